@@ -1,0 +1,1 @@
+"""The minimum energy filter of Berger and Schnörr, on arrays."""

@@ -1,0 +1,122 @@
+"""Every tunable, once. Config files, `--set`, ROS parameters and the reference page come from here."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+from mef_ros.errors import InputError
+
+Value = bool | int | float | str
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What a setting means and which values it takes. Its type is that of its default."""
+
+    default: Value
+    meaning: str
+    limits: tuple[float, float] | None = None
+    choices: tuple[str, ...] = ()
+    live: bool = False  # may change between two frames
+
+    def check(self, name: str, value: object) -> Value:
+        """The value in the setting's own type. Text is parsed; an integer serves as a float."""
+        if isinstance(self.default, bool):
+            return _as_flag(name, value)
+        if isinstance(self.default, str):
+            if not isinstance(value, str) or (self.choices and value not in self.choices):
+                wanted = f"one of {', '.join(self.choices)}" if self.choices else "text"
+                raise InputError(f"setting {name} must be {wanted}, not {value!r}")
+            return value
+        number = _as_number(name, value)
+        if self.limits and not self.limits[0] <= number <= self.limits[1]:
+            low, high = self.limits
+            raise InputError(f"setting {name} must lie between {low:g} and {high:g}, not {value}")
+        if isinstance(self.default, int) and not number.is_integer():
+            raise InputError(f"setting {name} must be a whole number, not {value}")
+        return type(self.default)(number)
+
+
+def _as_flag(name: str, value: object) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise InputError(f"setting {name} must be true or false, not {value!r}")
+    return word in ("true", "yes", "on", "1")
+
+
+def _as_number(name: str, value: object) -> float:
+    if isinstance(value, (numbers.Real, str)) and not isinstance(value, bool):
+        try:
+            return float(value)
+        except (ValueError, OverflowError):
+            pass
+    raise InputError(f"setting {name} must be a number, not {value!r}")
+
+
+def _setting(default: Value, meaning: str, *limits: float, **more: Any) -> Any:
+    spec = Spec(default, meaning, (limits[0], limits[1]) if limits else None, **more)
+    return dataclasses.field(default=default, metadata={"spec": spec})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Immutable and always valid. The defaults serve a car as well as a handheld camera."""
+
+    # The camera
+    camera_height: float = _setting(
+        0.0, "Metres from the camera to the ground; gives the scale. 0: unknown.", 0, 1000, live=True
+    )
+    mask_file: str = _setting("", "Image of the camera's size that is black where to ignore it.")
+    mask_top: float = _setting(0.0, "Share of the image to ignore at the top.", 0, 0.45)
+    mask_bottom: float = _setting(0.0, "Share of the image to ignore at the bottom.", 0, 0.45)
+    mask_left: float = _setting(0.0, "Share of the image to ignore on the left.", 0, 0.45)
+    mask_right: float = _setting(0.0, "Share of the image to ignore on the right.", 0, 0.45)
+
+    # Cost
+    working_pixels: int = _setting(
+        120_000, "Most pixels of the maps; larger images are scaled down.", 4_000, 4_000_000
+    )
+    threads: int = _setting(2, "Processor cores to use.", 1, 64)
+
+    # The filter
+    beta: float = _setting(0.5, "Charbonnier exponent; 1 is the quadratic energy.", 0.01, 1, live=True)
+    nu: float = _setting(0.5, "Charbonnier offset: where the energy bends.", 1e-6, 1e6, live=True)
+    hessian: str = _setting(
+        "gauss_newton", "H in the Riccati equation.", choices=("gauss_newton", "full"), live=True
+    )
+
+    def __post_init__(self) -> None:
+        for name, spec in SPECS.items():
+            object.__setattr__(self, name, spec.check(name, getattr(self, name)))
+
+    @classmethod
+    def named(cls, name: str) -> Settings:
+        """One of the configs in `PRESETS`."""
+        if name not in PRESETS:
+            raise InputError(f"unknown config {name!r}; the names are {', '.join(PRESETS)}")
+        return cls().replace(**PRESETS[name])
+
+    def replace(self, /, **changes: Any) -> Settings:
+        """A copy with these values, which may be given as text."""
+        for name in changes:
+            if name not in SPECS:
+                near = difflib.get_close_matches(name, SPECS, n=1)
+                hint = f"; did you mean {near[0]}?" if near else ""
+                raise InputError(f"unknown setting {name!r}{hint}")
+        return dataclasses.replace(self, **changes)
+
+    def as_dict(self) -> dict[str, Value]:
+        return dataclasses.asdict(self)
+
+
+SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in dataclasses.fields(Settings)}
+
+PRESETS: dict[str, dict[str, Value]] = {
+    "default": {},
+    "fast": {"working_pixels": 50_000},
+    "paper": {},
+}

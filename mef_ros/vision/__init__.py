@@ -1,0 +1,1 @@
+"""From images to the filter's observations, and from its unit to metres."""

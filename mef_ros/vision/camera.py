@@ -1,0 +1,127 @@
+"""The camera model: a pinhole with one of ROS's lens distortions."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from os import PathLike
+
+import numpy as np
+
+from mef_ros.errors import InputError
+
+MIN_SIDE = 32
+MAX_SIDE = 16_384
+MAX_PIXELS = 64_000_000
+# The numbers of coefficients that each distortion model may have.
+MODELS = {"plumb_bob": (4, 5), "rational_polynomial": (8, 12, 14), "equidistant": (4,)}
+
+
+def check_size(width: int, height: int) -> None:
+    """Refuse an image size outside the limits. Cheap enough to call before decoding."""
+    if min(width, height) < MIN_SIDE:
+        raise InputError(f"an image of {width}x{height} is too small: {MIN_SIDE} pixels a side at least")
+    if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
+        raise InputError(
+            f"an image of {width}x{height} is too large: the limit is "
+            f"{MAX_PIXELS // 10**6} megapixels and {MAX_SIDE} pixels a side"
+        )
+
+
+@dataclass(frozen=True)
+class Camera:
+    """Intrinsics in pixels, with the first pixel's centre at (0, 0). Always valid; compares by value."""
+
+    width: int
+    height: int
+    fx: float
+    fy: float
+    cx: float
+    cy: float
+    distortion: tuple[float, ...] = ()
+    model: str = "plumb_bob"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "distortion", tuple(float(k) for k in self.distortion))
+        check_size(self.width, self.height)
+        self._check_matrix()
+        self._check_distortion()
+
+    def _check_matrix(self) -> None:
+        values = f"fx={self.fx:g}, fy={self.fy:g}, cx={self.cx:g}, cy={self.cy:g}"
+        if not all(map(math.isfinite, (self.fx, self.fy, self.cx, self.cy))):
+            raise InputError(f"the camera matrix K is not finite: {values}")
+        if self.fx == self.fy == 0:
+            raise InputError("the camera matrix K is zero: the camera is not calibrated")
+        side = max(self.width, self.height)
+        plausible = all(0.05 * side <= f <= 200 * side for f in (self.fx, self.fy))
+        if not plausible or not 0.25 <= self.fx / self.fy <= 4:
+            raise InputError(
+                f"the camera matrix K has focal lengths that no {self.width}x{self.height} camera has: {values}"
+            )
+        if abs(self.cx - self.width / 2) > 10 * side or abs(self.cy - self.height / 2) > 10 * side:
+            raise InputError(f"the camera matrix K has its principal point far off the image: {values}")
+
+    def _check_distortion(self) -> None:
+        if self.model not in MODELS:
+            raise InputError(f"unknown distortion model {self.model!r}; known are {', '.join(MODELS)}")
+        if not all(map(math.isfinite, self.distortion)):
+            raise InputError(f"the distortion coefficients D are not finite: {self.distortion}")
+        if any(self.distortion) and len(self.distortion) not in MODELS[self.model]:
+            counts = " or ".join(map(str, MODELS[self.model]))
+            raise InputError(f"{self.model} takes {counts} coefficients, not {len(self.distortion)}")
+
+    @classmethod
+    def from_file(cls, path: str | PathLike[str]) -> Camera:
+        """Read a calibration file in any of the supported formats."""
+        from mef_ros.vision.calibration import read_calibration  # it builds Cameras
+
+        return read_calibration(path)
+
+    @classmethod
+    def from_fov(cls, width: int, height: int, degrees: float) -> Camera:
+        """An ideal camera with this horizontal field of view."""
+        if not 1 <= degrees <= 160:
+            raise InputError(f"the field of view must lie between 1 and 160 degrees, not {degrees:g}")
+        f = width / 2 / math.tan(math.radians(degrees) / 2)
+        return cls(width, height, f, f, (width - 1) / 2, (height - 1) / 2)
+
+    @property
+    def matrix(self) -> np.ndarray:
+        return np.array([[self.fx, 0, self.cx], [0, self.fy, self.cy], [0, 0, 1.0]])
+
+    @property
+    def is_pinhole(self) -> bool:
+        return self.model != "equidistant" and not any(self.distortion)
+
+    def resized(self, width: int, height: int) -> Camera:
+        """The camera whose images are this one's, stretched to another size."""
+        sx, sy = width / self.width, height / self.height
+        cx, cy = (self.cx + 0.5) * sx - 0.5, (self.cy + 0.5) * sy - 0.5
+        return dataclasses.replace(
+            self, width=width, height=height, fx=self.fx * sx, fy=self.fy * sy, cx=cx, cy=cy
+        )
+
+    def cropped(self, x: int, y: int, width: int, height: int) -> Camera:
+        """The camera whose images are this window of this one's."""
+        return dataclasses.replace(self, width=width, height=height, cx=self.cx - x, cy=self.cy - y)
+
+    def for_image(self, width: int, height: int) -> Camera:
+        """The camera of an image that may have been scaled since the calibration."""
+        if (width, height) == (self.width, self.height):
+            return self
+        check_size(width, height)
+        # A few pixels less are a crop; only a clear change with the same shape is a scaling.
+        same_shape = abs(height - self.height * width / self.width) <= 1
+        if not same_shape or abs(width / self.width - 1) < 0.03:
+            raise InputError(
+                f"the image is {width}x{height} but the calibration is for {self.width}x{self.height}"
+            )
+        return self.resized(width, height)
+
+    def rays(self) -> tuple[np.ndarray, np.ndarray]:
+        """Normalised x as a row and y as a column, float32, of a pinhole camera's pixels."""
+        x = (np.arange(self.width) - self.cx) / self.fx
+        y = (np.arange(self.height) - self.cy) / self.fy
+        return x[None, :].astype(np.float32), y[:, None].astype(np.float32)
