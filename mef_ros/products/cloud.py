@@ -1,0 +1,29 @@
+"""The sure pixels of a disparity map as coloured points."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from mef_ros.estimate import Estimate
+
+# As PCL and RViz read it: the last four bytes are their field `rgb`.
+POINT = np.dtype([("xyz", "<f4", 3), ("bgra", "u1", 4)])
+EDGE = 0.1  # disparity that varies by more than this share among neighbours marks a depth edge
+
+
+def points(estimate: Estimate, image: np.ndarray | None = None, sure: np.ndarray | None = None) -> np.ndarray:
+    """An array of POINT in the optical frame. `image` is grey or BGR uint8 in the maps' geometry.
+
+    Pixels on a depth edge are left out: they blend two surfaces, and would hang between them as streaks.
+    """
+    disparity = estimate.disparity
+    spread = cv2.morphologyEx(disparity, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+    keep = (spread <= EDGE * disparity) & (estimate.sure if sure is None else sure)
+    image = estimate.image if image is None else image
+    bgra = cv2.cvtColor(image, cv2.COLOR_GRAY2BGRA if image.ndim == 2 else cv2.COLOR_BGR2BGRA)
+    x, y = estimate.camera.rays()
+    z = 1 / disparity
+    # As integers, which no copy alters: some colours are a float's signalling NaN.
+    grid = cv2.merge([plane.view(np.int32) for plane in (x * z, y * z, z, bgra)])
+    return grid.reshape(-1, 4).compress(keep.ravel(), axis=0).view(POINT).ravel()

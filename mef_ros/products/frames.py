@@ -1,0 +1,44 @@
+"""From the odometer's optical frames (z forward, y down) to those of REP 103 and 105 (x forward, z up)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mef_ros.estimate import Estimate, State
+from mef_ros.filter import se3
+
+T_BODY_OPTICAL = se3.compose(np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]]), np.zeros(3))
+UNKNOWN_SPEED = 100.0  # standard deviation in m/s of a velocity that has no scale
+
+
+@dataclass(frozen=True, eq=False)
+class Movement:
+    """In the terms of nav_msgs/Odometry: the pose and its errors along odom's axes, the twist along the child's."""
+
+    pose: np.ndarray
+    pose_covariance: np.ndarray
+    twist: np.ndarray
+    twist_covariance: np.ndarray
+
+    @property
+    def finite(self) -> bool:
+        return all(np.isfinite(values).all() for values in vars(self).values())
+
+
+def movement(estimate: Estimate, T_odom_start: np.ndarray, T_child_optical: np.ndarray) -> Movement:
+    """How a frame that carries the camera moves in odom, where `start` is the first optical frame."""
+    pose = T_odom_start @ estimate.pose @ se3.inverse(T_child_optical)
+    to_child = se3.adjoint(T_child_optical)
+    to_odom = se3.adjoint(se3.compose(pose[:3, :3], np.zeros(3))) @ to_child
+    twist_covariance = _carried(estimate.twist_covariance, to_child)
+    if not estimate.metric and estimate.state != State.STILL:  # so that no filter fuses it as m/s
+        twist_covariance[:3, :3] += UNKNOWN_SPEED**2 * np.eye(3)
+    pose_covariance = _carried(estimate.pose_covariance, to_odom)
+    return Movement(pose, pose_covariance, to_child @ estimate.twist, twist_covariance)
+
+
+def _carried(covariance: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+    carried = jacobian @ covariance @ jacobian.T
+    return (carried + carried.T) / 2

@@ -1,0 +1,141 @@
+"""The topics that one estimate feeds, the same for the node and for a bag."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Container, Iterator
+from functools import cached_property
+from typing import Any
+
+import cv2
+import numpy as np
+
+from mef_ros.estimate import Estimate
+from mef_ros.filter import se3
+from mef_ros.products import cloud, frames
+from mef_ros.products.colors import Palette
+from mef_ros.products.messages import Messages
+
+TOPICS = {
+    "/tf": "tf2_msgs/msg/TFMessage",
+    "~/odom": "nav_msgs/msg/Odometry",
+    "~/path": "nav_msgs/msg/Path",
+    "~/depth/camera_info": "sensor_msgs/msg/CameraInfo",
+    "~/depth/image": "sensor_msgs/msg/Image",
+    "~/depth/sigma": "sensor_msgs/msg/Image",
+    "~/disparity/image": "sensor_msgs/msg/Image",
+    "~/disparity": "stereo_msgs/msg/DisparityImage",
+    "~/disparity/color": "sensor_msgs/msg/Image",
+    "~/points": "sensor_msgs/msg/PointCloud2",
+}
+CAMERA_FRAME = "camera_optical_frame"  # for images that name none
+
+
+class Trail:
+    """The whole way so far in a bounded number of poses, thinned evenly as it grows."""
+
+    MOST = 400
+    POSES_A_FRAME = 40  # sending a pose costs time, so a long trail is sent less often
+
+    def __init__(self) -> None:
+        self.poses: list[Any] = []
+        self._stride = 1
+        self._count = 0
+
+    def add(self, pose: Any) -> None:
+        if self._count and (self._count - 1) % self._stride:
+            self.poses.pop()  # it was there only as the newest
+        if len(self.poses) == self.MOST:
+            self.poses, self._stride = self.poses[::2], 2 * self._stride
+        self.poses.append(pose)
+        self._count += 1
+
+    @property
+    def due(self) -> bool:
+        return self._count % -(-len(self.poses) // self.POSES_A_FRAME) == 0
+
+
+class Outputs:
+    """Yields (topic, message) for the `wanted` topics, each built only when its turn comes.
+
+    One instance serves one run from the origin. Stamps are in nanoseconds.
+    """
+
+    def __init__(self, messages: Messages, odom_frame: str = "odom", *, invert_tf: bool = False):
+        self._messages, self._odom_frame, self._invert_tf = messages, odom_frame, invert_tf
+        self._T_odom_start: np.ndarray | None = None
+        self._trail = Trail()
+        self._palette = Palette()
+
+    def poses(
+        self,
+        estimate: Estimate,
+        stamp: int,
+        child: str,
+        mounting: np.ndarray | None = None,
+        wanted: Container[str] = TOPICS,
+    ) -> Iterator[tuple[str, Any]]:
+        """`mounting` is the optical frame in `child`; None says that `child` is the optical frame."""
+        if self._T_odom_start is None:  # odom is where the base started, or the camera's z-up body
+            self._T_odom_start = frames.T_BODY_OPTICAL if mounting is None else mounting
+        movement = frames.movement(estimate, self._T_odom_start, np.eye(4) if mounting is None else mounting)
+        if not movement.finite:
+            raise FloatingPointError("the pose or its covariance is not finite")
+        build = self._messages
+        header = build.header(stamp, self._odom_frame)
+        if "/tf" in wanted and self._invert_tf:
+            yield "/tf", build.tf(build.header(stamp, child), self._odom_frame, se3.inverse(movement.pose))
+        elif "/tf" in wanted:
+            yield "/tf", build.tf(header, child, movement.pose)
+        if "~/odom" in wanted:
+            yield "~/odom", build.odometry(header, child, movement)
+        self._trail.add(build.stamped_pose(header, movement.pose))
+        if "~/path" in wanted and self._trail.due:
+            yield "~/path", build.path(header, list(self._trail.poses))
+
+    def maps(
+        self,
+        estimate: Estimate,
+        stamp: int,
+        camera_frame: str,
+        colours: np.ndarray | None = None,
+        wanted: Container[str] = TOPICS,
+    ) -> Iterator[tuple[str, Any]]:
+        """`colours` is the image for the cloud, from Odometer.rectify; without it the cloud is grey."""
+        build, camera = self._messages, estimate.camera
+        header = build.header(stamp, camera_frame)
+        maps = _SureMaps(estimate)
+        makers: dict[str, Callable[[], Any]] = {
+            "~/depth/camera_info": lambda: build.camera_info(header, camera),
+            "~/depth/image": lambda: build.image(header, maps.depth),
+            "~/depth/sigma": lambda: build.image(header, estimate.disparity_sigma * maps.depth * maps.depth),
+            "~/disparity/image": lambda: build.image(header, maps.disparity),
+            "~/disparity": lambda: build.stereo_disparity(header, camera, maps.disparity, maps.mean_sigma),
+            "~/disparity/color": lambda: build.image(header, self._palette(estimate, maps.sure)),
+            "~/points": lambda: build.cloud(header, cloud.points(estimate, colours, maps.sure)),
+        }
+        return ((topic, make()) for topic, make in makers.items() if topic in wanted)
+
+
+class _SureMaps:
+    """An estimate's maps with NaN where unsure, each worked out at most once."""
+
+    def __init__(self, estimate: Estimate):
+        self._estimate = estimate
+
+    @cached_property
+    def sure(self) -> np.ndarray:
+        # Within these bounds no depth, nor its square, overflows to Inf.
+        return self._estimate.sure & (self._estimate.disparity > 1e-9) & (self._estimate.disparity < 1e9)
+
+    @cached_property
+    def disparity(self) -> np.ndarray:
+        blank = np.full_like(self._estimate.disparity, np.nan)
+        return cv2.copyTo(self._estimate.disparity, self.sure.view(np.uint8), blank)
+
+    @cached_property
+    def depth(self) -> np.ndarray:
+        return 1 / self.disparity
+
+    @property
+    def mean_sigma(self) -> float:
+        return float(cv2.mean(self._estimate.disparity_sigma, self.sure.view(np.uint8))[0])
