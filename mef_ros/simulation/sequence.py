@@ -1,0 +1,125 @@
+"""A camera's way through a scene: images drawn on demand, with their exact truth."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from mef_ros.filter import se3
+from mef_ros.simulation.render import Renderer
+from mef_ros.vision.camera import Camera
+
+OPTICAL = se3.compose(np.array([[0, 0, 1], [-1, 0, 0], [0, -1, 0]]), np.zeros(3))  # in a z-up frame
+BLUR = 0.5  # pixels, of the lens
+NOISE = 1.0  # grey levels, of the sensor
+
+
+def turned(yaw: float = 0.0, pitch: float = 0.0, roll: float = 0.0) -> np.ndarray:
+    """The pose turned left, then down, then clockwise, by these degrees."""
+    about_z, about_y, about_x = np.diag([0, 0, 0, *map(math.radians, (roll, pitch, yaw))])[:2:-1]
+    return se3.exp(about_z) @ se3.exp(about_y) @ se3.exp(about_x)
+
+
+def mounted(
+    height: float = 1.65,
+    *,
+    forward: float = 0.0,
+    left: float = 0.0,
+    yaw: float = 0.0,
+    pitch: float = 0.0,
+    roll: float = 0.0,
+) -> np.ndarray:
+    """The optical frame in a vehicle's base frame on the ground. Degrees; a positive pitch looks down."""
+    return se3.compose((turned(yaw, pitch, roll) @ OPTICAL)[:3, :3], np.array([forward, left, height]))
+
+
+@dataclass(frozen=True, eq=False)
+class Sequence:
+    """`dataclasses.replace` gives the same scene another camera, mounting or trajectory."""
+
+    faces: np.ndarray
+    camera: Camera
+    times: np.ndarray  # seconds
+    base_poses: np.ndarray  # n×4×4, the vehicle's z-up frame in the scene
+    mounting: np.ndarray  # 4×4, the optical frame in the vehicle's
+    seed: int = 0  # of the sensor's noise
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @functools.cached_property
+    def poses(self) -> np.ndarray:
+        """n×4×4, the optical frame in the first frame's optical frame, as the odometer gives it."""
+        return se3.inverse(self.base_poses[0] @ self.mounting) @ self.base_poses @ self.mounting
+
+    @functools.cached_property
+    def speeds(self) -> np.ndarray:
+        """The vehicle's mean speed since the frame before, m/s."""
+        speeds = np.linalg.norm(np.diff(self.base_poses[:, :3, 3], axis=0), axis=1) / np.diff(self.times)
+        return np.r_[speeds[:1], speeds] if len(speeds) else np.zeros(1)
+
+    def image(self, index: int) -> np.ndarray:
+        """BGR, uint8."""
+        image = cv2.GaussianBlur(self._renderer.image(*self._view(index)), (3, 3), BLUR)
+        rng = np.random.default_rng([self.seed, index % len(self)])
+        noise = (rng.random(image.shape[:2], np.float32) - 0.5) * (NOISE * math.sqrt(12))
+        return cv2.add(image, cv2.merge([noise] * 3), dtype=cv2.CV_8U)
+
+    def depth(self, index: int) -> np.ndarray:
+        """Metres along the optical axis at each pixel's centre, float32; infinite in the sky."""
+        with np.errstate(divide="ignore"):
+            return 1 / self._renderer.surfaces(*self._view(index))[1]
+
+    def moving(self, index: int) -> np.ndarray:
+        """Which pixels show a moving object."""
+        return self.faces["velocity"].any(1)[self._renderer.surfaces(*self._view(index))[0]]
+
+    def flow(self, index: int, other: int) -> np.ndarray:
+        """H×W×2: how far each pixel of one frame has to move to its place in the other. Pinholes only."""
+        if not self.camera.is_pinhole:
+            raise ValueError("exact flow needs a camera without distortion")
+        face, inverse_depth = self._renderer.surfaces(*self._view(index))
+        motion = se3.inverse(self.poses[other]) @ self.poses[index]
+        travel = self.faces["velocity"] * (self.times[other] - self.times[index])
+        shift = motion[:3, 3] + travel @ self._view(other)[1][:3, :3]
+        rays = np.dstack([*self._renderer.rays, np.ones_like(inverse_depth)])
+        points = rays @ motion[:3, :3].T + inverse_depth[..., None] * shift[face]
+        moved = points[..., :2] / np.maximum(points[..., 2:], 1e-6) - rays[..., :2]
+        return (moved * (self.camera.fx, self.camera.fy)).astype(np.float32)
+
+    @functools.cached_property
+    def _renderer(self) -> Renderer:
+        return Renderer(self.camera)
+
+    def _view(self, index: int) -> tuple[np.ndarray, np.ndarray, float]:
+        return self.faces, self.base_poses[index] @ self.mounting, self.times[index]
+
+
+def write_sequence(sequence: Sequence, folder: str | PathLike[str], depth_every: int = 10) -> Path:
+    """Save as a sequence folder, with true depth for the last frame and every `depth_every` before it."""
+    from mef_ros.vision.calibration import write_calibration  # rendering alone needs no YAML
+
+    folder = Path(folder)
+    for name in ("images", "depth"):
+        (folder / name).mkdir(parents=True, exist_ok=True)
+    write_calibration(sequence.camera, folder / "camera.yaml")
+    np.savetxt(folder / "times.txt", sequence.times, "%.9f")
+    places = [[*pose[:3, 3], *se3.quaternion(pose)] for pose in sequence.poses]
+    np.savetxt(folder / "groundtruth.tum", np.column_stack([sequence.times, places]), "%.9f")
+    for index in range(len(sequence)):
+        write_png(folder / "images" / f"{index:06d}.png", sequence.image(index))
+    for index in range(len(sequence) - 1, 0, -depth_every):
+        steps = np.rint(sequence.depth(index) * 256)
+        write_png(folder / "depth" / f"{index:06d}.png", np.where(steps < 2**16, steps, 0).astype(np.uint16))
+    return folder
+
+
+def write_png(path: Path, image: np.ndarray) -> None:
+    """Unlike cv2.imwrite, this raises when it fails."""
+    path.write_bytes(cv2.imencode(".png", image)[1].tobytes())
