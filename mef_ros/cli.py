@@ -1,0 +1,243 @@
+"""The `mef` command. It parses, calls and prints; each sub-command imports only what it needs."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from mef_ros.config import load_settings, reference_page
+from mef_ros.errors import InputError
+from mef_ros.settings import PRESETS, Settings
+
+if TYPE_CHECKING:
+    from mef_ros.recording import Recording
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+_RECORDING_OPTIONS: dict[str, tuple[str, type, str]] = {
+    "camera": ("FILE", Path, "calibration in ROS, OpenCV, Kalibr, EuRoC or KITTI format"),
+    "fov": ("DEGREES", float, "horizontal field of view, for a rough try without a calibration"),
+    "times": ("FILE", Path, "the frames' time stamps, one a line"),
+    "fps": ("N", float, "frames a second, instead of stamps"),
+    "image_topic": ("TOPIC", str, "which of a bag's cameras to use"),
+    "info_topic": ("TOPIC", str, "its camera info, if that is not beside the image topic"),
+    "speed_topic": ("TOPIC", str, "Odometry or TwistStamped in the bag, as the source of scale"),
+}
+_EXTRAS = {
+    "disparity": "disparity/ and disparity_sigma/, the maps of every frame",
+    "map": "map.ply, all frames fused into one coloured cloud",
+    "kitti": "poses.kitti, the trajectory in KITTI's format",
+    "video": "video.mp4, image and disparity side by side",
+    "bag": "bag/, an MCAP bag of the node's topics",
+}
+_PACKAGES = {"rosbags": "rosbags", "lz4": "rosbags", "backports": "rosbags", "matplotlib": "matplotlib"}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads; its pool would fight OpenCV's
+    words = list(sys.argv[1:] if argv is None else argv)
+    split = words.index("--ros-args") if words[:1] == ["play"] and "--ros-args" in words else len(words)
+    handler = _WarningPrinter()
+    logging.getLogger("mef_ros").addHandler(handler)
+    try:
+        args = _parser().parse_args(words[:split], argparse.Namespace(ros_args=words[split:]))
+        return args.command(args) or 0
+    except InputError as error:
+        return _fail(str(error))
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except ModuleNotFoundError as error:
+        name = (error.name or "").partition(".")[0]
+        if name == "rclpy" or name.endswith(("_msgs", "_interfaces")):
+            return _fail(f"this command needs ROS 2 ({name} is missing): source it, or run `make setup`")
+        if name in _PACKAGES:
+            return _fail(f"this needs a Python package that is missing: pip install -U {_PACKAGES[name]}")
+        raise
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    finally:
+        logging.getLogger("mef_ros").removeHandler(handler)
+
+
+def _run(args: argparse.Namespace) -> int:
+    from mef_ros.recording.run import Extras, run
+
+    settings = _settings(args)
+    extras = Extras(voxel=args.voxel, **{name: getattr(args, f"save_{name}") for name in _EXTRAS})
+    recording = _recording(args)
+    with _progress(recording.count) as progress:
+        summary = run(recording, settings, args.out, extras, overwrite=args.overwrite, progress=progress)
+    written = [name for name in extras.names() if (args.out / name).exists()]
+    closing = {**summary.facts(), "wrote": ", ".join([*written, "summary.json"])}
+    if "report.html" in written:
+        closing["open"] = str(args.out / "report.html")
+    for name, value in closing.items():
+        print(f"{name:7}{_one_line(value)}")
+    if not summary.metric and not settings.camera_height and not args.speed_topic:
+        print("For metres, give --camera-height, or --speed-topic with a bag.")
+    return 0 if summary.complete else INTERRUPTED
+
+
+def _evaluate(args: argparse.Namespace) -> None:
+    if args.kitti_stereo:
+        from mef_ros.evaluation.kitti_stereo import run_benchmark
+
+        print(run_benchmark(args.kitti_stereo, args.results, _settings(args), progress=print).table())
+    elif args.set or args.config != "default" or args.camera_height is not None:
+        raise InputError("settings go with --kitti-stereo; --truth scores the results as they are")
+    else:
+        from mef_ros.evaluation import evaluate
+
+        print(evaluate(args.results, args.truth).table())
+
+
+def _play(args: argparse.Namespace) -> None:
+    from mef_ros.ros.player import play
+
+    options = {name: getattr(args, name) for name in ("frame_id", "rate", "loop", "wait", "ros_args")}
+    print(f"published {play(_recording_if_any(args), image_topic=args.topic, **options)} frames")
+
+
+def _demo(args: argparse.Namespace) -> None:
+    from mef_ros.ros.demo import run_demo
+
+    settings = _settings(args)
+    print(run_demo(_recording_if_any(args), args.out, settings, frames=args.frames))
+
+
+def _show_settings(args: argparse.Namespace) -> None:
+    import yaml
+
+    print(
+        reference_page() if args.markdown else yaml.safe_dump(_settings(args).as_dict(), sort_keys=False),
+        end="",
+    )
+
+
+def _settings(args: argparse.Namespace) -> Settings:
+    height = [] if args.camera_height is None else [f"camera_height={args.camera_height}"]
+    return load_settings(args.config, [*args.set, *height])
+
+
+def _recording(args: argparse.Namespace) -> Recording:
+    from mef_ros.recording import open_recording
+
+    options = {name: getattr(args, name) for name in _RECORDING_OPTIONS}
+    return open_recording(args.input, rectified=args.rectified, **options)
+
+
+def _recording_if_any(args: argparse.Namespace) -> Recording | None:
+    if args.input is None and (given := [name for name in _RECORDING_OPTIONS if getattr(args, name)]):
+        raise InputError(f"--{given[0].replace('_', '-')} describes an INPUT, but there is none")
+    return None if args.input is None else _recording(args)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="mef", description="Odometry and dense depth from one moving camera.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, action: Callable[[argparse.Namespace], int | None], purpose: str) -> Any:
+        sub = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
+        sub.set_defaults(command=action)
+        return sub
+
+    run = command("run", _run, "turn a recording into a trajectory, depth maps and a report")
+    _add_recording(run, optional=False)
+    _add_settings(run)
+    out = run.add_argument_group("results")
+    out.add_argument("--out", metavar="DIR", type=Path, required=True, help="the folder to write")
+    out.add_argument("--overwrite", action="store_true", help="replace earlier results in it")
+    for name, meaning in _EXTRAS.items():
+        out.add_argument(f"--save-{name}", action="store_true", help=meaning)
+    out.add_argument("--voxel", metavar="SIZE", type=float, help="of map.ply; default: 1 %% of the depth")
+
+    evaluate = command("eval", _evaluate, "score results against the truth")
+    evaluate.add_argument("results", metavar="DIR", type=Path, help="the folder of results")
+    truth = evaluate.add_mutually_exclusive_group(required=True)
+    truth.add_argument(
+        "--truth", metavar="SEQUENCE", type=Path, help="a sequence folder, or TUM or KITTI poses"
+    )
+    truth.add_argument("--kitti-stereo", metavar="ROOT", type=Path, help="run on KITTI stereo 2012, into DIR")
+    _add_settings(evaluate)
+
+    play = command("play", _play, "publish a recording as a ROS 2 camera")
+    _add_recording(play, optional=True)
+    play.add_argument("--topic", default="image", help="to publish on, camera_info beside it; default: image")
+    play.add_argument("--frame-id", metavar="FRAME", default="camera", help="default: camera")
+    play.add_argument("--rate", metavar="X", type=float, default=1.0, help="speed of playing; default: 1")
+    play.add_argument("--loop", action="store_true", help="start again at the end")
+    play.add_argument("--wait", action="store_true", help="start only when somebody subscribes")
+
+    demo = command("demo", _demo, "feed the node over DDS and draw what it publishes")
+    _add_recording(demo, optional=True)
+    _add_settings(demo)
+    demo.add_argument("--out", metavar="DIR", type=Path, default=Path("demo"), help="default: demo")
+    demo.add_argument("--frames", metavar="N", type=int, help="stop after this many")
+
+    settings = command("settings", _show_settings, "print the settings as a config file")
+    _add_settings(settings)
+    settings.add_argument("--markdown", action="store_true", help="print their reference page instead")
+    return parser
+
+
+def _add_recording(parser: argparse.ArgumentParser, *, optional: bool) -> None:
+    group = parser.add_argument_group("recording")
+    meaning = "a bag, a video, or a folder of images" + "; default: a rendered street" * optional
+    group.add_argument("input", metavar="INPUT", type=Path, nargs="?" if optional else None, help=meaning)
+    for name, (metavar, kind, meaning) in _RECORDING_OPTIONS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, type=kind, help=meaning)
+    group.add_argument("--rectified", action="store_true", help="the images are undistorted already")
+
+
+def _add_settings(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("settings")
+    group.add_argument(
+        "--config", metavar="FILE_OR_NAME", default="default", help=f"YAML, or {', '.join(PRESETS)}"
+    )
+    group.add_argument("--set", metavar="NAME=VALUE", action="append", default=[], help="may be repeated")
+    group.add_argument("--camera-height", metavar="METRES", help="above the ground, as the source of scale")
+
+
+@contextmanager
+def _progress(total: int | None) -> Iterator[Callable[[str], None]]:
+    """A bar with rate and state; none off a terminal, or without tqdm."""
+    try:
+        from tqdm import tqdm
+    except ModuleNotFoundError:
+        yield lambda state: None
+        return
+    with tqdm(total=total, unit=" frames", leave=False, disable=None, dynamic_ncols=True) as bar:
+
+        def advance(state: str) -> None:
+            bar.set_postfix_str(state, refresh=False)
+            bar.update()
+
+        yield advance
+
+
+class _WarningPrinter(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        wipe_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
+        print(f"{wipe_bar}mef: warning: {_one_line(record.getMessage())}", file=sys.stderr)
+
+
+def _fail(message: str) -> int:
+    print(f"mef: {_one_line(message)}", file=sys.stderr)
+    return BAD_INPUT
+
+
+def _one_line(text: str) -> str:
+    """Names from files may hold line breaks, a terminal's control codes, or bytes that are no text."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda match: ascii(match[0])[1:-1], text)

@@ -1,0 +1,107 @@
+"""A recording: numbered, stamped frames, each with its camera, whatever file they come from."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from mef_ros.errors import InputError
+from mef_ros.vision.camera import Camera
+
+NAMED_FAULTS = 5  # unreadable frames that get a warning of their own
+
+log = logging.getLogger("mef_ros")
+
+
+@dataclass(frozen=True)
+class Shot:
+    """A frame as its file holds it, not yet decoded."""
+
+    name: str
+    stamp_ns: int
+    decode: Callable[[], np.ndarray]  # may raise InputError
+    camera: Camera | None = None
+    speed: float | None = None
+
+
+@dataclass(frozen=True)
+class Source:
+    """What one kind of input has to offer."""
+
+    shots: Callable[[], Iterator[Shot]]  # from the start, at each call
+    count: int | None
+    label: str = ""  # the topic or folder, which picks one of a calibration's cameras
+    calibration: Path | Camera | None = None
+    truth: Path | None = None
+    rectified: bool = False  # the images are known to be undistorted already
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    index: int  # counts unreadable frames too, so that it stays the frame's place in the input
+    stamp_ns: int
+    image: np.ndarray | None  # grey or BGR; None if it is unreadable
+    camera: Camera
+    speed: float | None = None  # m/s
+
+    @property
+    def stamp(self) -> float:
+        return self.stamp_ns / 10**9
+
+
+class Warnings(list[str]):
+    """Logs each warning once, however often the recording is read, and keeps them for the summary."""
+
+    def add(self, message: str) -> None:
+        if message not in self:
+            self.append(message)
+            log.warning("%s", message)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Iterable, as often as wanted, over frames that are read one at a time."""
+
+    path: Path
+    source: Source
+    camera: Camera  # of the first readable frame
+    warnings: Warnings
+
+    @property
+    def name(self) -> str:
+        return self.path.resolve().name
+
+    @property
+    def count(self) -> int | None:
+        """The number of frames, if known. For a video it is the container's estimate."""
+        return self.source.count
+
+    @property
+    def truth(self) -> Path | None:
+        """True poses in TUM format, for pictures. They are no input of the estimator."""
+        return self.source.truth
+
+    def rate(self) -> float:
+        """Frames a second at the start."""
+        steps = np.diff([shot.stamp_ns for shot in islice(self.source.shots(), 30)])
+        return 1e9 / float(np.median(steps[steps > 0])) if (steps > 0).any() else 10.0
+
+    def __iter__(self) -> Iterator[Frame]:
+        faults = 0
+        for index, shot in enumerate(self.source.shots()):
+            camera, image = shot.camera or self.camera, None
+            try:
+                decoded = shot.decode()
+                camera, image = camera.for_image(decoded.shape[1], decoded.shape[0]), decoded
+            except InputError as error:
+                faults += 1
+                if faults <= NAMED_FAULTS:
+                    self.warnings.add(f"frame {index} ({shot.name}) is skipped: {error}")
+                else:
+                    self.warnings.add("more frames are unreadable; they are skipped without a warning")
+            yield Frame(index, shot.stamp_ns, image, camera, shot.speed)

@@ -1,0 +1,117 @@
+"""Tell what kind of recording a path is, and find its camera."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from os import PathLike
+from pathlib import Path
+
+from mef_ros.errors import InputError
+from mef_ros.recording.folder import IMAGE_SUFFIXES, files_in, find_images, open_folder
+from mef_ros.recording.frames import Recording, Shot, Source, Warnings
+from mef_ros.recording.video import VIDEO_SUFFIXES, open_video
+from mef_ros.vision.calibration import read_calibration
+from mef_ros.vision.camera import Camera
+
+BAG_SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd", ".bag", ".bag.active")
+MAX_UNREADABLE_AT_START = 1000
+
+AnyPath = str | PathLike[str]
+
+
+def open_recording(
+    path: AnyPath,
+    *,
+    camera: AnyPath | Camera | None = None,
+    fov: float | None = None,
+    rectified: bool = False,
+    times: AnyPath | None = None,
+    fps: float | None = None,
+    image_topic: str | None = None,
+    info_topic: str | None = None,
+    speed_topic: str | None = None,
+) -> Recording:
+    """Open a bag, a video, a folder of images or a data set's sequence.
+
+    A `camera` or a horizontal `fov` in degrees replaces the recording's own calibration, and a `times`
+    file or `fps` its stamps. Raises InputError unless there is a readable frame and a camera that fits it.
+    """
+    path, warnings = Path(path), Warnings()
+    times_file = None if times is None else Path(times)
+    if camera is not None and fov is not None:
+        raise InputError("give --camera or --fov, not both")
+    if times is not None and fps is not None:
+        raise InputError("give --times or --fps, not both")
+    if fps is not None and not 0.001 <= fps <= 100_000:
+        raise InputError(f"--fps must lie between 0.001 and 100000, not {fps:g}")
+    if not path.exists():
+        raise InputError(f"{path} does not exist")
+    if path.name == "metadata.yaml":
+        path = path.parent
+
+    images = find_images(path)
+    if bag_files := _bag_files(path, images):
+        from mef_ros.recording.bag import Topics, open_bag  # needs rosbags
+
+        if times is not None or fps is not None:
+            raise InputError("--times and --fps do not apply to a bag, whose images have stamps")
+        asked, wants_info = Topics(image_topic, info_topic, speed_topic), camera is None and fov is None
+        source = open_bag(path, bag_files, asked, wants_info, rectified, warnings)
+    elif image_topic or info_topic or speed_topic:
+        raise InputError(f"{path} is not a bag, so it has no topics to choose from")
+    elif images:
+        source = open_folder(images, times_file, fps, warnings)
+    elif path.is_file() and path.suffix.lower() in VIDEO_SUFFIXES:
+        source = open_video(path, times_file, fps, warnings)
+    else:
+        raise InputError(_why_not_a_recording(path))
+
+    if camera is not None:
+        source = dataclasses.replace(
+            source, calibration=camera if isinstance(camera, Camera) else Path(camera)
+        )
+    return Recording(path, source, _first_camera(path, source, fov, rectified), warnings)
+
+
+def _bag_files(path: Path, images: Path | None) -> list[Path]:
+    if not path.is_dir():
+        return [path] if path.name.lower().endswith(BAG_SUFFIXES) else []
+    files = files_in(path, BAG_SUFFIXES)
+    # A bag beside the images that were taken out of it, or a picture beside a bag: the many decide.
+    return files if images is None or len(files_in(images, IMAGE_SUFFIXES)) <= len(files) + 1 else []
+
+
+def _why_not_a_recording(path: Path) -> str:
+    if videos := files_in(path, VIDEO_SUFFIXES):
+        return f"{path} holds no images and no bag; for a video, name the file, such as {videos[0]}"
+    if path.is_dir():
+        return f"{path} holds no images ({' '.join(IMAGE_SUFFIXES)}) and no bag"
+    if path.suffix.lower() in IMAGE_SUFFIXES:
+        return f"{path} is a single image; name its folder"
+    return f"{path} is not a bag (.mcap, .db3, .bag), a video (.mp4, .mov, .avi, .mkv, …) or a folder"
+
+
+def _first_camera(path: Path, source: Source, fov: float | None, rectified: bool) -> Camera:
+    shot, size = _first_readable(path, source)
+    if fov is not None:
+        return Camera.from_fov(*size, fov)
+    camera = shot.camera or source.calibration
+    if camera is None:
+        raise InputError(f"{path} has no calibration: give --camera FILE, or --fov DEGREES for a rough try")
+    if isinstance(camera, Path):
+        camera = read_calibration(
+            camera, size=size, source=source.label, rectified=rectified or source.rectified
+        )
+    return camera.for_image(*size)
+
+
+def _first_readable(path: Path, source: Source) -> tuple[Shot, tuple[int, int]]:
+    fault = ""
+    for shot in itertools.islice(source.shots(), MAX_UNREADABLE_AT_START):
+        try:
+            height, width = shot.decode().shape[:2]
+            return shot, (width, height)
+        except InputError as error:
+            fault = fault or f" ({shot.name}: {error})"
+    raise InputError(f"{path} has no readable frame{fault}")

@@ -1,0 +1,49 @@
+"""An MCAP bag of what the node would have published."""
+
+from __future__ import annotations
+
+from itertools import chain
+from pathlib import Path
+
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
+from rosbags.typesys import Stores, get_typestore
+
+from mef_ros.errors import InputError
+from mef_ros.products.messages import Messages
+from mef_ros.products.outputs import CAMERA_FRAME, TOPICS, Outputs
+from mef_ros.recording.times import format_stamp
+from mef_ros.recording.writers import Step
+
+NODE = "/mef"
+IMAGE_TOPIC = "/image"  # the node's input, without which RViz would have no picture to show
+
+
+class McapWriter:
+    def __init__(self, folder: Path):
+        self._types = get_typestore(Stores.ROS2_HUMBLE)
+        self._messages = Messages(self._types.types.__getitem__)
+        self._outputs = Outputs(self._messages)
+        self._bag = Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP)  # Humble cannot read 9
+        self._bag.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
+        self._bag.open()
+        self._connections = {
+            topic: self._bag.add_connection(topic.replace("~", NODE), kind, typestore=self._types)
+            for topic, kind in {**TOPICS, IMAGE_TOPIC: "sensor_msgs/msg/Image"}.items()
+        }
+
+    def add(self, step: Step) -> None:
+        stamp, colours = step.frame.stamp_ns, step.colours()
+        if not 0 <= stamp < 2**31 * 10**9:
+            raise InputError(
+                f"a ROS message cannot hold the stamp {format_stamp(stamp)}; leave out --save-bag"
+            )
+        for topic, message in chain(
+            self._outputs.poses(step.estimate, stamp, CAMERA_FRAME),
+            self._outputs.maps(step.estimate, stamp, CAMERA_FRAME, colours),
+            [(IMAGE_TOPIC, self._messages.image(self._messages.header(stamp, CAMERA_FRAME), colours))],
+        ):
+            connection = self._connections[topic]
+            self._bag.write(connection, stamp, self._types.serialize_cdr(message, connection.msgtype))
+
+    def close(self) -> None:
+        self._bag.close()

@@ -1,0 +1,86 @@
+"""All frames' clouds fused into one, on a voxel grid that coarsens to keep it bounded."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from mef_ros.estimate import State
+from mef_ros.products import cloud
+from mef_ros.recording.writers import Step
+
+MAX_POINTS = 1_000_000
+VOXELS_TO_SCENE = 100  # the first voxel is this many times smaller than the scene's median depth
+REACH = 2.5  # times a frame's median depth: farther points are better taken when they have come near
+_BITS = 21  # of each coordinate in a voxel's key
+
+
+class VoxelGrid:
+    """The weighted mean of the points in each voxel. A row is x y z, red green blue, weight."""
+
+    def __init__(self, voxel: float, most: int = MAX_POINTS):
+        self.voxel, self._most = voxel, most
+        self._thinned = np.empty((0, 7))
+        self._waiting: list[np.ndarray] = []
+
+    def add(self, rows: np.ndarray) -> None:
+        self._waiting.append(rows)
+        if sum(map(len, self._waiting)) > self._most // 2:
+            self.rows()
+
+    def rows(self) -> np.ndarray:
+        rows, self._waiting = np.concatenate([self._thinned, *self._waiting]), []
+        while len(rows) and np.ptp(rows[:, :3], axis=0).max() > self.voxel * (2**_BITS - 2):
+            self.voxel *= 2
+        while len(rows := self._merged(rows)) > self._most:
+            self.voxel *= 1.5
+        self._thinned = rows
+        return rows
+
+    def _merged(self, rows: np.ndarray) -> np.ndarray:
+        if not len(rows):
+            return rows
+        cells = np.floor(rows[:, :3] / self.voxel).astype(np.int64)
+        x, y, z = (cells - cells.min(axis=0)).T
+        _, voxel = np.unique(x << 2 * _BITS | y << _BITS | z, return_inverse=True)
+        weight = np.bincount(voxel, rows[:, 6])
+        means = [np.bincount(voxel, column * rows[:, 6]) / weight for column in rows[:, :6].T]
+        return np.column_stack([*means, weight])
+
+
+class PlyWriter:
+    """In the frame and unit of the trajectory."""
+
+    def __init__(self, path: Path, voxel: float | None):
+        self._path, self._voxel = path, voxel
+        self._grid: VoxelGrid | None = None
+        self._metric = False
+
+    def add(self, step: Step) -> None:
+        estimate = step.estimate
+        if estimate.state != State.TRACKING or not len(points := cloud.points(estimate, step.colours())):
+            return
+        scene = float(np.median(points["xyz"][:, 2]))
+        if self._grid is None or estimate.metric > self._metric:  # what came before has another unit
+            self._grid, self._metric = VoxelGrid(self._voxel or scene / VOXELS_TO_SCENE), estimate.metric
+        points = points[points["xyz"][:, 2] < REACH * scene]
+        xyz = points["xyz"].astype(float)
+        placed = xyz @ estimate.pose[:3, :3].T + estimate.pose[:3, 3]
+        self._grid.add(np.column_stack([placed, points["bgra"][:, 2::-1], xyz[:, 2] ** -2]))
+
+    def close(self) -> None:
+        grid = self._grid or VoxelGrid(self._voxel or 0.0)
+        rows = grid.rows()
+        vertices = np.empty(len(rows), [("xyz", "<f4", 3), ("rgb", "u1", 3)])
+        vertices["xyz"], vertices["rgb"] = rows[:, :3], np.rint(rows[:, 3:6])
+        header = [
+            "ply",
+            "format binary_little_endian 1.0",
+            f"comment voxel {grid.voxel:.6g} {'metres' if self._metric else 'units, not metric'}",
+            f"element vertex {len(vertices)}",
+            *(f"property float {name}" for name in "xyz"),
+            *(f"property uchar {name}" for name in ("red", "green", "blue")),
+            "end_header\n",
+        ]
+        self._path.write_bytes("\n".join(header).encode() + vertices.tobytes())

@@ -1,0 +1,89 @@
+"""The folder of results: what it holds, and that it holds one run's and no other's."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from mef_ros.errors import InputError
+from mef_ros.files import read_text
+
+FORMAT_VERSION = 1
+SUMMARY = "summary.json"
+
+# Every name that a run may write, and for a folder the pattern of the files in it.
+RESULTS = {
+    **dict.fromkeys(
+        ("trajectory.tum", "camera.yaml", "report.html", "poses.kitti", "map.ply", "video.mp4"), ""
+    ),
+    "disparity": r"\d{6,}\.npy",
+    "disparity_sigma": r"\d{6,}\.npy",
+    "cameras": r"\d{6,}\.yaml",
+    "bag": r"bag\.mcap|metadata\.yaml",
+}
+_EVALUATION = ("evaluation.json", "evaluation.png")  # what `mef eval` adds; stale once the run is replaced
+
+
+def claim(folder: Path, names: Collection[str], *, overwrite: bool, inputs: Collection[Path]) -> None:
+    """Make room for the results with these names, or raise InputError having changed nothing.
+
+    An earlier run's summary lists what that run wrote. Only that is ever deleted, and only with `overwrite`.
+    """
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"--out {folder} is a file, not a folder")
+    earlier = _earlier_results(folder)
+    if earlier and not overwrite:
+        raise InputError(f"{folder} holds earlier results: choose another --out, or add --overwrite")
+    for path in earlier:
+        if any(
+            given.resolve() in (path.resolve(), path.parent.resolve() if path.parent != folder else None)
+            for given in inputs
+        ):
+            raise InputError(
+                f"{path} is an input of this run, and would be overwritten: choose another --out"
+            )
+    for name in (SUMMARY, *names):
+        if foreign := [path for path in _in_the_way(folder / name) if path not in earlier]:
+            raise InputError(f"{foreign[0]} is in the way, and is no earlier result: choose another --out")
+
+    for path in earlier:
+        path.unlink()
+    for inner in {path.parent for path in earlier} - {folder}:
+        if not any(inner.iterdir()):
+            inner.rmdir()
+    folder.mkdir(parents=True, exist_ok=True)
+    # Written at once, so that even a killed run is known for what it is, and a second one stays out.
+    with (folder / SUMMARY).open("x") as file:
+        json.dump({"format_version": FORMAT_VERSION, "complete": False, "files": list(names)}, file)
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    (folder / SUMMARY).write_text(json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=2) + "\n")
+
+
+def _earlier_results(folder: Path) -> list[Path]:
+    """The summary comes last, so that an interrupted clean-up can be taken up again."""
+    try:
+        summary = json.loads(read_text(folder / SUMMARY))
+        names = [name for name in RESULTS if "format_version" in summary and name in summary["files"]]
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return []
+    if "trajectory.tum" not in names:
+        return []
+    paths = [folder / name for name in (*names, *_EVALUATION) if not RESULTS.get(name)]
+    for name in names:
+        if RESULTS[name] and (folder / name).is_dir() and not (folder / name).is_symlink():
+            paths += [path for path in (folder / name).iterdir() if re.fullmatch(RESULTS[name], path.name)]
+    return [path for path in (*paths, folder / SUMMARY) if path.is_file()]
+
+
+def _in_the_way(path: Path) -> list[Path]:
+    pattern = RESULTS.get(path.name)
+    if not pattern or path.is_symlink() or not path.is_dir():
+        return [path] if path.exists() or path.is_symlink() else []
+    if path.name == "bag":  # its writer wants to make the folder itself
+        return list(path.iterdir()) or [path]
+    return [inner for inner in path.iterdir() if re.fullmatch(pattern, inner.name)]

@@ -1,0 +1,202 @@
+"""`mef run`: a recording through the odometer into a folder of results."""
+
+from __future__ import annotations
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mef_ros.errors import InputError
+from mef_ros.estimate import Estimate, State
+from mef_ros.evaluation.report import Report
+from mef_ros.odometer import Odometer
+from mef_ros.recording import results
+from mef_ros.recording.frames import Frame, Recording
+from mef_ros.recording.ply import PlyWriter
+from mef_ros.recording.writers import MapWriter, Step, VideoWriter, Writer, kitti_row, tum_row
+from mef_ros.settings import Settings
+
+
+@dataclass(frozen=True)
+class Extras:
+    """The results that are written only on request."""
+
+    disparity: bool = False
+    kitti: bool = False
+    map: bool = False
+    video: bool = False
+    bag: bool = False
+    voxel: float | None = None  # of the map; by default from the depth of the scene
+
+    def __post_init__(self) -> None:
+        if self.voxel is not None and not 1e-6 <= self.voxel <= 1e6:
+            raise InputError(f"--voxel must be a positive length, not {self.voxel:g}")
+
+    def names(self) -> list[str]:
+        asked = {
+            **dict.fromkeys(("trajectory.tum", "camera.yaml", "report.html"), True),
+            **dict.fromkeys(("disparity", "disparity_sigma", "cameras"), self.disparity),
+            "poses.kitti": self.kitti,
+            "map.ply": self.map,
+            "video.mp4": self.video,
+            "bag": self.bag,
+        }
+        return [name for name, wanted in asked.items() if wanted]
+
+
+@dataclass
+class Summary:
+    """The figures of a run so far."""
+
+    frames: int = 0
+    states: dict[str, int] = field(default_factory=lambda: {str(state): 0 for state in State})
+    unreadable: list[int] = field(default_factory=list)
+    seconds: float = 0.0  # inside Odometer.process
+    path_length: float = 0.0
+    scale_source: str = "none"
+    complete: bool = False
+
+    def add(self, estimate: Estimate, previous_pose: np.ndarray) -> None:
+        self.states[str(estimate.state)] += 1
+        self.path_length += float(np.linalg.norm(estimate.pose[:3, 3] - previous_pose[:3, 3]))
+        self.scale_source = estimate.scale_source
+
+    @property
+    def metric(self) -> bool:
+        return self.scale_source != "none"
+
+    @property
+    def ms_per_frame(self) -> float:
+        return 1e3 * self.seconds / max(sum(self.states.values()), 1)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "complete": self.complete,
+            "frames": self.frames,
+            "ms_per_frame": round(self.ms_per_frame, 3),
+            "states": self.states,
+            "metric": self.metric,
+            "scale_source": self.scale_source,
+            "path_length": round(self.path_length, 6),
+            "unreadable_frames": self.unreadable,
+        }
+
+    def facts(self) -> dict[str, str]:
+        """The same for people."""
+        counts = {**self.states, "unreadable": len(self.unreadable)}
+        shares = ", ".join(f"{count} {name}" for name, count in counts.items() if count)
+        unit = f"m, scale from the {self.scale_source}" if self.metric else "units, not metric"
+        return {
+            "frames": f"{self.frames}{'' if self.complete else ', stopped early'}: {shares}",
+            "path": f"{self.path_length:.2f} {unit}",
+            "time": f"{self.ms_per_frame:.0f} ms a frame",
+        }
+
+
+def run(
+    recording: Recording,
+    settings: Settings,
+    out: Path,
+    extras: Extras | None = None,
+    *,
+    overwrite: bool = False,
+    progress: Callable[[str], None] = lambda state: None,
+) -> Summary:
+    """Work every frame. Ctrl-C stops after the current one, and the summary then is not `complete`."""
+    extras, summary, report = extras or Extras(), Summary(), Report()
+    odometer = Odometer(recording.camera, settings)
+    openers = _writers(recording, out, extras)
+    with _stop_requests() as stop, ExitStack() as stack:
+        results.claim(out, extras.names(), overwrite=overwrite, inputs=[recording.path])
+        stack.callback(_finish, recording, settings, out, extras, summary, report)
+        writers = [stack.enter_context(closing(opener())) for opener in openers]
+        formats = {"trajectory.tum": tum_row, **({"poses.kitti": kitti_row} if extras.kitti else {})}
+        tables = [
+            (stack.enter_context((out / name).open("w", buffering=1)), formats[name]) for name in formats
+        ]
+
+        pose, camera = np.eye(4), recording.camera
+        for frame in recording:
+            if frame.image is not None and frame.camera != camera:
+                odometer.set_camera(camera := frame.camera)
+            if step := _work(odometer, frame, recording, summary):
+                summary.add(step.estimate, pose)
+                pose = step.estimate.pose
+            else:  # it keeps its number and its row, with the last pose known
+                summary.unreadable.append(frame.index)
+            summary.frames += 1
+            for table, row in tables:
+                table.write(row(frame, pose))
+            if step:
+                report.add(frame.index, step.estimate, step.colours)
+                for writer in writers:
+                    writer.add(step)
+            progress(str(step.estimate.state) if step else "unreadable")
+            if stop.is_set():
+                break
+        else:
+            summary.complete = True
+    return summary
+
+
+def _work(odometer: Odometer, frame: Frame, recording: Recording, summary: Summary) -> Step | None:
+    if frame.image is None:
+        return None
+    start = time.perf_counter()
+    try:
+        estimate = odometer.process(frame.image, frame.stamp, speed=frame.speed)
+    except InputError as error:
+        recording.warnings.add(f"frames are skipped: {error}")
+        return None
+    summary.seconds += time.perf_counter() - start
+    return Step(frame, estimate, cache(partial(odometer.rectify, frame.image)))
+
+
+def _writers(recording: Recording, out: Path, extras: Extras) -> list[Callable[[], Writer]]:
+    """Not yet opened: a missing package must show before earlier results are deleted."""
+    openers: list[Callable[[], Writer]] = [partial(MapWriter, out, save_disparity=extras.disparity)]
+    if extras.map:
+        openers.append(partial(PlyWriter, out / "map.ply", extras.voxel))
+    if extras.video:
+        openers.append(partial(VideoWriter, out / "video.mp4", recording.rate()))
+    if extras.bag:
+        from mef_ros.recording.mcap import McapWriter  # needs rosbags
+
+        openers.append(partial(McapWriter, out / "bag"))
+    return openers
+
+
+def _finish(
+    recording: Recording, settings: Settings, out: Path, extras: Extras, summary: Summary, report: Report
+) -> None:
+    warnings = recording.warnings
+    if summary.complete and not summary.states[str(State.TRACKING)]:
+        warnings.add("no frame was tracked: depth needs a camera that moves, and a scene with texture")
+    elif summary.complete and settings.camera_height and not summary.metric:
+        warnings.add("no ground was found, so the camera's height gave no scale")
+    context = {"input": str(recording.path), "warnings": warnings, "settings": settings.as_dict()}
+    results.write_summary(out, {**summary.as_dict(), **context, "files": extras.names()})
+    if any(summary.states.values()):
+        source = {"images": recording.source.label} if recording.source.label.startswith("/") else {}
+        report.write(out / "report.html", recording.name, {**source, **summary.facts()}, warnings)
+
+
+@contextmanager
+def _stop_requests() -> Iterator[threading.Event]:
+    """Turn Ctrl-C and SIGTERM into a flag, so that no file is left half written."""
+    stop = threading.Event()
+    signals = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before = {number: signal.signal(number, lambda *_: stop.set()) for number in signals}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,81 @@
+"""Video files, through OpenCV."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from mef_ros.errors import InputError
+from mef_ros.recording.frames import Shot, Source, Warnings
+from mef_ros.recording.times import read_times, steady_stamp
+from mef_ros.vision.camera import check_size
+
+VIDEO_SUFFIXES = (
+    *(".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".ts", ".mts", ".m2ts"),
+    *(".wmv", ".flv", ".ogv", ".3gp", ".h264", ".h265", ".hevc", ".mjpeg", ".y4m"),
+)
+MAX_DAMAGED_RUN = 100  # OpenCV reports a damaged frame just as it does the end, so try on for this long
+
+
+def open_video(path: Path, times: Path | None, fps: float | None, warnings: Warnings) -> Source:
+    capture = _capture(path)
+    count, rate = int(capture.get(cv2.CAP_PROP_FRAME_COUNT)), capture.get(cv2.CAP_PROP_FPS)
+    capture.release()
+    listed = read_times(times).stamps if times else None
+    period = steady_stamp(1, rate if 0 < rate <= 1000 else 30)
+
+    def shots() -> Iterator[Shot]:
+        index, stamp = -1, -period
+        for index, (image, own_stamp) in enumerate(_pictures(path)):
+            if listed is not None and index == len(listed):
+                warnings.add(f"{times} has stamps for only the first {index} frames; the rest is left out")
+                return
+            if listed is not None:
+                stamp = listed[index]
+            elif fps is not None:
+                stamp = steady_stamp(index, fps)
+            else:  # the video's own clock, since phones vary their rate; some streams have none
+                stamp = own_stamp if own_stamp > stamp else stamp + period
+            yield Shot(path.name, stamp, partial(_decoded, image))
+        if index + 1 < 0.98 * count - 1:
+            warnings.add(f"{path} ends after {index + 1} of about {count} frames: it is cut or damaged")
+        elif listed is not None and index + 1 < len(listed):
+            warnings.add(f"{times} has {len(listed)} stamps but {path} has {index + 1} frames")
+
+    return Source(shots, count if 0 < count < 10**9 else None)
+
+
+def _capture(path: Path) -> cv2.VideoCapture:
+    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")  # quiet: we name the fault ourselves
+    # An absolute path cannot be mistaken for an address or a pipeline.
+    capture = cv2.VideoCapture(str(path.resolve()), cv2.CAP_FFMPEG)
+    if not capture.isOpened():
+        raise InputError(f"cannot open {path} as a video: it is cut short, or its codec is unknown to OpenCV")
+    check_size(int(capture.get(cv2.CAP_PROP_FRAME_WIDTH)), int(capture.get(cv2.CAP_PROP_FRAME_HEIGHT)))
+    capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)  # the default differs between versions
+    return capture
+
+
+def _pictures(path: Path) -> Iterator[tuple[np.ndarray | None, int]]:
+    """Each frame with its stamp; None for a damaged one that a good one follows."""
+    capture, failures = _capture(path), 0
+    try:
+        while failures <= MAX_DAMAGED_RUN:
+            ok, image = capture.read()
+            if ok:
+                yield from [(None, 0)] * failures
+                yield image, round(capture.get(cv2.CAP_PROP_POS_MSEC) * 10**6)
+            failures = 0 if ok else failures + 1
+    finally:
+        capture.release()
+
+
+def _decoded(image: np.ndarray | None) -> np.ndarray:
+    if image is None:
+        raise InputError("it cannot be decoded")
+    return image

@@ -1,0 +1,106 @@
+"""Writers take a run frame by frame, and leave a valid file whenever they are closed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import cv2
+import numpy as np
+
+from mef_ros.errors import InputError
+from mef_ros.estimate import Estimate
+from mef_ros.filter import se3
+from mef_ros.products.colors import Palette
+from mef_ros.recording.frames import Frame
+from mef_ros.recording.times import format_stamp
+from mef_ros.vision.calibration import write_calibration
+from mef_ros.vision.camera import Camera
+
+
+@dataclass(frozen=True)
+class Step:
+    """A frame that the odometer has worked."""
+
+    frame: Frame
+    estimate: Estimate
+    colours: Callable[[], np.ndarray]  # the image in the maps' geometry, grey or BGR
+
+
+class Writer(Protocol):
+    def add(self, step: Step) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def tum_row(frame: Frame, pose: np.ndarray) -> str:
+    return f"{format_stamp(frame.stamp_ns)} {_joined([*pose[:3, 3], *se3.quaternion(pose)])}\n"
+
+
+def kitti_row(frame: Frame, pose: np.ndarray) -> str:
+    return f"{_joined(list(pose[:3].ravel()))}\n"
+
+
+def _joined(values: list[float]) -> str:
+    return " ".join(f"{value:.9f}" for value in values)
+
+
+class MapWriter:
+    """The maps' calibration and, if asked, the maps."""
+
+    def __init__(self, folder: Path, *, save_disparity: bool):
+        self._folder, self._save_disparity = folder, save_disparity
+        self._camera: Camera | None = None
+
+    def add(self, step: Step) -> None:
+        estimate, number = step.estimate, f"{step.frame.index:06d}"
+        if self._camera is None:
+            write_calibration(estimate.camera, self._folder / "camera.yaml")
+        elif self._save_disparity and estimate.camera != self._camera:
+            write_calibration(estimate.camera, self._made("cameras") / f"{number}.yaml")
+        self._camera = estimate.camera
+        if self._save_disparity:
+            np.save(self._made("disparity") / f"{number}.npy", estimate.disparity)
+            np.save(self._made("disparity_sigma") / f"{number}.npy", estimate.disparity_sigma)
+
+    def close(self) -> None:
+        pass
+
+    def _made(self, name: str) -> Path:
+        (self._folder / name).mkdir(exist_ok=True)
+        return self._folder / name
+
+
+class VideoWriter:
+    """The image and its disparity side by side."""
+
+    def __init__(self, path: Path, rate: float):
+        self._path, self._rate = path, round(min(max(rate, 1), 120), 2)
+        self._palette = Palette()
+        self._video: cv2.VideoWriter | None = None
+        self._size = (0, 0)
+
+    def add(self, step: Step) -> None:
+        image = step.colours()
+        image = cv2.cvtColor(image, cv2.COLOR_GRAY2BGR) if image.ndim == 2 else image
+        picture = np.hstack([image, self._palette(step.estimate)])
+        caption = f"{step.frame.index} {step.estimate.state}"
+        cv2.rectangle(picture, (0, 0), (12 + 9 * len(caption), 19), (0, 0, 0), cv2.FILLED)
+        cv2.putText(
+            picture, caption, (5, 14), cv2.FONT_HERSHEY_SIMPLEX, 0.45, (255, 255, 255), 1, cv2.LINE_AA
+        )
+        if self._video is None:
+            self._size = picture.shape[1], picture.shape[0] // 2 * 2  # codecs want even sides
+            codec = cv2.VideoWriter.fourcc(*"mp4v")  # the one that every build of OpenCV writes
+            self._video = cv2.VideoWriter(
+                str(self._path.resolve()), cv2.CAP_FFMPEG, codec, self._rate, self._size
+            )
+            if not self._video.isOpened():
+                raise InputError(f"this OpenCV cannot write {self._path}; leave out --save-video")
+        self._video.write(cv2.resize(picture, self._size, interpolation=cv2.INTER_NEAREST))
+
+    def close(self) -> None:
+        if self._video is not None:
+            self._video.release()

@@ -1,0 +1,208 @@
+"""Calibration files: ROS, OpenCV (also as ORB-SLAM keeps it), Kalibr, EuRoC and KITTI."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mef_ros.errors import InputError
+from mef_ros.files import MAX_YAML_BYTES, parse_yaml, read_text
+from mef_ros.vision.camera import Camera
+
+Size = tuple[int, int]
+Fields = dict[str, Any]
+
+_MODEL_NAMES = {
+    **dict.fromkeys(("", "none", "pinhole", "radtan", "radial-tangential", "radial_tangential"), "plumb_bob"),
+    **dict.fromkeys(("equi", "fisheye", "kannala_brandt", "kannalabrandt8"), "equidistant"),
+}
+
+
+def read_calibration(
+    path: str | PathLike[str], *, size: Size | None = None, source: str = "", rectified: bool = False
+) -> Camera:
+    """The camera that a file describes, whatever its format.
+
+    `size` is the images' (width, height), for the formats that leave it out. `source` is their topic
+    or folder name, which picks one of a file's several cameras; failing that, the first is taken.
+    `rectified` says that the images are undistorted already, so that the projection matrix holds.
+    """
+    text = read_text(path, MAX_YAML_BYTES)
+    is_kitti = re.search(r"(?m)^\s*(P[0-3]|P_rect_0[0-3]):[ \t]*[-+\d]", text)
+    document = _kitti_fields(text) if is_kitti else parse_yaml(text, path)
+    try:
+        fields = _fields(document)
+        if is_kitti:
+            return _kitti(fields, size, source)
+        if "cam0" in fields:
+            fields = _pick_from_chain(fields, source)
+        if rectified and (projection := _first(fields, "projection_matrix", "p")):
+            return _camera(_size(fields, size), _intrinsics(fields, projection, 4))
+        if "intrinsics" in fields:
+            camera = _kalibr(fields)
+        elif "camerafx" in fields or "camera1fx" in fields:
+            camera = _orb_slam(fields, size)
+        else:
+            camera = _ros_or_opencv(fields, size)
+        if rectified and not camera.is_pinhole:
+            raise InputError("the images are rectified, but there is no projection_matrix to say how")
+        return camera
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def write_calibration(camera: Camera, path: str | PathLike[str]) -> None:
+    """Write a ROS calibration file."""
+
+    def matrix(rows: int, data: list[float]) -> Fields:
+        return {"rows": rows, "cols": len(data) // rows, "data": [float(value) for value in data]}
+
+    fx, fy, cx, cy = camera.fx, camera.fy, camera.cx, camera.cy
+    zeros = [0.0] * {"plumb_bob": 5, "rational_polynomial": 8, "equidistant": 4}[camera.model]
+    given = camera.distortion if any(camera.distortion) else ()
+    document = {
+        "image_width": int(camera.width),
+        "image_height": int(camera.height),
+        "camera_name": "camera",
+        "camera_matrix": matrix(3, [fx, 0, cx, 0, fy, cy, 0, 0, 1]),
+        "distortion_model": camera.model,
+        "distortion_coefficients": matrix(1, [*given, *zeros[len(given) :]]),
+        "rectification_matrix": matrix(3, [1, 0, 0, 0, 1, 0, 0, 0, 1]),
+        "projection_matrix": matrix(3, [fx, 0, cx, 0, 0, fy, cy, 0, 0, 0, 1, 0]),
+    }
+    text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=1000)
+    Path(path).write_text(text, encoding="utf-8")
+
+
+def _ros_or_opencv(fields: Fields, size: Size | None) -> Camera:
+    matrix = _first(fields, "camera_matrix", "k", "mtx")
+    if matrix is None:
+        raise InputError("no camera_matrix, intrinsics or P0: not a ROS, OpenCV, Kalibr, EuRoC or KITTI file")
+    name = _first(fields, "distortion_coefficients", "dist_coeffs", "dist_coeff", "dist", "d")
+    if name is None and (unread := [key for key in fields if "dist" in key and key != "distortionmodel"]):
+        raise InputError(f"cannot tell what {unread[0]} is; the distortion goes in distortion_coefficients")
+    distortion = _numbers(fields, name) if name else []
+    fisheye = str(fields.get("fisheyemodel")).lower() in ("1", "true")
+    model = "equidistant" if fisheye else fields.get("distortionmodel")
+    return _camera(_size(fields, size), _intrinsics(fields, matrix, 3), distortion, model)
+
+
+def _pick_from_chain(chain: Fields, source: str) -> Fields:
+    cameras = {name: _fields(entry) for name, entry in chain.items() if re.fullmatch(r"cam\d+", name)}
+    topic = source.strip("/").removesuffix("/compressed")
+    by_topic = [camera for camera in cameras.values() if str(camera.get("rostopic")).strip("/") == topic]
+    by_name = [cameras[part] for part in topic.split("/") if part in cameras]
+    return (by_topic or by_name or [cameras["cam0"]])[0]
+
+
+def _kalibr(fields: Fields) -> Camera:
+    """One camera of a Kalibr chain, or EuRoC's sensor.yaml, which differs in one name."""
+    if (projection := fields.get("cameramodel", "pinhole")) != "pinhole":
+        raise InputError(f"camera_model {projection!r} is not supported; calibrate as pinhole")
+    name = _first(fields, "distortion_coeffs", "distortion_coefficients")
+    model = fields.get("distortionmodel")
+    if name is None and model not in (None, "none"):
+        raise InputError(f"distortion_model is {model}, but distortion_coeffs is missing")
+    distortion = _numbers(fields, name) if name else []
+    return _camera(_size(fields, None), _numbers(fields, "intrinsics", 4), distortion, model)
+
+
+def _orb_slam(fields: Fields, size: Size | None) -> Camera:
+    prefix = "Camera1" if "camera1fx" in fields else "Camera"
+    fisheye = str(fields.get("cameratype")).lower() == "kannalabrandt8"
+    terms = ("k1", "k2", "k3", "k4") if fisheye else ("k1", "k2", "p1", "p2", "k3")
+    names = [f"{prefix}.{term}" for term in terms]
+    distortion = [_numbers(fields, name, 1)[0] if _first(fields, name) else 0.0 for name in names]
+    intrinsics = [_numbers(fields, f"{prefix}.{term}", 1)[0] for term in ("fx", "fy", "cx", "cy")]
+    return _camera(_size(fields, size), intrinsics, distortion, "equidistant" if fisheye else None)
+
+
+def _kitti_fields(text: str) -> Fields:
+    lines = (line.partition("#")[0].partition(":") for line in text.splitlines())
+    return {name: values.split() for name, _, values in lines}
+
+
+def _kitti(fields: Fields, size: Size | None, source: str) -> Camera:
+    match = re.search(r"image_0?([0-3])\b", source)
+    n = match[1] if match else "0"
+    if _first(fields, f"P{n}"):  # odometry and stereo
+        return _camera(_size(fields, size), _intrinsics(fields, f"P{n}", 4))
+    if size and _first(fields, f"S_0{n}") and size == _whole(_numbers(fields, f"S_0{n}", 2)):  # unrectified
+        return _camera(size, _intrinsics(fields, f"K_0{n}", 3), _numbers(fields, f"D_0{n}"))
+    return _camera(_whole(_numbers(fields, f"S_rect_0{n}", 2)), _intrinsics(fields, f"P_rect_0{n}", 4))
+
+
+def _camera(size: Size, intrinsics: list[float], distortion: Any = (), model: object = None) -> Camera:
+    name = str(model or "").strip().lower()
+    fx, fy, cx, cy = intrinsics
+    camera = Camera(*size, fx, fy, cx, cy, model=_MODEL_NAMES.get(name, name))
+    if camera.model == "plumb_bob" and len(distortion) >= 8:  # OpenCV names no model: the count tells
+        return dataclasses.replace(camera, distortion=distortion, model="rational_polynomial")
+    if camera.model == "equidistant" and not any(distortion[4:]):  # some drivers pad D to five
+        distortion = distortion[:4]
+    return dataclasses.replace(camera, distortion=distortion)
+
+
+def _plain(name: object) -> str:
+    """One spelling for camera_matrix, cameraMatrix and Camera_Matrix."""
+    return re.sub(r"[^a-z0-9]", "", str(name).lower())
+
+
+def _fields(document: object) -> Fields:
+    if not isinstance(document, dict):
+        raise InputError("not a calibration: it holds no `name: value` lines")
+    return {_plain(name): value for name, value in document.items() if value is not None}
+
+
+def _first(fields: Fields, *names: str) -> str | None:
+    return next((name for name in names if _plain(name) in fields), None)
+
+
+def _numbers(fields: Fields, name: str, count: int | None = None) -> list[float]:
+    """A number, a list, a list of rows, or a matrix with `data`, as one flat list."""
+    if not _first(fields, name):
+        raise InputError(f"{name} is missing")
+    value = fields[_plain(name)]
+    if isinstance(value, dict):
+        matrix = _fields(value)
+        value = matrix.get("data")
+        if count is None and isinstance(value, list) and "rows" in matrix and "cols" in matrix:
+            rows, columns = _whole(_numbers(matrix, "rows", 1) + _numbers(matrix, "cols", 1))
+            count = rows * columns if len(value) > rows * columns > 0 else None  # decimal commas?
+    rows_of_items = value if isinstance(value, list) else [value]
+    items = [item for row in rows_of_items for item in (row if isinstance(row, list) else [row])]
+    if count is not None and len(items) != count:
+        raise InputError(f"{name} must have {count} numbers, not {len(items)}")
+    try:
+        return [float(str(item)) for item in items]
+    except ValueError as error:
+        raise InputError(f"{name} must hold numbers: {str(error)[:100]}") from None
+
+
+def _intrinsics(fields: Fields, name: str, columns: int) -> list[float]:
+    m = _numbers(fields, name, 3 * columns)
+    if any(m[2 * columns : 2 * columns + 2]):
+        raise InputError(f"the last row of {name} must begin with 0, 0; is the matrix transposed?")
+    return [m[0], m[columns + 1], m[2], m[columns + 2]]
+
+
+def _whole(pair: list[float]) -> Size:
+    if not all(value.is_integer() for value in pair):
+        raise InputError(f"a size must be whole numbers, not {pair[0]:g}x{pair[1]:g}")
+    return int(pair[0]), int(pair[1])
+
+
+def _size(fields: Fields, fallback: Size | None) -> Size:
+    for prefix in ("image_", "", "Camera."):
+        if _first(fields, f"{prefix}width", f"{prefix}height"):
+            return _whole(_numbers(fields, f"{prefix}width", 1) + _numbers(fields, f"{prefix}height", 1))
+    if name := _first(fields, "resolution", "image_size", "camera_resolution"):
+        return _whole(_numbers(fields, name, 2))
+    if fallback is None:
+        raise InputError("the image size is missing: add lines for image_width and image_height")
+    return fallback
