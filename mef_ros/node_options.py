@@ -1,0 +1,60 @@
+"""The node's own parameters, beside the odometer's settings. Needs no ROS."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+from mef_ros.errors import InputError
+from mef_ros.settings import Spec, Value
+
+
+def _option(default: Value, meaning: str, *choices: str) -> Any:
+    return dataclasses.field(default=default, metadata={"spec": Spec(default, meaning, choices=choices)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Immutable and always valid."""
+
+    config: str = _option("default", "Name or file of the settings. Single parameters override it.")
+    camera_file: str = _option("", "Calibration file to use in place of camera_info.")
+    rectified: str = _option(
+        "auto",
+        "Whether the images are rectified. auto: if the topic's name says so.",
+        "auto",
+        "true",
+        "false",
+    )
+    image_transport: str = _option(
+        "auto", "Which images to take. auto: raw ones if there are any.", "auto", "raw", "compressed"
+    )
+    odom_frame: str = _option("odom", "The fixed, z-up frame of the poses.")
+    base_frame: str = _option("", "The robot's frame, whose pose is published. Empty: the camera's.")
+    camera_frame: str = _option("", "The camera's optical frame. Empty: the image's frame_id.")
+    publish_tf: bool = _option(True, "Send the pose on /tf.")
+    invert_tf: bool = _option(False, "Send odom_frame as the child, so that the robot keeps its parent.")
+
+    def __post_init__(self) -> None:
+        for name, spec in OPTIONS.items():
+            value = getattr(self, name)
+            if spec.choices and isinstance(value, bool):  # YAML reads `rectified: true` as a flag
+                value = str(value).lower()
+            value = spec.check(name, value)
+            object.__setattr__(self, name, frame_name(str(value)) if name.endswith("_frame") else value)
+        if not self.odom_frame:
+            raise InputError("setting odom_frame must not be empty")
+        for name in ("base_frame", "camera_frame"):
+            if getattr(self, name) == self.odom_frame:
+                raise InputError(
+                    f"settings {name} and odom_frame must differ, but both are {self.odom_frame}"
+                )
+
+
+def frame_name(text: str) -> str:
+    """Without the leading slash of ROS 1, which tf2 refuses."""
+    return text.strip().lstrip("/")
+
+
+OPTIONS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in dataclasses.fields(Options)}

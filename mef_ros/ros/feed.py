@@ -1,0 +1,135 @@
+"""The camera's two topics, and what to tell the user while one of them is missing."""
+
+from __future__ import annotations
+
+import re
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rclpy.node import Node
+
+from mef_ros.errors import InputError
+from mef_ros.node_options import Options, frame_name
+from mef_ros.products.outputs import CAMERA_FRAME
+from mef_ros.ros.health import Health
+from mef_ros.ros.inlet import Inlet, Source
+from mef_ros.ros.parameters import named
+from mef_ros.vision.calibration import read_calibration
+from mef_ros.vision.camera import Camera
+from mef_ros.vision.camera_info import camera_from_info, is_rectified_topic
+
+RAW, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
+INFO = "sensor_msgs/msg/CameraInfo"
+PATIENCE = 3.0  # seconds without a message before that is worth a warning
+LARGE_IMAGES = (
+    "If they are large, Fast DDS drops them: point FASTRTPS_DEFAULT_PROFILES_FILE at mef_ros's "
+    "config/fastdds_large_images.xml for the camera and for this node, or set image_transport:=compressed"
+)
+
+
+class Feed:
+    """Hands each image to `on_image`, and keeps the last good calibration in `camera`."""
+
+    def __init__(
+        self,
+        node: Node,
+        options: Options,
+        health: Health,
+        arguments: Sequence[str],
+        on_image: Callable[[Any], None],
+    ):
+        self._node, self._options, self._health = node, options, health
+        self._on_image = on_image
+        self._started = time.monotonic()
+        self._image_times: deque[float] = deque(maxlen=100)
+        self._info_times: deque[float] = deque(maxlen=100)
+        self._info_frame = ""
+        self.camera: Camera | None = None
+
+        topic = node.resolve_topic_name("image")
+        self._rectified = (
+            is_rectified_topic(topic) if options.rectified == "auto" else options.rectified == "true"
+        )
+        self.images = Inlet(node, self._image_sources(topic), self._image, depth=5)
+        self.info: Inlet | None = None
+        if options.camera_file:
+            self.camera = named(
+                "camera_file", read_calibration, options.camera_file, rectified=self._rectified
+            )
+        else:
+            # The graph cannot tell a remapping to /camera_info from none.
+            chosen = self._remapped("camera_info") or any(
+                re.search(r"\bcamera_info:=/", a) for a in arguments
+            )
+            sibling = topic.removesuffix("/compressed").rpartition("/")[0] + "/camera_info"
+            self.info = Inlet(
+                node, [Source("camera_info" if chosen else sibling, INFO)], self._info, 5, latch=True
+            )
+
+    def frame_of(self, image: Any) -> str:
+        """The name of the optical frame. Cameras in namespaces that name none must not share one."""
+        given = self._options.camera_frame or frame_name(image.header.frame_id) or self._info_frame
+        return given or frame_name(f"{self._node.get_namespace()}/{CAMERA_FRAME}")
+
+    def watch(self) -> None:
+        now = time.monotonic()
+        quiet = now < self._started + PATIENCE
+        self.images.adapt()
+        self._health.set("image", self._missing_images(now), quiet=quiet)
+        if self.info:
+            self.info.adapt()
+            waiting = f"waiting for a calibration on {self.info.topic}; remap camera_info or set camera_file"
+            self._health.set("camera_info", None if self.camera else waiting, quiet=quiet)
+
+    def _remapped(self, name: str) -> bool:
+        return self._node.resolve_topic_name(name) != self._node.resolve_topic_name(name, only_expand=True)
+
+    def _image_sources(self, topic: str) -> list[Source]:
+        if topic.endswith("/compressed"):
+            return [Source("image", COMPRESSED)]
+        beneath = "image/compressed" if self._remapped("image/compressed") else f"{topic}/compressed"
+        raw, compressed = [Source("image", RAW)], [Source(beneath, COMPRESSED), Source("image", COMPRESSED)]
+        return {"auto": raw + compressed, "raw": raw, "compressed": compressed}[self._options.image_transport]
+
+    def _image(self, message: Any) -> None:
+        self._image_times.append(time.monotonic())
+        self._on_image(message)
+
+    def _info(self, message: Any) -> None:
+        self._info_times.append(time.monotonic())
+        self._info_frame = frame_name(message.header.frame_id)
+        try:
+            self.camera = camera_from_info(message, rectified=self._rectified)
+        except InputError as error:
+            kept = "; the last good one stays in use" if self.camera else ""
+            self._health.set("calibration", f"unusable camera_info: {error}{kept}", error=True)
+        else:
+            self._health.set("calibration", None)
+
+    def _missing_images(self, now: float) -> str | None:
+        since = now - PATIENCE
+        images, infos = (sum(t > since for t in times) for times in (self._image_times, self._info_times))
+        if images:
+            settled = self._image_times[0] < since  # camera_info may have had a head start
+            if settled and infos >= 10 and images < infos / 2:
+                return f"most images on {self.images.topic} do not arrive, though camera_info does. {LARGE_IMAGES}"
+            return None
+        text, offered = f"waiting for images on {self.images.topic}", self.images.offered_types()
+        if not offered:
+            text += f", which nobody publishes{self._other_cameras()}"
+        elif self.images.source.kind not in offered:
+            text += f", which carries {', '.join(offered)} in place of {self.images.source.kind}"
+        return f"{text}. camera_info arrives, but images do not. {LARGE_IMAGES}" if infos else text
+
+    def _other_cameras(self) -> str:
+        own = self._node.get_fully_qualified_name() + "/"
+        topics = [
+            topic
+            for topic, kinds in self._node.get_topic_names_and_types()
+            if {RAW, COMPRESSED} & set(kinds)
+            and not topic.startswith(own)
+            and self._node.count_publishers(topic)
+        ]
+        return f" (remap image, perhaps to {' or '.join(sorted(topics)[:4])})" if topics else ""

@@ -1,0 +1,103 @@
+"""ROS parameters, declared from the node's options and the odometer's settings."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Callable
+from typing import Any
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
+from rclpy.node import Node
+from rclpy.qos import QoSPolicyKind
+from rclpy.qos_overriding_options import QoSOverridingOptions
+
+from mef_ros.config import load_settings
+from mef_ros.errors import InputError
+from mef_ros.node_options import OPTIONS, Options
+from mef_ros.settings import SPECS, Settings, Spec
+
+_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+
+
+class Parameters:
+    """Checks what the node was started with, and keeps `settings` up to date.
+
+    The node must have declared its overrides automatically: only so does a misspelt one come to light.
+    """
+
+    def __init__(self, node: Node):
+        given = {
+            n: p.value for n, p in node.get_parameters_by_prefix("").items() if not n.startswith(_ROS_OWN)
+        }
+        for name in given:
+            _check_name(name)
+            node.undeclare_parameter(name)
+        self.options = Options(**{name: value for name, value in given.items() if name in OPTIONS})
+        base = named("config", load_settings, self.options.config or "default")
+        self.settings: Settings = base.replace(**{name: v for name, v in given.items() if name in SPECS})
+        for specs, values in ((OPTIONS, self.options), (SPECS, self.settings)):
+            for name, spec in specs.items():
+                node.declare_parameter(name, getattr(values, name), _descriptor(spec), ignore_override=True)
+        node.add_on_set_parameters_callback(self._change)
+
+    def _change(self, parameters: list[Any]) -> SetParametersResult:
+        if any(parameter.name.startswith("qos_overrides.") for parameter in parameters):
+            return SetParametersResult(successful=False, reason="QoS is set at start-up only")
+        try:
+            self.settings = self.settings.replace(**{p.name: p.value for p in parameters if p.name in SPECS})
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+
+def named(parameter: str, read: Callable[..., Any], *arguments: Any, **more: Any) -> Any:
+    """Call `read`, and blame the parameter for its InputError."""
+    try:
+        return read(*arguments, **more)
+    except InputError as error:
+        raise InputError(f"parameter {parameter}: {error}") from None
+
+
+def with_qos_overrides(node: Node, kind: str, message_type: Any, topic: str, *arguments: Any) -> Any:
+    """A new "publisher" or "subscription" that heeds ROS's parameters qos_overrides.TOPIC.KIND.POLICY."""
+    full_name = node.resolve_topic_name(topic)
+    prefix = f"qos_overrides.{full_name}.{kind}"
+    given = {name: parameter.value for name, parameter in node.get_parameters_by_prefix(prefix).items()}
+    try:
+        options = QoSOverridingOptions([QoSPolicyKind[name.upper()] for name in given])
+        return getattr(node, f"create_{kind}")(
+            message_type, topic, *arguments, qos_overriding_options=options
+        )
+    except (KeyError, RuntimeError, TypeError, ValueError, AttributeError, AssertionError) as error:
+        if given:
+            raise InputError(f"parameter {prefix} has an unknown policy or value: {given}") from None
+        raise InputError(f"cannot use the topic {full_name}: {one_line(error)}") from None
+
+
+def one_line(error: Exception) -> str:
+    """A complaint of rcl without its line breaks and source positions."""
+    return re.sub(r", at \S+:\d+", "", " ".join(str(error).split()))
+
+
+def _check_name(name: str) -> None:
+    if name not in OPTIONS and name not in SPECS:
+        near = difflib.get_close_matches(name, [*OPTIONS, *SPECS, "use_sim_time"], n=1)
+        raise InputError(f"unknown parameter {name!r}" + (f"; did you mean {near[0]}?" if near else ""))
+
+
+def _descriptor(spec: Spec) -> ParameterDescriptor:
+    notes = [f"One of {', '.join(spec.choices)}."] if spec.choices else []
+    descriptor = ParameterDescriptor(
+        description=spec.meaning,
+        additional_constraints=" ".join(notes if spec.live else [*notes, "Set at start-up only."]),
+        read_only=not spec.live,
+        dynamic_typing=spec.live,  # so that `ros2 param set /mef camera_height 2` needs no decimal point
+    )
+    if spec.limits and isinstance(spec.default, int):
+        low, high = map(int, spec.limits)
+        descriptor.integer_range = [IntegerRange(from_value=low, to_value=high)]
+    elif spec.limits:
+        least, most = map(float, spec.limits)
+        descriptor.floating_point_range = [FloatingPointRange(from_value=least, to_value=most)]
+    return descriptor

@@ -1,0 +1,130 @@
+"""A frame's way from its message to the published outputs. Runs in the worker thread."""
+
+from __future__ import annotations
+
+import itertools
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+
+from mef_ros.errors import InputError
+from mef_ros.estimate import Estimate, State
+from mef_ros.odometer import Odometer
+from mef_ros.products.outputs import TOPICS, Outputs
+from mef_ros.ros import images
+from mef_ros.ros.conversions import MESSAGES, message_type, nanoseconds
+from mef_ros.ros.health import Health
+from mef_ros.ros.parameters import Parameters, with_qos_overrides
+from mef_ros.ros.speed import Speedometer
+from mef_ros.ros.tree import Tree
+from mef_ros.vision.camera import Camera
+
+
+@dataclass(frozen=True)
+class Arrival:
+    message: Any  # Image or CompressedImage
+    time: float  # monotonic
+    resets: int  # how many had been asked for by then
+
+
+class Pipeline:
+    def __init__(self, node: Node, parameters: Parameters, health: Health, speedometer: Speedometer):
+        self._parameters, self._health, self._speedometer = parameters, health, speedometer
+        self._options = parameters.options
+        self._tree = Tree(node, self._options, health)
+        self._publishers = {
+            # Poses are small and each one counts; of maps, a slow reader wants the newest.
+            topic: with_qos_overrides(
+                node, "publisher", message_type(kind), topic, QoSProfile(depth=50 if topic == "~/odom" else 5)
+            )
+            for topic, kind in TOPICS.items()
+            if topic != "/tf"
+        }
+        self._odometer: Odometer | None = None
+        self._camera: Camera | None = None
+        self._settings = parameters.settings
+        self._outputs = self._new_outputs()
+        self._resets = 0
+        images.bridge()  # loaded now, so that the first frame does not wait for it
+
+    def work(self, arrival: Arrival, camera: Camera, camera_frame: str) -> None:
+        """Never raises: a bad frame is skipped, and after a fault the odometer starts afresh."""
+        try:
+            self._process(arrival, camera, camera_frame)
+        except InputError as error:
+            self._health.count("frames skipped")
+            self._health.passing("frame", f"frame skipped: {error}")
+        except Exception as error:
+            self._health.fault(error)
+            if self._odometer:
+                self._odometer.restart()
+
+    def _process(self, arrival: Arrival, camera: Camera, camera_frame: str) -> None:
+        begun = time.monotonic()
+        options, stamp = self._options, nanoseconds(arrival.message.header)
+        if camera_frame == options.odom_frame:
+            raise InputError(f"its frame_id is {camera_frame}, as is odom_frame; set camera_frame")
+        image = images.decode(arrival.message)
+        odometer = self._odometer_for(camera, arrival.resets)
+        child = options.base_frame or camera_frame
+        mounting = None if child == camera_frame else self._tree.mounting(child, camera_frame)
+        estimate = odometer.process(image, stamp / 10**9, speed=self._speedometer.at(stamp / 10**9, mounting))
+        estimated = sent = time.monotonic()
+
+        wanted = {
+            topic for topic, publisher in self._publishers.items() if publisher.get_subscription_count()
+        }
+        wanted |= {"/tf"} if options.publish_tf else set()
+        if child == camera_frame or mounting is not None:
+            poses = self._outputs.poses(estimate, stamp, child, mounting, wanted)
+            self._publish(itertools.islice(poses, 1))
+            sent = time.monotonic()
+            self._publish(poses)
+        colours = self._colours(odometer, image) if "~/points" in wanted else None
+        self._publish(self._outputs.maps(estimate, stamp, camera_frame, colours, wanted))
+        self._remark(estimate, stamp)
+        self._health.processed(estimate, arrival.time, begun, estimated, sent)
+
+    def _odometer_for(self, camera: Camera, resets: int) -> Odometer:
+        """The odometer, told of all that has changed since the last frame."""
+        settings = self._parameters.settings
+        if self._odometer is None:
+            self._odometer, self._camera, self._settings = Odometer(camera, settings), camera, settings
+        if camera != self._camera:
+            self._odometer.set_camera(camera)
+        if settings is not self._settings:
+            self._odometer.configure(settings)
+        if resets != self._resets:
+            self._odometer.reset()
+            self._outputs = self._new_outputs()
+        self._camera, self._settings, self._resets = camera, settings, resets
+        return self._odometer
+
+    def _new_outputs(self) -> Outputs:
+        return Outputs(MESSAGES, self._options.odom_frame, invert_tf=self._options.invert_tf)
+
+    @staticmethod
+    def _colours(odometer: Odometer, image: np.ndarray) -> np.ndarray | None:
+        return odometer.rectify(image) if image.ndim == 3 else None  # the estimate has the grey one
+
+    def _publish(self, messages: Iterable[tuple[str, Any]]) -> None:
+        for topic, message in messages:
+            if topic == "/tf":
+                self._tree.send(message)
+            else:
+                self._publishers[topic].publish(message)
+
+    def _remark(self, estimate: Estimate, stamp: int) -> None:
+        height = self._settings.camera_height
+        cause = "the ground has not been found yet" if height else "set camera_height or connect speed"
+        unscaled = f"not metric: {cause}" if not estimate.metric else None
+        self._health.set("scale", unscaled, quiet=bool(height) or estimate.state != State.TRACKING)
+        unstamped = (
+            "the images' stamps are zero, so velocities are guessed and tf cannot be looked up by time"
+        )
+        self._health.set("stamps", None if stamp else unstamped, quiet=estimate.state == State.INITIALIZING)
