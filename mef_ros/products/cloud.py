@@ -23,7 +23,7 @@ def points(estimate: Estimate, image: np.ndarray | None = None, sure: np.ndarray
     image = estimate.image if image is None else image
     bgra = cv2.cvtColor(image, cv2.COLOR_GRAY2BGRA if image.ndim == 2 else cv2.COLOR_BGR2BGRA)
     x, y = estimate.camera.rays()
-    z = 1 / disparity
+    z = 1 / np.maximum(disparity, np.float32(1e-9))
     # As integers, which no copy alters: some colours are a float's signalling NaN.
     grid = cv2.merge([plane.view(np.int32) for plane in (x * z, y * z, z, bgra)])
     return grid.reshape(-1, 4).compress(keep.ravel(), axis=0).view(POINT).ravel()

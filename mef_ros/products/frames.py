@@ -15,7 +15,7 @@ UNKNOWN_SPEED = 100.0  # standard deviation in m/s of a velocity that has no sca
 
 @dataclass(frozen=True, eq=False)
 class Movement:
-    """In the terms of nav_msgs/Odometry: the pose and its errors along odom's axes, the twist along the child's."""
+    """As in nav_msgs/Odometry: the pose and its errors along odom's axes, the twist along the child's."""
 
     pose: np.ndarray
     pose_covariance: np.ndarray

@@ -114,7 +114,7 @@ class Feed:
         if images:
             settled = self._image_times[0] < since  # camera_info may have had a head start
             if settled and infos >= 10 and images < infos / 2:
-                return f"most images on {self.images.topic} do not arrive, though camera_info does. {LARGE_IMAGES}"
+                return f"camera_info arrives, but most images on {self.images.topic} do not. {LARGE_IMAGES}"
             return None
         text, offered = f"waiting for images on {self.images.topic}", self.images.offered_types()
         if not offered:

@@ -10,7 +10,7 @@ Item = TypeVar("Item")
 
 
 class Worker(Generic[Item]):
-    """Holds one item. It works from `start` on; what is offered before that waits, as ever only the newest."""
+    """Holds one item, the newest. What is offered before `start` waits for it."""
 
     def __init__(self, work: Callable[[Item], None]):
         self._work = work

@@ -30,11 +30,11 @@ def camera_from_info(info: Any, *, rectified: bool = False) -> Camera:
     elif rectified:
         camera = Camera(*size, K[0], K[4], K[2], K[5])
     else:
-        camera = Camera(*size, K[0], K[4], K[2], K[5], *_lens(info.distortion_model, D))
+        camera = Camera(*size, K[0], K[4], K[2], K[5], *lens(info.distortion_model, D))
     return _binned(_windowed(camera, info.roi), int(info.binning_x) or 1, int(info.binning_y) or 1)
 
 
-def _lens(name: str, D: list[float]) -> tuple[tuple[float, ...], str]:
+def lens(name: str, D: list[float]) -> tuple[tuple[float, ...], str]:
     """Drivers pad D with zeros, cut it short, and mix up the two models of which one extends the other."""
     model = name.strip().lower()
     model = _OTHER_NAMES.get(model, model)
