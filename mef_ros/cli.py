@@ -101,15 +101,19 @@ def _evaluate(args: argparse.Namespace) -> None:
 def _play(args: argparse.Namespace) -> None:
     from mef_ros.ros.player import play
 
-    options = {name: getattr(args, name) for name in ("frame_id", "rate", "loop", "wait", "ros_args")}
+    options = {
+        name: getattr(args, name) for name in ("frame_id", "rate", "loop", "wait", "keep_stamps", "ros_args")
+    }
     print(f"published {play(_recording_if_any(args), image_topic=args.topic, **options)} frames")
 
 
 def _demo(args: argparse.Namespace) -> None:
     from mef_ros.ros.demo import run_demo
 
-    settings = _settings(args)
-    print(run_demo(_recording_if_any(args), args.out, settings, frames=args.frames))
+    settings, recording = _settings(args), _recording_if_any(args)
+    with _progress(args.frames or (recording.count if recording else None)) as progress:
+        summary = run_demo(recording, args.out, settings, frames=args.frames, progress=progress)
+    print(summary)
 
 
 def _show_settings(args: argparse.Namespace) -> None:
@@ -179,6 +183,7 @@ def _parser() -> argparse.ArgumentParser:
     play.add_argument("--rate", metavar="X", type=float, default=1.0, help="speed of playing; default: 1")
     play.add_argument("--loop", action="store_true", help="start again at the end")
     play.add_argument("--wait", action="store_true", help="start only when somebody subscribes")
+    play.add_argument("--keep-stamps", action="store_true", help="instead of moving them to the present")
 
     demo = command("demo", _demo, "feed the node over DDS and draw what it publishes")
     _add_recording(demo, optional=True)

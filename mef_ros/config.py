@@ -12,19 +12,13 @@ from mef_ros.files import read_yaml
 from mef_ros.node_options import OPTIONS
 from mef_ros.settings import PRESETS, SPECS, Settings, Spec
 
-# What a ROS parameter file may hold besides settings. Any other name is taken for a misspelling.
-_NODE_PARAMETERS = {*OPTIONS, "qos_overrides", "start_type_description_service", "use_sim_time"} - {"config"}
+# What a config may hold besides settings and the node's options. Any other name is taken for a misspelling.
+_ROS_PARAMETERS = ("qos_overrides", "start_type_description_service", "use_sim_time")
 
 
 def load_settings(name_or_path: str | PathLike[str] = "default", overrides: Iterable[str] = ()) -> Settings:
     """A named config, a YAML file of `setting: value` or a ROS parameter file, then the overrides."""
-    source = os.fspath(name_or_path)
-    if source in PRESETS:
-        settings = Settings.named(source)
-    elif os.path.exists(source):
-        settings = _read_config(source)
-    else:
-        raise InputError(f"config {source!r} is neither a file nor one of {', '.join(PRESETS)}")
+    settings, _ = _read_config(os.fspath(name_or_path))
     for override in overrides:
         name, equals, value = override.partition("=")
         if not equals:
@@ -33,16 +27,29 @@ def load_settings(name_or_path: str | PathLike[str] = "default", overrides: Iter
     return settings
 
 
-def _read_config(path: str) -> Settings:
-    document = read_yaml(path)
+def read_node_options(name_or_path: str | PathLike[str]) -> dict[str, Any]:
+    """The node's own parameters that a config holds, such as base_frame. They are not yet checked."""
+    return _read_config(os.fspath(name_or_path))[1]
+
+
+def _read_config(source: str) -> tuple[Settings, dict[str, Any]]:
+    if source in PRESETS:
+        return Settings.named(source), {}
+    if not os.path.exists(source):
+        raise InputError(f"config {source!r} is neither a file nor one of {', '.join(PRESETS)}")
+    document = read_yaml(source)
     try:
         values = _values(document)
         for name, value in values.items():
+            if value is None:
+                raise InputError(f"{name} has no value")
             if isinstance(value, str) and "\ufffd" in value:
                 raise InputError(f"{name} has letters that are not UTF-8; save the file as UTF-8")
-        return Settings.named(str(values.pop("config", None) or "default")).replace(**values)
+        base = Settings.named(str(values.pop("config", "default")))
+        options = {name: values.pop(name) for name in OPTIONS if name in values}
+        return base.replace(**values), options
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{source}: {error}") from None
 
 
 def _values(document: object) -> dict[str, Any]:
@@ -55,7 +62,7 @@ def _values(document: object) -> dict[str, Any]:
     if len(nodes) > 1 and (not ours or sum(name.endswith("/mef") for name in ours) > 1):
         raise InputError(f"cannot tell which node's parameters to take: {', '.join(nodes)}")
     values = {str(name): value for node in ours or nodes for name, value in nodes[node].items()}
-    return {name: value for name, value in values.items() if name.split(".")[0] not in _NODE_PARAMETERS}
+    return {name: value for name, value in values.items() if name.split(".")[0] not in _ROS_PARAMETERS}
 
 
 def _parameter_sections(tree: object, node: str) -> Iterator[tuple[str, dict[Any, Any]]]:

@@ -41,7 +41,7 @@ def read_text(path: str | PathLike[str], limit: int = MAX_TEXT_BYTES) -> str:
     text = data.decode(_encoding(data), errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    return re.sub(r"\r+\n?", "\n", text).translate(_PLAIN)
+    return re.sub(r"\r\n?", "\n", text).translate(_PLAIN)
 
 
 def _encoding(data: bytes) -> str:
@@ -59,13 +59,14 @@ def read_yaml(path: str | PathLike[str]) -> Any:
 
 
 def parse_yaml(text: str, path: str | PathLike[str]) -> Any:
+    hint = "; indent with spaces, not tabs" if re.search(r"(?m)^ *\t", text) else ""
     text = re.sub(r"(?m)^%YAML.*", "", text).expandtabs(4)
     text = re.sub(r"(?m)^( *[A-Za-z_][\w.]*):(?=[^\s:])", r"\1: ", text)  # `key:value`, as OpenCV allows
     try:
         documents = [document for document in yaml.load_all(text, _Loader) if document is not None]
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: bad YAML: {error.problem}") from None
+        raise InputError(f"{path}{line}: bad YAML: {error.problem}{hint}") from None
     except (yaml.YAMLError, ValueError, LookupError, AttributeError) as error:  # a tag that its value defies
         raise InputError(f"{path}: bad YAML: {str(error).splitlines()[0]}") from None
     if len(documents) > 1:
@@ -117,6 +118,4 @@ for _tag, _pattern in {
 }.items():
     _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"(?:{_pattern})$"), None)
 _Loader.add_constructor("tag:yaml.org,2002:int", lambda loader, node: int(node.value))
-_Loader.add_constructor(
-    "tag:yaml.org,2002:opencv-matrix", lambda loader, node: loader.construct_yaml_map(node)
-)
+_Loader.yaml_constructors["tag:yaml.org,2002:opencv-matrix"] = _Loader.construct_yaml_map

@@ -15,11 +15,12 @@ from mef_ros.errors import InputError
 from mef_ros.recording.frames import Shot, Source, Warnings
 from mef_ros.recording.salvage import Message
 from mef_ros.recording.storage import Bag, absolute, missing_parts
+from mef_ros.recording.topics import cameras, is_depth
 from mef_ros.vision.camera import Camera
 from mef_ros.vision.camera_info import camera_from_info, is_rectified_topic
 from mef_ros.vision.pixels import decode_compressed, decode_raw
 
-RAW, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
+IMAGES = RAW, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 INFO = "sensor_msgs/msg/CameraInfo"
 SPEEDS = (
     "nav_msgs/msg/Odometry",
@@ -27,8 +28,6 @@ SPEEDS = (
     "geometry_msgs/msg/TwistWithCovarianceStamped",
 )
 SPEED_LIFE_NS = 500_000_000
-# The names under which image_proc offers the pictures of one camera, the best for us first.
-_VERSIONS = ("image_color", "image_raw", "image", "image_mono", "image_rect_color", "image_rect")
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ def open_bag(
     if path.is_dir() and (missing := missing_parts(path)):
         warnings.add(f"{path} lacks parts that its metadata.yaml lists: {', '.join(missing[:5])}")
     image_topic = _image_topic(bag, asked.image)
-    info_topic = _info_topic(bag, asked.info, image_topic) if wants_info else None
+    info_topic = _info_topic(bag, asked.info, image_topic, warnings) if wants_info else None
     speed_topic = _checked(bag, asked.speed, SPEEDS, "speed") if asked.speed else None
     rectified = rectified or is_rectified_topic(image_topic)
     first_camera = _first_camera(bag, info_topic, rectified) if info_topic else None
@@ -84,38 +83,20 @@ def _checked(bag: Bag, topic: str, kinds: tuple[str, ...], what: str) -> str:
     raise InputError(f"the bag has no {what} on {topic}; its {what} topics: {', '.join(there) or 'none'}")
 
 
-def _camera_and_rank(topic: str) -> tuple[str, int]:
-    base = topic.removesuffix("/compressed")
-    namespace, _, name = base.rpartition("/")
-    if name in _VERSIONS:
-        return namespace, 2 * _VERSIONS.index(name) + (base != topic)
-    return base, base != topic
-
-
-def _cameras(bag: Bag) -> list[str]:
-    """The best image topic of each camera."""
-    topics = _named(bag, (RAW, COMPRESSED))
-    pictures = [
-        topic for topic in topics if not any(word in topic.lower() for word in ("depth", "disparity"))
-    ]
-    best_last = sorted(pictures or topics, key=_camera_and_rank, reverse=True)
-    return sorted({_camera_and_rank(topic)[0]: topic for topic in best_last}.values())
-
-
 def _image_topic(bag: Bag, asked: str | None) -> str:
     if asked:
-        return _checked(bag, asked, (RAW, COMPRESSED), "image")
-    cameras = _cameras(bag)
-    if not cameras:
+        return _checked(bag, asked, IMAGES, "image")
+    there = _named(bag, IMAGES)
+    if not there:
         others = ", ".join(sorted({topic for topic, _ in bag.topics})[:20])
         raise InputError(f"the bag has no Image or CompressedImage messages, only: {others}")
-    if len(cameras) > 1:
-        topics = ", ".join(_named(bag, (RAW, COMPRESSED)))
-        raise InputError(f"the bag has several cameras; choose one with --image-topic: {topics}")
-    return cameras[0]
+    best, *more = cameras(there)
+    if more:
+        raise InputError(f"the bag has several cameras; choose one with --image-topic: {', '.join(there)}")
+    return best
 
 
-def _info_topic(bag: Bag, asked: str | None, image_topic: str) -> str:
+def _info_topic(bag: Bag, asked: str | None, image_topic: str, warnings: Warnings) -> str:
     if asked:
         return _checked(bag, asked, (INFO,), "camera info")
     there, base = _named(bag, (INFO,)), image_topic.removesuffix("/compressed")
@@ -123,7 +104,10 @@ def _info_topic(bag: Bag, asked: str | None, image_topic: str) -> str:
     for name in (f"{base}/camera_info", sibling):
         if name in there:
             return name
-    # Another topic is never guessed: it may be another camera's, and the results would be quietly wrong.
+    # With a second camera about, a guess could be that one's, and the results would be quietly wrong.
+    if len(there) == len(cameras(_named(bag, IMAGES))) == 1 and not is_depth(there[0]):
+        warnings.add(f"the bag has no {sibling}: taking {there[0]} for the calibration of {image_topic}")
+        return there[0]
     other = f", or --info-topic with one of {', '.join(there)}" if there else ""
     raise InputError(f"the bag has no {sibling}: give --camera FILE, --fov DEGREES for a rough try{other}")
 

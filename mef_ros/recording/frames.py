@@ -55,11 +55,22 @@ class Frame:
 
 
 class Warnings(list[str]):
-    """Logs each warning once, however often the recording is read, and keeps them for the summary."""
+    """Each warning once, however often the recording is read.
+
+    They are logged from `release` on, so that an input that cannot be opened gets its error alone.
+    """
+
+    _released = False
 
     def add(self, message: str) -> None:
         if message not in self:
             self.append(message)
+            if self._released:
+                log.warning("%s", message)
+
+    def release(self) -> None:
+        self._released = True
+        for message in self:
             log.warning("%s", message)
 
 

@@ -71,7 +71,9 @@ def open_recording(
         source = dataclasses.replace(
             source, calibration=camera if isinstance(camera, Camera) else Path(camera)
         )
-    return Recording(path, source, _first_camera(path, source, fov, rectified), warnings)
+    recording = Recording(path, source, _first_camera(path, source, fov, rectified), warnings)
+    warnings.release()
+    return recording
 
 
 def _bag_files(path: Path, images: Path | None) -> list[Path]:

@@ -27,7 +27,7 @@ RESULTS = {
 _EVALUATION = ("evaluation.json", "evaluation.png")  # what `mef eval` adds; stale once the run is replaced
 
 
-def claim(folder: Path, names: Collection[str], *, overwrite: bool, inputs: Collection[Path]) -> None:
+def claim(folder: Path, names: Collection[str], *, overwrite: bool, source: Path) -> None:
     """Make room for the results with these names, or raise InputError having changed nothing.
 
     An earlier run's summary lists what that run wrote. Only that is ever deleted, and only with `overwrite`.
@@ -37,15 +37,11 @@ def claim(folder: Path, names: Collection[str], *, overwrite: bool, inputs: Coll
     earlier = _earlier_results(folder)
     if earlier and not overwrite:
         raise InputError(f"{folder} holds earlier results: choose another --out, or add --overwrite")
-    for path in earlier:
-        if any(
-            given.resolve() in (path.resolve(), path.parent.resolve() if path.parent != folder else None)
-            for given in inputs
-        ):
-            raise InputError(
-                f"{path} is an input of this run, and would be overwritten: choose another --out"
-            )
-    for name in (SUMMARY, *names):
+    doomed = {part.resolve() for path in earlier for part in (path, path.parent) if part != folder}
+    if source.resolve() in doomed:
+        raise InputError(f"{source} is an input of this run, and would be overwritten: choose another --out")
+    # Maps and scores that we would not write are in the way too: they would pass for this run's.
+    for name in (SUMMARY, *names, "disparity", "disparity_sigma", *_EVALUATION):
         if foreign := [path for path in _in_the_way(folder / name) if path not in earlier]:
             raise InputError(f"{foreign[0]} is in the way, and is no earlier result: choose another --out")
 

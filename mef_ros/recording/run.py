@@ -115,7 +115,7 @@ def run(
     odometer = Odometer(recording.camera, settings)
     openers = _writers(recording, out, extras)
     with _stop_requests() as stop, ExitStack() as stack:
-        results.claim(out, extras.names(), overwrite=overwrite, inputs=[recording.path])
+        results.claim(out, extras.names(), overwrite=overwrite, source=recording.path)
         stack.callback(_finish, recording, settings, out, extras, summary, report)
         writers = [stack.enter_context(closing(opener())) for opener in openers]
         formats = {"trajectory.tum": tum_row, **({"poses.kitti": kitti_row} if extras.kitti else {})}

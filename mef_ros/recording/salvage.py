@@ -7,8 +7,10 @@ import io
 import sqlite3
 import struct
 import sys
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -74,6 +76,7 @@ def _chunk(
     compression: bytes,
     read: Callable[[IO[bytes]], Iterator[Message]],
     damaged: Callable[[], None],
+    crc: int = 0,
 ) -> Iterator[Message]:
     """As much as a chunk gives. Damage in it ends only the chunk."""
     try:
@@ -82,6 +85,8 @@ def _chunk(
             data = decompressor.decompress(data, MAX_RECORD_BYTES)
             if not decompressor.eof:
                 damaged()
+        if crc and zlib.crc32(data) != crc:
+            damaged()
         yield from read(io.BytesIO(data))
     except _DAMAGE:
         damaged()
@@ -104,12 +109,10 @@ def _mcap(
             _, time, _ = struct.unpack("<IQQ", record.read(20))
             yield Message(*channels[key], time, record.read())
         elif operation == chunk:
-            record.seek(28)
-            compression, length = _sized(record), _number(_read(record, 8))
-            data = _read(record, length, whole=False)
-            yield from _chunk(
-                data, compression, lambda inner: _mcap(inner, kinds, channels, damaged), damaged
-            )
+            record.seek(24)  # past two times and a size
+            crc, compression, length = _number(_read(record, 4)), _sized(record), _number(_read(record, 8))
+            inside = partial(_mcap, kinds=kinds, channels=channels, damaged=damaged)
+            yield from _chunk(_read(record, length, whole=False), compression, inside, damaged, crc)
     if operation != data_end and not isinstance(file, io.BytesIO):
         damaged()
 
@@ -133,9 +136,8 @@ def _ros1(
             seconds, nanoseconds = struct.unpack("<II", header[b"time"])
             yield Message(*channels[header[b"conn"]], seconds * 10**9 + nanoseconds, data)
         elif operation == chunk:
-            yield from _chunk(
-                data, header[b"compression"], lambda inner: _ros1(inner, channels, damaged), damaged
-            )
+            inside = partial(_ros1, channels=channels, damaged=damaged)
+            yield from _chunk(data, header[b"compression"], inside, damaged)
 
 
 def _ros1_fields(data: bytes) -> dict[bytes, bytes]:

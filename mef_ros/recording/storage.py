@@ -38,27 +38,26 @@ class Bag:
     def __init__(self, files: list[Path], warnings: Warnings):
         self._warnings = warnings
         self._files = {file: self._unpacked(file) for file in _parts(files)}
-        self._indexed: set[Path] = set()
-        self.topics: Counter[tuple[str, str]] = Counter()
         self._ros1 = any(_starts_with(plain, salvage.ROS1_MAGIC) for plain in self._files.values())
-        for file in self._files:
-            self.topics += self._count(file)
+        self._indexed: set[Path] = set()
+        self._counts = {file: self._count(file) for file in self._files}
+        self.topics: Counter[tuple[str, str]] = sum(self._counts.values(), Counter())
         if not self.topics:
             raise InputError(f"{files[0]} holds no message: it is empty, cut at its start, or no ROS bag")
         # The few types that we read are the same in all releases, so the bag's own definitions can't hurt.
         self._types = get_typestore(Stores.ROS1_NOETIC if self._ros1 else Stores.ROS2_HUMBLE)
 
     def messages(self, topics: Collection[str]) -> Iterator[Message]:
-        for file in self._files:
-            reached = -1
-            if file in self._indexed:
-                with suppress(Exception), self._reader(file) as reader:  # damage raises all kinds
-                    wanted = [c for c in reader.connections if absolute(c.topic) in topics]
-                    for connection, reached, data in reader.messages(wanted) if wanted else ():
-                        yield Message(absolute(connection.topic), connection.msgtype, reached, data)
-                    continue
-                self._damaged(file)
-            yield from (m for m in self._scan(file) if m.topic in topics and m.time > reached)
+        for file, counts in self._counts.items():
+            given: Counter[str] = Counter()
+            for message in self._by_index(file, topics) if file in self._indexed else ():
+                given[message.topic] += 1
+                yield message
+            if given.total() < sum(count for (topic, _), count in counts.items() if topic in topics):
+                for message in self._scan(file):  # for those that the index did not lead to
+                    given[message.topic] -= 1
+                    if message.topic in topics and given[message.topic] < 0:
+                        yield message
 
     def content(self, message: Message) -> Any:
         try:
@@ -80,6 +79,12 @@ class Bag:
                 self._indexed.add(file)
                 return counts
         return Counter((message.topic, message.kind) for message in self._scan(file))
+
+    def _by_index(self, file: Path, topics: Collection[str]) -> Iterator[Message]:
+        with suppress(Exception), self._reader(file) as reader:  # ends at damage, which raises all kinds
+            wanted = [connection for connection in reader.connections if absolute(connection.topic) in topics]
+            for connection, time, data in reader.messages(wanted) if wanted else ():
+                yield Message(absolute(connection.topic), connection.msgtype, time, data)
 
     def _reader(self, file: Path) -> Any:
         return (rosbag1.Reader if self._ros1 else rosbag2.Reader)(self._files[file])

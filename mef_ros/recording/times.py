@@ -20,6 +20,9 @@ LONGEST_STEP = 5  # seconds between frames, for telling the unit
 
 _NUMBER = re.compile(r"[-+]?(\d{1,30}([.,]\d{0,30})?|\.\d{1,30})([eE][-+]?\d{1,3})?")
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d)([.,]\d+)?(Z|[-+]\d\d:\d\d)?")
+# Not a header: it begins with a number, or has one as a cell, or names a numbered file.
+_DATA = re.compile(r"""^\W*(\d|nan\b|inf\b)|[,;\t][ "]*\d[\d.]*[ "]*([,;\t]|$)|\d\.[a-z]{3,4}\b""", re.I)
+_TIME_TITLE = re.compile(r"^(?!.*expos).*(?<![a-z])(time|stamp|ts?\b|t_)")
 _UNIT_WORDS = {
     "ns": "ns|nsecs?|nanos|nanosec(ond)?s?",
     "us": "[uµμ]s|usecs?|microsec(ond)?s?",
@@ -89,9 +92,7 @@ def _table(text: str) -> tuple[str, dict[int, Row]]:
         content = re.sub(r"(\d{4}-\d\d-\d\d) (?=\d\d:)", r"\1T", content)
         if not line.strip(' \t,;"#'):
             continue
-        if not lines and not re.match(
-            r"""["']?([-+]?\.?\d|(?i:nan|inf)\b|\S+\.\w+["']?[\s,;]+\d)""", content
-        ):
+        if not lines and not _DATA.search(content):
             header = line.strip(" \t#%")
         elif content:
             lines[number] = content
@@ -126,18 +127,16 @@ def _cells(line: str, delimiter: str) -> Row:
 def _time_column(header: str, rows: list[Row]) -> tuple[int, str]:
     """The column that is titled as time, or else the first of numbers that do not just count the frames."""
     titles = header.lower().split("\n")
-    numeric = [column for column, cell in enumerate(rows[0]) if _value(cell) is not None] or [0]
-    if len(titles) != len(rows[0]):  # a sentence, not titles
-        titles = [header.lower()] * len(rows[0])
-    else:
-        for column in numeric:
-            if (
-                re.search(r"(?<![a-z])(time|stamp|ts?\b|t_)", titles[column])
-                and "expos" not in titles[column]
-            ):
-                return column, titles[column]
-    column = next((column for column in numeric if not _counts(rows, column)), numeric[0])
-    return column, titles[column] if titles else ""
+    width = max(1, *map(len, rows[:9]))
+    if len(titles) != width:  # a sentence, not titles
+        titles = [header.lower()] * width
+    elif timed := [column for column, title in enumerate(titles) if _TIME_TITLE.search(title)]:
+        return timed[0], titles[timed[0]]
+    numeric = [
+        n for n in range(width) if any(n < len(row) and _value(row[n]) is not None for row in rows[:9])
+    ]
+    column = ([column for column in numeric if not _counts(rows, column)] or numeric or [0])[0]
+    return column, titles[column]
 
 
 def _counts(rows: list[Row], column: int) -> bool:

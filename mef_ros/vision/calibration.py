@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
 import re
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,14 @@ import yaml
 from mef_ros.errors import InputError
 from mef_ros.files import MAX_YAML_BYTES, parse_yaml, read_text
 from mef_ros.vision.camera import Camera
+from mef_ros.vision.camera_info import lens
 
 Size = tuple[int, int]
 Fields = dict[str, Any]
 
 _MODEL_NAMES = {
-    **dict.fromkeys(("", "none", "pinhole", "radtan", "radial-tangential", "radial_tangential"), "plumb_bob"),
-    **dict.fromkeys(("equi", "fisheye", "kannala_brandt", "kannalabrandt8"), "equidistant"),
+    **dict.fromkeys(("pinhole", "radial-tangential", "radial_tangential"), "plumb_bob"),
+    **dict.fromkeys(("equi", "kannala_brandt", "kannalabrandt8"), "equidistant"),
 }
 
 
@@ -89,6 +90,8 @@ def _ros_or_opencv(fields: Fields, size: Size | None) -> Camera:
     distortion = _numbers(fields, name) if name else []
     fisheye = str(fields.get("fisheyemodel")).lower() in ("1", "true")
     model = "equidistant" if fisheye else fields.get("distortionmodel")
+    if model is None and len(distortion) == 4 and any(distortion):
+        raise InputError("4 coefficients fit two lenses: add `distortion_model: plumb_bob` or `equidistant`")
     return _camera(_size(fields, size), _intrinsics(fields, matrix, 3), distortion, model)
 
 
@@ -137,15 +140,14 @@ def _kitti(fields: Fields, size: Size | None, source: str) -> Camera:
     return _camera(_whole(_numbers(fields, f"S_rect_0{n}", 2)), _intrinsics(fields, f"P_rect_0{n}", 4))
 
 
-def _camera(size: Size, intrinsics: list[float], distortion: Any = (), model: object = None) -> Camera:
+def _camera(
+    size: Size, intrinsics: list[float], distortion: Sequence[float] = (), model: object = ""
+) -> Camera:
+    if any(distortion) and len(distortion) not in (4, 5, 8, 12, 14):
+        raise InputError(f"no lens model has {len(distortion)} distortion coefficients")
     name = str(model or "").strip().lower()
     fx, fy, cx, cy = intrinsics
-    camera = Camera(*size, fx, fy, cx, cy, model=_MODEL_NAMES.get(name, name))
-    if camera.model == "plumb_bob" and len(distortion) >= 8:  # OpenCV names no model: the count tells
-        return dataclasses.replace(camera, distortion=distortion, model="rational_polynomial")
-    if camera.model == "equidistant" and not any(distortion[4:]):  # some drivers pad D to five
-        distortion = distortion[:4]
-    return dataclasses.replace(camera, distortion=distortion)
+    return Camera(*size, fx, fy, cx, cy, *lens(_MODEL_NAMES.get(name, name), list(distortion)))
 
 
 def _plain(name: object) -> str:
