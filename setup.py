@@ -38,7 +38,7 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["*.pyi", "*.html", "*.css"]},
+    package_data={"": ["*.pyi", "*.html", "*.css", "*.xml"]},
     ext_modules=extensions(),
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),

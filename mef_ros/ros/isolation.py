@@ -2,8 +2,10 @@
 
 import os
 import socket
+from importlib import metadata
 
 DOMAINS = range(60, 101)  # above those that people pick; their ports lie below Linux's ephemeral ones
+PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 
 _claims: list[socket.socket] = []  # held until this process ends
 
@@ -13,11 +15,17 @@ def private_network() -> dict[str, str]:
     humble = os.environ.get("ROS_DISTRO") == "humble"  # it knows only the switch that later ones warn of
     return {
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
-        "ROS_LOCALHOST_ONLY": "1" if humble else "0",
+        "ROS_LOCALHOST_ONLY": "1" if humble else "",
         "ROS_STATIC_PEERS": "",
         "ROS_DISCOVERY_SERVER": "",
+        "RMW_IMPLEMENTATION": "",  # the default one; another may want a router, or ignore the above
         "ROS_DOMAIN_ID": str(_claim_domain()),
     }
+
+
+def profile_variable() -> str:
+    """The one that names Fast DDS's profile here. Kilted renamed it, and complains if both are set."""
+    return PROFILE_VARIABLES[int(metadata.version("rclpy").partition(".")[0]) >= 9]
 
 
 def _claim_domain() -> int:

@@ -1,0 +1,125 @@
+"""`mef play`: a recording as a ROS camera."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+from geometry_msgs.msg import TwistStamped
+from rclpy.duration import Duration
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from sensor_msgs.msg import CameraInfo, Image
+
+from mef_ros import simulation
+from mef_ros.errors import InputError
+from mef_ros.recording.frames import Frame, Recording, Shot, Source, Warnings
+from mef_ros.ros.conversions import MESSAGES
+from mef_ros.ros.process import running
+
+STREET_FRAMES = 1200  # two minutes
+LONGEST_PAUSE = 10.0  # seconds; a longer gap between two stamps is not sat out
+BREAK = 3.0  # seconds between the rounds of a loop, so that nobody takes the cut for a motion
+SETTLE = 0.5  # seconds for subscribers to discover us in turn, which we cannot observe
+POLL = 0.02
+
+
+class CameraPublisher:
+    """Publishes frames reliably, which suits subscribers of either kind."""
+
+    def __init__(self, node: Node, image_topic: str, frame_id: str):
+        self._node, self._frame_id = node, frame_id
+        try:
+            self._image = node.create_publisher(Image, image_topic, 5)
+        except InvalidTopicNameException:
+            raise InputError(f"{image_topic!r} is no valid name for a ROS topic") from None
+        sibling = node.resolve_topic_name(image_topic).rpartition("/")[0] + "/camera_info"
+        if sibling == self._image.topic_name:
+            raise InputError(f"the images cannot go on {sibling}: that is their calibration's topic")
+        self._info = node.create_publisher(CameraInfo, sibling, 5)
+        self._speed = None
+
+    @property
+    def heard(self) -> bool:
+        return self._image.get_subscription_count() > 0
+
+    def publish(self, frame: Frame, stamp_ns: int) -> None:
+        """The image goes last, so that what belongs to it is there when it arrives."""
+        assert frame.image is not None
+        if not abs(stamp_ns) < 2**31 * 10**9:
+            raise InputError(f"the stamp of frame {frame.index}, {frame.stamp:g} s, does not fit ROS's time")
+        header = MESSAGES.header(stamp_ns, self._frame_id)
+        if frame.speed is not None:
+            speed = TwistStamped(header=header)
+            speed.twist.linear.z = float(frame.speed)  # forward, in the optical frame
+            # Only now: a recording without speeds must not claim the topic.
+            self._speed = self._speed or self._node.create_publisher(TwistStamped, "speed", 5)
+            self._speed.publish(speed)
+        self._info.publish(MESSAGES.camera_info(header, frame.camera))
+        self._image.publish(MESSAGES.image(header, frame.image))
+
+    def flush(self) -> None:
+        """Lest the last frames die with the process."""
+        self._image.wait_for_all_acked(Duration(seconds=5))
+
+
+def play(
+    recording: Recording | None,
+    *,
+    image_topic: str = "image",
+    frame_id: str = "camera",
+    rate: float = 1.0,
+    loop: bool = False,
+    wait: bool = False,
+    keep_stamps: bool = False,
+    ros_args: Sequence[str] = (),
+) -> int:
+    """Publish the recording, or the rendered street, until its end or a signal. Returns the frames sent.
+
+    The stamps are moved to the present, as a live camera's, and keep their intervals at any `rate`.
+    """
+    if not 0 < rate < float("inf"):
+        raise InputError(f"--rate must be a positive number, not {rate:g}")
+    recording = recording or as_recording(simulation.street(STREET_FRAMES))
+    with running("mef_play", ros_args) as (node, stop):
+        camera = CameraPublisher(node, image_topic, frame_id)
+        while wait and not camera.heard and not stop:
+            time.sleep(POLL)
+        due, sent, stamp = time.monotonic() + SETTLE, 0, 0
+        for frame, pause, step in timetable(recording, loop):
+            due = max(due + pause / rate, time.monotonic())  # after a delay, no burst to catch up
+            while not stop and (left := due - time.monotonic()) > 0:
+                time.sleep(min(left, POLL))
+            if stop:
+                return sent
+            stamp = stamp + step if sent else time.time_ns()
+            camera.publish(frame, frame.stamp_ns if keep_stamps else stamp)
+            sent += 1
+        camera.flush()
+        return sent
+
+
+def timetable(recording: Recording, loop: bool) -> Iterator[tuple[Frame, float, int]]:
+    """Each readable frame, the seconds to wait before it, and the nanoseconds that its stamp moves on."""
+    usual, cut = 1 / recording.rate(), 0.0
+    while True:
+        last = None
+        for frame in readable(recording):
+            step = round(cut * 10**9) if last is None else frame.stamp_ns - last
+            yield frame, min(step / 10**9, LONGEST_PAUSE) if step > 0 or last is None else usual, step
+            last = frame.stamp_ns
+        if not loop or last is None:
+            return
+        cut = BREAK
+
+
+def readable(recording: Recording) -> Iterator[Frame]:
+    return (frame for frame in recording if frame.image is not None)
+
+
+def as_recording(street: simulation.Sequence) -> Recording:
+    """Rendered as it is played."""
+    shots = [Shot(f"{i}", round(t * 10**9), partial(street.image, i)) for i, t in enumerate(street.times)]
+    return Recording(Path("street"), Source(lambda: iter(shots), len(shots)), street.camera, Warnings())
