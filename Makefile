@@ -32,7 +32,7 @@ lint: tools
 	$(BIN)/mypy
 
 generate: setup
-	$(BIN)/python tools/write_configs.py
+	$(BIN)/python tools/write_configs.py config
 	$(BIN)/mef settings --markdown > docs/settings.md
 
 # build_ext compiles only when a C file has changed.

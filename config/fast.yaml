@@ -1,0 +1,6 @@
+# The config `fast`: where it differs from default.yaml.
+# Written by `make generate`. Change a copy, and give it as config:=FILE, --config FILE or --params-file FILE.
+/**:
+  ros__parameters:
+    # Most pixels of the maps; larger images are scaled down.
+    working_pixels: 50000

@@ -1,0 +1,132 @@
+"""The three files under `ros2 launch`. RViz and the bag player are scripts that note their arguments."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+import yaml
+from harness import PATIENCE, Robot, pose_of
+from rcl_interfaces.srv import GetParameters
+from rclpy.parameter import parameter_value_to_python
+
+from mef_ros import Camera, simulation
+
+pytest.importorskip("ros2launch", reason="`ros2 launch` has no wheel: source a ROS installation")
+
+ROOT = Path(__file__).parents[2]
+ROS2 = shutil.which("ros2")
+
+
+@pytest.fixture
+def prefix(tmp_path):
+    """An installation as colcon lays it out, around the package that these tests import."""
+
+    def program(path, code):
+        (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / path).write_text(f"#!{sys.executable}\nimport json, pathlib, sys\n{code}\n")
+        (tmp_path / path).chmod(0o755)
+
+    for name, module in (("mef", "cli"), ("mef_node", "ros.node")):
+        program(f"lib/mef_ros/{name}", f"from mef_ros.{module} import main; sys.exit(main())")
+    for path in ("lib/rviz2/rviz2", "bin/ros2"):
+        program(path, "pathlib.Path(sys.argv[0] + '.json').write_text(json.dumps(sys.argv[1:]))")
+    for package in ("mef_ros", "rviz2"):
+        program(f"share/ament_index/resource_index/packages/{package}", "")
+    for folder in ("launch", "config"):
+        shutil.copytree(ROOT / folder, tmp_path / "share/mef_ros" / folder)
+    return tmp_path
+
+
+def launch(prefix, file, **arguments):
+    paths = {"AMENT_PREFIX_PATH": prefix, "PATH": prefix / "bin"}
+    env = os.environ | {name: f"{path}:{os.environ.get(name, '')}" for name, path in paths.items()}
+    command = [
+        ROS2,
+        "launch",
+        "--noninteractive",
+        "mef_ros",
+        file,
+        *(f"{n}:={v}" for n, v in arguments.items()),
+    ]
+    return subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+@contextmanager
+def launched(prefix, file, **arguments):
+    """A robot that hears the node. Ctrl-C must end all of it cleanly."""
+    with Robot(["~/odom"]) as robot:
+        process = robot.process = launch(prefix, file, namespace=robot.namespace, **arguments)
+        try:
+            yield robot
+        finally:
+            process.send_signal(signal.SIGINT)
+            output = process.communicate(timeout=PATIENCE)[0]
+            print(output)
+        assert process.returncode == 0 and "Traceback" not in output and "process has died" not in output
+
+
+def values(robot, *names):
+    return [
+        parameter_value_to_python(v) for v in robot.call(GetParameters, "get_parameters", names=names).values
+    ]
+
+
+def noted(robot, program):
+    note = program.with_suffix(".json")
+    return json.loads(robot.until(lambda: note.exists() and note.read_text()))
+
+
+def test_a_live_camera_gives_metres_in_the_frames_asked_for_and_rviz_follows(prefix):
+    street = simulation.street(20, Camera.from_fov(320, 120, 80), mounting=simulation.mounted(2))
+    arguments = {"image": "front/image_raw", "camera_height": 2, "odom_frame": "123", "config": "fast"}
+    with launched(prefix, "mef.launch.py", rviz="true", **arguments) as robot:
+        assert values(robot, "camera_height", "config", "use_sim_time") == [2.0, "fast", False]
+        robot.reset()
+        robot.send_info(street.camera)
+        last = robot.drive(map(street.image, range(len(street))))[-1]
+        assert last.header.frame_id == "123"
+        assert pose_of(last)[0, 3] == pytest.approx(street.poses[-1][2, 3], rel=0.15)
+
+        words = noted(robot, prefix / "lib/rviz2/rviz2")
+        config = Path(words[words.index("-d") + 1])
+        manager = yaml.safe_load(config.read_text())["Visualization Manager"]
+        assert f"__ns:={robot.namespace}" in words
+        assert manager["Global Options"]["Fixed Frame"] == "123"
+        assert manager["Displays"][0]["Topic"]["Value"] == "front/image_raw"
+    assert not config.exists()
+
+
+def test_a_replay_plays_the_bag_with_a_clock_for_the_node(prefix):
+    bag = prefix / "my bag"
+    bag.mkdir()
+    with launched(prefix, "replay.launch.py", bag=bag, image="/cam/image", rate=0.5) as robot:
+        assert values(robot, "use_sim_time") == [True]
+        assert noted(robot, prefix / "bin/ros2")[:6] == ["bag", "play", str(bag), "--clock", "--rate", "0.5"]
+        robot.until(lambda: robot.node.count_subscribers("/cam/camera_info"))
+
+
+def test_the_demo_drives_down_the_street(prefix):
+    with launched(prefix, "demo.launch.py", config="fast") as robot:
+        assert values(robot, "camera_height") == [simulation.street(1).mounting[2, 3]]
+        robot.until(lambda: robot.heard["~/odom"] and pose_of(robot.heard["~/odom"][-1])[0, 3] > 2)
+        assert "-d" in noted(robot, prefix / "lib/rviz2/rviz2")
+
+
+@pytest.mark.parametrize(
+    ("file", "arguments", "complaint"),
+    [
+        ("mef.launch.py", {"camera_height": "tall"}, "camera_height must be a number"),
+        ("replay.launch.py", {"bag": "nowhere"}, "there is no bag at"),
+    ],
+)
+def test_a_bad_argument_starts_nothing_and_is_named(prefix, file, arguments, complaint):
+    process = launch(prefix, file, **arguments)
+    output = process.communicate(timeout=PATIENCE)[0]
+    assert process.returncode == 1 and complaint in output
+    assert "Traceback" not in output and "process started" not in output
