@@ -32,8 +32,9 @@ on_sourced_ros() {
 }
 
 on_wheels() {
-  "$python" -c 'import sys; sys.exit(sys.platform != "linux" or sys.version_info >= (3, 15))' ||
-    fail "ROS 2 wheels exist for Python 3.10 to 3.14 on Linux, not for $("$python" -V) on $(uname -s)." \
+  "$python" -c 'import platform as p, sys
+sys.exit((p.system(), p.machine()) != ("Linux", "x86_64") or sys.version_info >= (3, 15))' ||
+    fail "ROS 2 wheels exist for Python 3.10 to 3.14 on Linux x86_64, not for $("$python" -V) on $(uname -sm)." \
       "Choose another with PYTHON=..., or source a ROS installation first."
   command -v c++ >/dev/null || fail "there is no C++ compiler (Ubuntu: apt install build-essential)"
   local rclpy packages
@@ -49,8 +50,7 @@ on_wheels() {
   create
   install "ros-$distro-rclpy[fastrtps]==$rclpy" "${packages[@]/#/ros-$distro-}" \
     catkin_pkg 'cmake>=3.20,<4' setuptools --requirement "$tools/../requirements.txt" ||
-    fail "pip could not install ROS 2 for $("$python" -V) on $(uname -m). The wheels need glibc 2.28 or newer;" \
-      "if there are none for this machine, source a ROS installation first."
+    fail "pip could not install ROS 2 (see above). Its wheels need glibc 2.28 or newer."
   build_tf2_msgs >"$venv/tf2_msgs.log" 2>&1 || fail "building tf2_msgs failed: see $venv/tf2_msgs.log"
 }
 
