@@ -37,11 +37,11 @@ _EXTRAS = {
     "video": "video.mp4, image and disparity side by side",
     "bag": "bag/, an MCAP bag of the node's topics",
 }
-_PACKAGES = {"rosbags": "rosbags", "lz4": "rosbags", "backports": "rosbags", "matplotlib": "matplotlib"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads; its pool would fight OpenCV's
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # we name a bad file ourselves
     words = list(sys.argv[1:] if argv is None else argv)
     split = words.index("--ros-args") if words[:1] == ["play"] and "--ros-args" in words else len(words)
     handler = _WarningPrinter()
@@ -57,8 +57,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         name = (error.name or "").partition(".")[0]
         if name == "rclpy" or name.endswith(("_msgs", "_interfaces")):
             return _fail(f"this command needs ROS 2 ({name} is missing): source it, or run `make setup`")
-        if name in _PACKAGES:
-            return _fail(f"this needs a Python package that is missing: pip install -U {_PACKAGES[name]}")
+        if name in ("rosbags", "lz4", "backports"):  # the first brings the others
+            return _fail(f"bags need a Python package ({name} is missing): pip install -U rosbags")
         raise
     except KeyboardInterrupt:
         return INTERRUPTED

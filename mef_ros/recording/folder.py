@@ -59,7 +59,7 @@ def files_in(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
 
 
 def find_images(path: Path) -> Path | None:
-    """The folder, this one or one inside it, that holds the most images."""
+    """A data set's first folder of images, unless the folder itself holds more."""
     counts = {path / name: len(files_in(path / name, IMAGE_SUFFIXES)) for name in _IMAGE_FOLDERS}
     inner = next((folder for folder, count in counts.items() if count), None)
     return inner if inner is None or counts[inner] >= counts[path] else path

@@ -23,7 +23,7 @@ class McapWriter:
         self._types = get_typestore(Stores.ROS2_HUMBLE)
         self._messages = Messages(self._types.types.__getitem__)
         self._outputs = Outputs(self._messages)
-        self._bag = Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP)  # Humble cannot read 9
+        self._bag = Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP)  # 9 is new with Jazzy
         self._bag.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
         self._bag.open()
         self._connections = {

@@ -13,26 +13,28 @@ from mef_ros.recording.writers import Step
 MAX_POINTS = 1_000_000
 VOXELS_TO_SCENE = 100  # the first voxel is this many times smaller than the scene's median depth
 REACH = 2.5  # times a frame's median depth: farther points are better taken when they have come near
+VIEWS = 3  # frames that must agree on a voxel; errors and moving things seldom hit the same one
 _BITS = 21  # of each coordinate in a voxel's key
 
 
 class VoxelGrid:
-    """The weighted mean of the points in each voxel. A row is x y z, red green blue, weight."""
+    """The weighted mean of the points in each voxel. A row is x y z, red green blue, weight, views."""
 
     def __init__(self, voxel: float, most: int = MAX_POINTS):
         self.voxel, self._most = voxel, most
-        self._thinned = np.empty((0, 7))
+        self._thinned = np.empty((0, 8))
         self._waiting: list[np.ndarray] = []
 
-    def add(self, rows: np.ndarray) -> None:
+    def add(self, points: np.ndarray) -> None:
+        """One view's rows, without their last column."""
+        rows = self._merged(np.column_stack([points, np.zeros(len(points))]))
+        rows[:, 7] = 1
         self._waiting.append(rows)
         if sum(map(len, self._waiting)) > self._most // 2:
             self.rows()
 
     def rows(self) -> np.ndarray:
         rows, self._waiting = np.concatenate([self._thinned, *self._waiting]), []
-        while len(rows) and np.ptp(rows[:, :3], axis=0).max() > self.voxel * (2**_BITS - 2):
-            self.voxel *= 2
         while len(rows := self._merged(rows)) > self._most:
             self.voxel *= 1.5
         self._thinned = rows
@@ -41,12 +43,14 @@ class VoxelGrid:
     def _merged(self, rows: np.ndarray) -> np.ndarray:
         if not len(rows):
             return rows
+        while np.ptp(rows[:, :3], axis=0).max() > self.voxel * (2**_BITS - 2):
+            self.voxel *= 2
         cells = np.floor(rows[:, :3] / self.voxel).astype(np.int64)
         x, y, z = (cells - cells.min(axis=0)).T
         _, voxel = np.unique(x << 2 * _BITS | y << _BITS | z, return_inverse=True)
         weight = np.bincount(voxel, rows[:, 6])
         means = [np.bincount(voxel, column * rows[:, 6]) / weight for column in rows[:, :6].T]
-        return np.column_stack([*means, weight])
+        return np.column_stack([*means, weight, np.bincount(voxel, rows[:, 7])])
 
 
 class PlyWriter:
@@ -72,6 +76,7 @@ class PlyWriter:
     def close(self) -> None:
         grid = self._grid or VoxelGrid(self._voxel or 0.0)
         rows = grid.rows()
+        rows = rows[rows[:, 7] >= min(VIEWS, rows[:, 7].max(initial=0))]
         vertices = np.empty(len(rows), [("xyz", "<f4", 3), ("rgb", "u1", 3)])
         vertices["xyz"], vertices["rgb"] = rows[:, :3], np.rint(rows[:, 3:6])
         header = [

@@ -21,6 +21,7 @@ from mef_ros.odometer import Odometer
 from mef_ros.recording import results
 from mef_ros.recording.frames import Frame, Recording
 from mef_ros.recording.ply import PlyWriter
+from mef_ros.recording.video import name_for_opencv
 from mef_ros.recording.writers import MapWriter, Step, VideoWriter, Writer, kitti_row, tum_row
 from mef_ros.settings import Settings
 
@@ -166,7 +167,7 @@ def _writers(recording: Recording, out: Path, extras: Extras) -> list[Callable[[
     if extras.map:
         openers.append(partial(PlyWriter, out / "map.ply", extras.voxel))
     if extras.video:
-        openers.append(partial(VideoWriter, out / "video.mp4", recording.rate()))
+        openers.append(partial(VideoWriter, name_for_opencv(out / "video.mp4"), recording.rate()))
     if extras.bag:
         from mef_ros.recording.mcap import McapWriter  # needs rosbags
 

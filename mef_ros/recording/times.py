@@ -20,6 +20,7 @@ LONGEST_STEP = 5  # seconds between frames, for telling the unit
 
 _NUMBER = re.compile(r"[-+]?(\d{1,30}([.,]\d{0,30})?|\.\d{1,30})([eE][-+]?\d{1,3})?")
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d)([.,]\d+)?(Z|[-+]\d\d:\d\d)?")
+_COMMENT = re.compile(r"(^|\s)(#(?!N/A|[A-Z/0]+[!?])|//).*")  # #DIV/0! is a spreadsheet's bad cell
 # Not a header: it begins with a number, or has one as a cell, or names a numbered file.
 _DATA = re.compile(r"""^\W*(\d|nan\b|inf\b)|[,;\t][ "]*\d[\d.]*[ "]*([,;\t]|$)|\d\.[a-z]{3,4}\b""", re.I)
 _TIME_TITLE = re.compile(r"^(?!.*expos).*(?<![a-z])(time|stamp|ts?\b|t_)")
@@ -88,7 +89,7 @@ def _table(text: str) -> tuple[str, dict[int, Row]]:
     header = ""
     lines: dict[int, str] = {}
     for number, line in enumerate(text.splitlines(), 1):
-        content = re.sub(r"(^|\s)(#|//).*", "", line).strip()
+        content = _COMMENT.sub("", line).strip()
         content = re.sub(r"(\d{4}-\d\d-\d\d) (?=\d\d:)", r"\1T", content)
         if not line.strip(' \t,;"#'):
             continue

@@ -30,19 +30,17 @@ def open_video(path: Path, times: Path | None, fps: float | None, warnings: Warn
     period = steady_stamp(1, rate if 0 < rate <= 1000 else 30)
 
     def shots() -> Iterator[Shot]:
-        index, stamp = -1, -period
+        index, clock = -1, -period
         for index, (image, own_stamp) in enumerate(_pictures(path)):
+            # The video's own clock, since phones vary their rate. Some streams have none.
+            clock = own_stamp if own_stamp > clock else clock + period
             if listed is not None and index == len(listed):
                 warnings.add(f"{times} has stamps for only the first {index} frames; the rest is left out")
                 return
-            if listed is not None:
-                stamp = listed[index]
-            elif fps is not None:
-                stamp = steady_stamp(index, fps)
-            else:  # the video's own clock, since phones vary their rate; some streams have none
-                stamp = own_stamp if own_stamp > stamp else stamp + period
+            stamp = listed[index] if listed else steady_stamp(index, fps) if fps else clock
             yield Shot(path.name, stamp, partial(_decoded, image))
-        if index + 1 < 0.98 * count - 1:
+        # Some containers state only a duration, from which the count is a guess.
+        if index + 2 < 0.98 * count and rate > 0 and (clock + 3 * period) / 10**9 < 0.95 * count / rate:
             warnings.add(f"{path} ends after {index + 1} of about {count} frames: it is cut or damaged")
         elif listed is not None and index + 1 < len(listed):
             warnings.add(f"{times} has {len(listed)} stamps but {path} has {index + 1} frames")
@@ -50,10 +48,17 @@ def open_video(path: Path, times: Path | None, fps: float | None, warnings: Warn
     return Source(shots, count if 0 < count < 10**9 else None)
 
 
+def name_for_opencv(path: Path) -> str:
+    """Absolute, so that it is not taken for an address, and UTF-8, since OpenCV crashes on other names."""
+    try:
+        return os.fsencode(path.resolve()).decode()
+    except UnicodeDecodeError:
+        raise InputError(f"the path of a video must be UTF-8; rename {path.resolve()}") from None
+
+
 def _capture(path: Path) -> cv2.VideoCapture:
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")  # quiet: we name the fault ourselves
-    # An absolute path cannot be mistaken for an address or a pipeline.
-    capture = cv2.VideoCapture(str(path.resolve()), cv2.CAP_FFMPEG)
+    capture = cv2.VideoCapture(name_for_opencv(path), cv2.CAP_FFMPEG)
     if not capture.isOpened():
         raise InputError(f"cannot open {path} as a video: it is cut short, or its codec is unknown to OpenCV")
     check_size(int(capture.get(cv2.CAP_PROP_FRAME_WIDTH)), int(capture.get(cv2.CAP_PROP_FRAME_HEIGHT)))

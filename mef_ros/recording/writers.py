@@ -76,7 +76,7 @@ class MapWriter:
 class VideoWriter:
     """The image and its disparity side by side."""
 
-    def __init__(self, path: Path, rate: float):
+    def __init__(self, path: str, rate: float):
         self._path, self._rate = path, round(min(max(rate, 1), 120), 2)
         self._palette = Palette()
         self._video: cv2.VideoWriter | None = None
@@ -94,9 +94,7 @@ class VideoWriter:
         if self._video is None:
             self._size = picture.shape[1], picture.shape[0] // 2 * 2  # codecs want even sides
             codec = cv2.VideoWriter.fourcc(*"mp4v")  # the one that every build of OpenCV writes
-            self._video = cv2.VideoWriter(
-                str(self._path.resolve()), cv2.CAP_FFMPEG, codec, self._rate, self._size
-            )
+            self._video = cv2.VideoWriter(self._path, cv2.CAP_FFMPEG, codec, self._rate, self._size)
             if not self._video.isOpened():
                 raise InputError(f"this OpenCV cannot write {self._path}; leave out --save-video")
         self._video.write(cv2.resize(picture, self._size, interpolation=cv2.INTER_NEAREST))

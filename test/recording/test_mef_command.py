@@ -77,7 +77,9 @@ def test_earlier_results_stay_unless_a_good_run_may_overwrite_them(capsys):
     assert list(np.loadtxt("out/trajectory.tum")[:, 0]) == [0, 0.5, 1]
 
 
-@pytest.mark.parametrize("name", ["camera.yaml", "summary.json", "disparity/000007.npy", "bag/metadata.yaml"])
+@pytest.mark.parametrize(
+    "name", ["camera.yaml", "summary.json", "disparity/000007.npy", "evaluation.json", "bag/metadata.yaml"]
+)
 def test_files_of_the_user_are_never_overwritten(name, capsys):
     Path("out", name).parent.mkdir(parents=True)
     Path("out", name).write_text('{"mine": 1}')
@@ -90,6 +92,14 @@ def test_a_result_that_is_the_input_is_not_overwritten(name, capsys):
     assert main([*RUN, "--out", "out", "--save-video", "--save-bag"]) == 0
     words = ["run", f"out/{name}", "--fov", "60", "--out", "out", "--overwrite"]
     assert "is an input of this run" in refused(words, capsys)
+
+
+def test_names_that_are_not_utf8_serve_for_all_but_videos(folder, capsys):
+    name = folder.rename(os.fsdecode(b"caf\xe9")).name
+    words = ["run", name, *RUN[2:], "--out", f"{name}/out"]
+    assert "must be UTF-8" in refused([*words, "--save-video"], capsys)
+    assert main([*words, "--save-bag", "--save-disparity"]) == 0
+    assert Path(name, "out", "report.html").exists()
 
 
 def test_a_missing_package_is_named(monkeypatch, capsys):

@@ -124,6 +124,19 @@ def test_mcap_written_for_speed_is_no_damaged_one(tmp_path, options):
     assert (numbers(recording), recording.warnings) == ([0, 1, 2, 3], [])
 
 
+def test_the_open_chunk_of_a_killed_ros1_recorder_is_read(tmp_path):
+    data = bytearray(record(tmp_path, "ros1", range(2))[1].read_bytes())
+    field = data.index(b"index_pos=") + 10
+    end, data[field : field + 8] = int.from_bytes(data[field : field + 8], "little"), bytes(8)
+    chunk = len(b"#ROSBAG V2.0\n") + 4096
+    length = chunk + 4 + int.from_bytes(data[chunk : chunk + 4], "little")
+    assert b"compression=none" in data[chunk:length]
+    data[length : length + 4] = bytes(4)  # written only when the chunk is closed
+    (tmp_path / "drive.bag.active").write_bytes(data[:end])
+    recording = open_recording(tmp_path / "drive.bag.active")
+    assert numbers(recording) == [0, 1] and "cut short" in recording.warnings[0]
+
+
 def test_messages_that_a_killed_recorder_left_in_the_journal_are_read(tmp_path):
     _, file = record(tmp_path, "sqlite3", range(2))
     database = sqlite3.connect(file)

@@ -10,7 +10,7 @@ import plyfile
 import pytest
 import yaml
 from evo.tools import file_interface
-from made_recordings import PERIOD, START, recorder
+from made_recordings import PERIOD, START, recorder, write_images
 from rosbags.highlevel import AnyReader
 
 from mef_ros import Camera, Odometer, Settings, simulation
@@ -99,15 +99,16 @@ def test_the_map_lies_on_the_true_surfaces_in_their_colours(out, street, images)
     assert abs(colours[inside] - true_colours).mean() < abs(colours[inside, ::-1] - true_colours).mean()
 
 
-def test_the_voxel_grid_averages_by_weight_and_stays_bounded():
+def test_the_voxel_grid_averages_by_weight_counts_views_and_stays_bounded():
     grid = VoxelGrid(1.0, most=500)
     grid.add(np.array([[0.2, 0, 0, 0, 0, 0, 1], [0.6, 0, 0, 200, 0, 0, 3], [-0.1, 0, 0, 9, 9, 9, 1]]))
-    np.testing.assert_allclose(grid.rows(), [[-0.1, 0, 0, 9, 9, 9, 1], [0.5, 0, 0, 150, 0, 0, 4]])
+    grid.add(np.array([[-0.3, 0, 0, 7, 7, 7, 1]]))
+    np.testing.assert_allclose(grid.rows(), [[-0.2, 0, 0, 8, 8, 8, 2, 2], [0.5, 0, 0, 150, 0, 0, 4, 1]])
     random = np.random.default_rng(0)
     for step in range(40):
         grid.add(np.column_stack([random.uniform(0, 10, (200, 6)) + 5 * step, np.ones(200)]))
     rows = grid.rows()
-    assert 100 < len(rows) <= 500 and rows[:, 6].sum() == 5 + 40 * 200
+    assert 100 < len(rows) <= 500 and rows[:, 6].sum() == 6 + 40 * 200
     assert rows[:, 0].min() < 5 and rows[:, 0].max() > 200
 
 
@@ -161,12 +162,13 @@ def test_a_camera_that_changes_gets_a_second_calibration(tmp_path):
 
 
 def test_eval_scores_the_run_and_overwriting_takes_all_of_it_away(out, tmp_path, street, capsys):
-    copy, truth = shutil.copytree(out, tmp_path / "out"), simulation.write_sequence(street, tmp_path / "in")
+    copy, truth = shutil.copytree(out, tmp_path / "out"), tmp_path / "truth.kitti"
     (copy / "disparity" / "notes.txt").write_text("mine")
-    assert main(["run", str(truth), "--out", str(copy), "--overwrite"]) == 0
+    np.savetxt(truth, [pose[:3].ravel() for pose in street.poses])
     assert main(["eval", str(copy), "--truth", str(truth)]) == 0
     assert "ATE" in capsys.readouterr().out.upper() and (copy / "evaluation.json").exists()
-    assert main(["run", str(truth), "--out", str(copy), "--overwrite"]) == 0
+    other = write_images(tmp_path / "other", ["0.png", "1.png"])
+    assert main(["run", str(other), "--fov", "60", "--out", str(copy), "--overwrite"]) == 0
     left = {str(path.relative_to(copy)) for path in copy.rglob("*")}
     assert left == {
         "trajectory.tum",

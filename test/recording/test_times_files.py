@@ -61,6 +61,7 @@ def test_no_digit_is_lost(stamps, text, first):
         ("nan\n0.1\n0.2", "line 1: 'nan'"),
         ("frame,time\n0,n/a\n1,0.1\n2,0.2", "line 2"),
         ("#ns,name\n,1.png\n1403636579813555456,2.png", "line 2"),
+        ("0\n#DIV/0!\n0.2", "line 2"),
         ("0\n33\n67", "cannot tell the unit"),
         ("1.40364E+18\n1.40364E+18\n1.40364E+18", "too few digits"),
         ("0\n1e300", "too large"),
