@@ -80,7 +80,8 @@ def plan(
     for points, name, color, thickness in lines:
         pixels = np.rint((origin - zoom * points[:, ::-1]) * 2**_FINE).astype(np.int32)
         if len(pixels):
-            cv2.polylines(picture, [pixels], False, color, thickness, cv2.LINE_AA, _FINE)
+            corners = cv2.approxPolyDP(pixels, 3, False)  # the round ends of short segments look beaded
+            cv2.polylines(picture, [corners], False, color, thickness, cv2.LINE_AA, _FINE)
             cv2.circle(picture, pixels[-1].tolist(), (thickness + 3) << _FINE, color, -1, cv2.LINE_AA, _FINE)
         cv2.line(picture, (x, len(picture) - 17), (x + 18, len(picture) - 17), color, thickness, cv2.LINE_AA)
         x = _write(picture, name, x + 26, len(picture) - 12) + 18
@@ -120,7 +121,7 @@ def _stacked(pictures: list[np.ndarray]) -> np.ndarray:
 def _filled(sparse: np.ndarray) -> np.ndarray:
     """Black pixels take the mean of their coloured neighbours, so that a laser's points show."""
     sparse = sparse.astype(np.float32)
-    known = sparse.any(axis=2)
+    known = sparse.max(axis=2) > 0
     mean = cv2.blur(sparse, (5, 5)) / np.maximum(cv2.blur(known.astype(np.float32), (5, 5)), 0.01)[..., None]
     return cv2.convertScaleAbs(np.where(known[..., None], sparse, mean))
 

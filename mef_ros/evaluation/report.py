@@ -132,11 +132,12 @@ class Report:
         )
         advice = "<p>Lengths are not metric. Give the camera's height or a speed to get metres.</p>"
         return (
-            f'<div class="charts"><section><h2>Trajectory from above</h2>{path_chart(places, states, marks, unit)}'
-            f"</section><section><h2>Speed and state</h2>{speed_chart(times, speeds, states, unit)}</section></div>"
+            '<div class="charts">'
+            f"<section><h2>Trajectory from above</h2>{path_chart(places, states, marks, unit)}</section>"
+            f"<section><h2>Speed and state</h2>{speed_chart(times, speeds, states, unit)}</section></div>"
             f"<p>Frames in each state: {keys}</p>{'' if self._metric else advice}\n<h2>Frames</h2>"
-            "<p>Image, disparity and uncertainty. Disparity runs from blue (far) to red (near), and is dim where "
-            "unsure. Uncertainty is its standard deviation as a share of it: black is none, purple "
+            "<p>Image, disparity and uncertainty. Disparity runs from blue (far) to red (near), and is dim "
+            "where unsure. Uncertainty is its standard deviation as a share of it: black is none, purple "
             f"{SURE:.0%} (the limit of sure), yellow {3 * SURE:.0%} or more.</p>\n"
             + "\n".join(shot.html for shot in snapshots)
         )

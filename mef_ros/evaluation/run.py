@@ -73,7 +73,8 @@ def _score_poses(result: Evaluation, run: Trajectory, file: Path, metric: bool) 
     if len(ours) < 2:
         spans = [f"{t.min():.2f} to {t.max():.2f} s" for t in (run.times, truth.times) if t is not None]
         raise InputError(
-            f"fewer than two poses lie within {SAME_TIME:g} s of one in {file}: stamps {' against '.join(spans)}"
+            f"fewer than two poses lie within {SAME_TIME:g} s of one in {file}: "
+            f"stamps {' against '.join(spans)}"
         )
     if len(ours) < len(run.poses):
         result.notes.append(f"{len(run.poses) - len(ours)} poses have no true one and are left out.")

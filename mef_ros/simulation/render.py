@@ -22,7 +22,7 @@ class Renderer:
         self.shape = camera.height, camera.width
         pixels = np.indices(self.shape)[::-1].reshape(2, -1).T
         self.rays = rays_of(camera, pixels).T.reshape(2, *self.shape).astype(np.float32)
-        down, right = np.gradient(self.rays, axis=(1, 2))
+        down, right = np.gradient(self.rays, axis=1), np.gradient(self.rays, axis=2)
         subrays = np.stack([self.rays + dx * right + dy * down for dx, dy in SUBPIXELS], axis=-1)
         self._subrays = subrays.reshape(2, camera.height, -1).astype(np.float32)
         self._steps = np.stack([np.hypot(*right).ravel(), np.hypot(*down).ravel()])

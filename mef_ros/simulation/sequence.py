@@ -78,7 +78,7 @@ class Sequence:
 
     def moving(self, index: int) -> np.ndarray:
         """Which pixels show a moving object."""
-        return self.faces["velocity"].any(1)[self._renderer.surfaces(*self._view(index))[0]]
+        return (np.abs(self.faces["velocity"]).max(1) > 0)[self._renderer.surfaces(*self._view(index))[0]]
 
     def flow(self, index: int, other: int) -> np.ndarray:
         """H×W×2: how far each pixel of one frame has to move to its place in the other. Pinholes only."""

@@ -1,0 +1,93 @@
+"""Lenses, mountings, sizes and pixel formats give the drive that an ideal camera gives."""
+
+import dataclasses
+
+import cv2
+import numpy as np
+import pytest
+from trial import CAMERA, CAR, DRIVE, Trial, clean, drive, images_of, run
+
+from mef_ros import InputError, Odometer, Settings
+from mef_ros.simulation import mounted, street
+
+
+@pytest.mark.parametrize(
+    "model, distortion",
+    [
+        ("plumb_bob", (-0.28, 0.08, 0.002, -0.001, 0)),
+        ("rational_polynomial", (0.5, 0.1, -0.001, 0.002, 0.01, 0.85, 0.2, 0.03)),
+        ("equidistant", (-0.04, 0.02, -0.01, 0.002)),
+    ],
+)
+def test_a_distorting_lens(model, distortion):
+    trial = run(drive(dataclasses.replace(CAMERA, cx=165, cy=56, distortion=distortion, model=model)))
+    trial.assert_on_track()
+    depth = trial.depth(15, 59)
+    assert depth["bad25"] < 15 and depth["in_view"] > 70, depth
+
+
+@pytest.mark.parametrize(
+    "height, more",
+    [(1.2, {"pitch": 12, "forward": 1.5, "left": 0.4}), (2.2, {"pitch": 5, "roll": 4, "yaw": 15})],
+)
+def test_a_camera_that_is_offset_and_tilted(height, more):
+    run(drive(mounting=mounted(height, **more)), Settings(camera_height=height)).assert_on_track()
+
+
+def test_images_of_half_the_calibrated_size():
+    odometer = Odometer(CAMERA.resized(640, 240), CAR)
+    Trial(DRIVE, list(map(odometer.process, images_of(DRIVE), DRIVE.times))).assert_on_track()
+
+
+def test_a_size_that_changes_on_the_way():
+    images = images_of(DRIVE)
+    images[15:] = [cv2.resize(image, (480, 180), interpolation=cv2.INTER_CUBIC) for image in images[15:]]
+    trial = run(DRIVE, images=images)
+    trial.assert_no_leap()
+    trial.assert_on_track(25)
+
+
+def test_a_size_of_another_shape_is_refused_and_harms_nothing():
+    odometer, estimates = Odometer(CAMERA, CAR), []
+    for index, image in enumerate(images_of(DRIVE)[:20]):
+        if index == 12:
+            with pytest.raises(InputError, match=r"320x100.*320x120"):
+                odometer.process(image[:100], 1.15)
+        estimates.append(odometer.process(image, DRIVE.times[index]))
+    np.testing.assert_allclose(estimates[-1].pose, clean().poses[19], atol=1e-6)
+
+
+def test_large_colour_images_are_worked_at_the_configured_size():
+    sequence = street(16, CAMERA.resized(640, 360))
+    images = [cv2.resize(image, (1920, 1080)) for image in images_of(sequence)]
+    odometer = Odometer(sequence.camera.resized(1920, 1080), CAR.replace(working_pixels=50_000))
+    trial = Trial(sequence, list(map(odometer.process, images, sequence.times)))
+    assert 25_000 < trial.estimates[-1].disparity.size <= 50_000
+    trial.assert_on_track()
+
+
+FORMATS = {
+    "grey": lambda image: cv2.cvtColor(image, cv2.COLOR_BGR2GRAY),
+    "alpha": lambda image: cv2.cvtColor(image, cv2.COLOR_BGR2BGRA),
+    "10 bits": lambda image: image.astype(np.uint16) << 2,
+    "12 bits": lambda image: image[..., 1].astype(np.uint16) << 4,
+    "16 bits": lambda image: image.astype(np.uint16) * 257,
+    "float": lambda image: image / np.float32(255),
+    "padded rows": lambda image: np.pad(image, ((0, 0), (0, 5), (0, 0)))[:, :-5],
+}
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_pixel_format(name):
+    trial = run(
+        DRIVE, images=[FORMATS[name](image) for image in images_of(DRIVE)[:25]], stamps=DRIVE.times[:25]
+    )
+    np.testing.assert_allclose(trial.poses[-1, :3, 3], clean().poses[24, :3, 3], atol=0.3)  # of 19 m
+    np.testing.assert_allclose(trial.poses[-1, :3, :3], clean().poses[24, :3, :3], atol=0.005)
+
+
+def test_a_driver_that_reuses_its_buffer():
+    odometer, buffer = Odometer(CAMERA, CAR), np.empty((120, 320), np.uint8)
+    for image, stamp in zip(images_of(DRIVE)[:20], DRIVE.times):
+        estimate = odometer.process(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY, buffer), stamp)
+    np.testing.assert_allclose(estimate.pose, clean().poses[19], atol=0.05)
