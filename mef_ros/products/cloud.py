@@ -26,4 +26,4 @@ def points(estimate: Estimate, image: np.ndarray | None = None, sure: np.ndarray
     z = 1 / np.maximum(disparity, np.float32(1e-9))
     # As integers, which no copy alters: some colours are a float's signalling NaN.
     grid = cv2.merge([plane.view(np.int32) for plane in (x * z, y * z, z, bgra)])
-    return grid.reshape(-1, 4).compress(keep.ravel(), axis=0).view(POINT).ravel()
+    return grid.view(np.complex128).ravel()[keep.ravel()].view(POINT)  # NumPy picks 16-byte numbers fastest

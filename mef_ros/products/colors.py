@@ -9,7 +9,8 @@ from mef_ros.estimate import Estimate, State
 
 _LEVELS = 128
 _BRIGHT = cv2.applyColorMap(np.linspace(0, 255, _LEVELS).astype(np.uint8)[None], cv2.COLORMAP_TURBO)
-_TABLE = np.concatenate([(0.45 * _BRIGHT).astype(np.uint8), _BRIGHT], axis=1)
+_TABLE = np.concatenate([(0.6 * _BRIGHT).astype(np.uint8), _BRIGHT], axis=1)
+_PACKED = cv2.cvtColor(_TABLE, cv2.COLOR_BGR2BGRA).view(np.int32).ravel()  # one look-up a pixel, not three
 
 
 def near_disparity(disparity: np.ndarray) -> float:
@@ -22,10 +23,10 @@ def near_disparity(disparity: np.ndarray) -> float:
 
 def colorize(disparity: np.ndarray, near: float | None = None, sure: np.ndarray | None = None) -> np.ndarray:
     """A BGR picture, dark red from the disparity `near` on. NaN is nearly black."""
-    share = disparity.astype(np.float32, copy=False) / np.float32(near or near_disparity(disparity))
-    level = cv2.convertScaleAbs(np.sqrt(np.fmin(np.fmax(share, 0), 1)), alpha=_LEVELS - 1)
+    near = near or near_disparity(disparity)
+    level = cv2.convertScaleAbs(np.fmin(np.fmax(disparity, 0), near), alpha=(_LEVELS - 1) / near)
     level += (np.isfinite(disparity) if sure is None else sure).view(np.uint8) * np.uint8(_LEVELS)
-    return cv2.LUT(cv2.cvtColor(level, cv2.COLOR_GRAY2BGR), _TABLE)
+    return cv2.cvtColor(cv2.LUT(level, _PACKED).view(np.uint8).reshape(*level.shape, 4), cv2.COLOR_BGRA2BGR)
 
 
 class Palette:

@@ -24,8 +24,8 @@ RAW, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 INFO = "sensor_msgs/msg/CameraInfo"
 PATIENCE = 3.0  # seconds without a message before that is worth a warning
 LARGE_IMAGES = (
-    "If they are large, Fast DDS drops them: point FASTRTPS_DEFAULT_PROFILES_FILE at mef_ros's "
-    "config/fastdds_large_images.xml for the camera and for this node, or set image_transport:=compressed"
+    "If they are large, Fast DDS drops them: give the camera and this node the profile "
+    "config/fastdds_large_images.xml of mef_ros, whose first lines say how, or set image_transport:=compressed"
 )
 
 
@@ -59,10 +59,9 @@ class Feed:
                 "camera_file", read_calibration, options.camera_file, rectified=self._rectified
             )
         else:
-            # The graph cannot tell a remapping to /camera_info from none.
-            chosen = self._remapped("camera_info") or any(
-                re.search(r"\bcamera_info:=/", a) for a in arguments
-            )
+            # ROS cannot tell a remapping of camera_info to itself from none, but the arguments can.
+            spelt = any(re.match(r"(\w+:)?camera_info:=", argument) for argument in arguments)
+            chosen = spelt or self._remapped("camera_info")
             sibling = topic.removesuffix("/compressed").rpartition("/")[0] + "/camera_info"
             self.info = Inlet(
                 node, [Source("camera_info" if chosen else sibling, INFO)], self._info, 5, latch=True
@@ -124,12 +123,7 @@ class Feed:
         return f"{text}. camera_info arrives, but images do not. {LARGE_IMAGES}" if infos else text
 
     def _other_cameras(self) -> str:
-        own = self._node.get_fully_qualified_name() + "/"
-        topics = [
-            topic
-            for topic, kinds in self._node.get_topic_names_and_types()
-            if {RAW, COMPRESSED} & set(kinds)
-            and not topic.startswith(own)
-            and self._node.count_publishers(topic)
-        ]
+        kinds = dict(self._node.get_topic_names_and_types())
+        images = [topic for topic in kinds if {RAW, COMPRESSED} & set(kinds[topic])]
+        topics = [t for t in images if not re.search("depth|disparity", t) and self._node.count_publishers(t)]
         return f" (remap image, perhaps to {' or '.join(sorted(topics)[:4])})" if topics else ""

@@ -12,10 +12,11 @@ from rclpy.node import Node
 from rclpy.qos import QoSPolicyKind
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
-from mef_ros.config import load_settings
+from mef_ros.config import load_settings, read_node_options
 from mef_ros.errors import InputError
 from mef_ros.node_options import OPTIONS, Options
 from mef_ros.settings import SPECS, Settings, Spec
+from mef_ros.vision.mask import read_mask
 
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
@@ -33,9 +34,15 @@ class Parameters:
         for name in given:
             _check_name(name)
             node.undeclare_parameter(name)
-        self.options = Options(**{name: value for name, value in given.items() if name in OPTIONS})
-        base = named("config", load_settings, self.options.config or "default")
+        if not isinstance(flag := node.get_parameter("use_sim_time").value, bool):  # rclpy would carry on
+            raise InputError(f"parameter use_sim_time must be true or false, not {flag!r}")
+        config = Options(config=given.get("config", "default")).config or "default"
+        base = named("config", load_settings, config)
+        own = {name: value for name, value in given.items() if name in OPTIONS}
+        self.options = Options(**read_node_options(config) | own)
         self.settings: Settings = base.replace(**{name: v for name, v in given.items() if name in SPECS})
+        if self.settings.mask_file:
+            read_mask(self.settings.mask_file)  # a bad one should fail now, not with the first image
         for specs, values in ((OPTIONS, self.options), (SPECS, self.settings)):
             for name, spec in specs.items():
                 node.declare_parameter(name, getattr(values, name), _descriptor(spec), ignore_override=True)

@@ -73,7 +73,8 @@ class Pipeline:
         odometer = self._odometer_for(camera, arrival.resets)
         child = options.base_frame or camera_frame
         mounting = None if child == camera_frame else self._tree.mounting(child, camera_frame)
-        estimate = odometer.process(image, stamp / 10**9, speed=self._speedometer.at(stamp / 10**9, mounting))
+        speed = self._speedometer.at(stamp / 10**9, mounting)
+        estimate = odometer.process(image, stamp / 10**9, speed=speed)
         estimated = sent = time.monotonic()
 
         wanted = {
@@ -82,12 +83,12 @@ class Pipeline:
         wanted |= {"/tf"} if options.publish_tf else set()
         if child == camera_frame or mounting is not None:
             poses = self._outputs.poses(estimate, stamp, child, mounting, wanted)
-            self._publish(itertools.islice(poses, 1))
+            self._publish(itertools.islice(poses, 1))  # tf: latency is counted up to here
             sent = time.monotonic()
             self._publish(poses)
         colours = self._colours(odometer, image) if "~/points" in wanted else None
         self._publish(self._outputs.maps(estimate, stamp, camera_frame, colours, wanted))
-        self._remark(estimate, stamp)
+        self._remark(estimate, stamp, speed)
         self._health.processed(estimate, arrival.time, begun, estimated, sent)
 
     def _odometer_for(self, camera: Camera, resets: int) -> Odometer:
@@ -119,11 +120,11 @@ class Pipeline:
             else:
                 self._publishers[topic].publish(message)
 
-    def _remark(self, estimate: Estimate, stamp: int) -> None:
-        height = self._settings.camera_height
-        cause = "the ground has not been found yet" if height else "set camera_height or connect speed"
-        unscaled = f"not metric: {cause}" if not estimate.metric else None
-        self._health.set("scale", unscaled, quiet=bool(height) or estimate.state != State.TRACKING)
+    def _remark(self, estimate: Estimate, stamp: int, speed: float | None) -> None:
+        coming = bool(self._settings.camera_height) or speed is not None
+        cause = "the scale has not been found yet" if coming else "set camera_height or connect speed"
+        unscaled = None if estimate.metric else f"not metric: {cause}"
+        self._health.set("scale", unscaled, quiet=coming or estimate.state != State.TRACKING)
         unstamped = (
             "the images' stamps are zero, so velocities are guessed and tf cannot be looked up by time"
         )

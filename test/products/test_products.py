@@ -3,7 +3,6 @@ import dataclasses
 import cv2
 import numpy as np
 import pytest
-from rosbags.typesys import Stores, get_typestore
 
 from mef_ros import Camera, Estimate, State
 from mef_ros.filter import se3
@@ -14,7 +13,6 @@ from mef_ros.products.outputs import TOPICS, Outputs, Trail
 from mef_ros.simulation import mounted
 
 CAMERA = Camera(120, 80, 100, 110, 58, 41)
-STORE = get_typestore(Stores.ROS2_HUMBLE)
 MOUNTING = mounted(1.2, forward=1.5, left=-0.4, pitch=12, yaw=5)
 
 
@@ -37,8 +35,15 @@ def estimate(disparity=0.2, **changes):
     return dataclasses.replace(still, **changes)
 
 
-def outputs():
-    return Outputs(Messages(STORE.types.__getitem__))
+@pytest.fixture(scope="module")
+def store():
+    typesys = pytest.importorskip("rosbags.typesys")
+    return typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
+
+
+@pytest.fixture
+def outputs(store):
+    return Outputs(Messages(store.types.__getitem__))
 
 
 def test_points_project_back_onto_their_pixels_and_keep_their_colours():
@@ -70,7 +75,7 @@ def test_near_is_red_far_is_blue_and_unsure_is_dim():
         int
     )
     assert (near.argmax(), far.argmax()) == (2, 0)
-    assert 0 < unsure.sum() < near.sum() / 2
+    np.testing.assert_allclose(unsure, 0.6 * near, atol=1)
     assert unknown.max() < 40
 
 
@@ -124,10 +129,10 @@ def test_a_velocity_without_scale_is_not_offered_as_metres_a_second():
 
 
 @pytest.mark.parametrize("field", ["pose", "pose_covariance", "motion_covariance"])
-def test_no_message_is_made_of_nan(field):
+def test_no_message_is_made_of_nan(outputs, field):
     broken = estimate(**{field: getattr(estimate(), field) * np.nan})
     with pytest.raises(FloatingPointError):
-        next(outputs().poses(broken, 0, "camera"))
+        next(outputs.poses(broken, 0, "camera"))
 
 
 def test_the_trail_is_bounded_even_and_ends_at_the_newest_pose():
@@ -142,21 +147,21 @@ def test_the_trail_is_bounded_even_and_ends_at_the_newest_pose():
     assert 0 < sent / 5000 < 1.1 * Trail.POSES_A_FRAME
 
 
-def test_every_output_serialises_and_absurd_disparities_become_nan_not_inf():
+def test_every_output_serialises_and_absurd_disparities_become_nan_not_inf(outputs, store):
     disparity = np.full((80, 120), 0.25)
     disparity[0, :2] = 1e-40, 1e30
-    source, run = estimate(disparity), outputs()
-    made = dict([*run.poses(source, 5, "camera"), *run.maps(source, 5, "camera")])
-    read = {t: STORE.deserialize_cdr(STORE.serialize_cdr(made[t], kind), kind) for t, kind in TOPICS.items()}
+    source = estimate(disparity)
+    made = dict([*outputs.poses(source, 5, "camera"), *outputs.maps(source, 5, "camera")])
+    read = {t: store.deserialize_cdr(store.serialize_cdr(made[t], kind), kind) for t, kind in TOPICS.items()}
     np.testing.assert_array_equal(read["~/depth/image"].data.view("<f4")[:3], [np.nan, np.nan, 4])
     np.testing.assert_allclose(read["~/depth/sigma"].data.view("<f4")[:3], [np.nan, np.nan, 0.04], rtol=1e-6)
     assert np.isfinite(read["~/points"].data.view("<f4").reshape(-1, 4)[:, :3]).all()
 
 
-def test_only_wanted_outputs_are_made():
-    run, wanted = outputs(), {"~/odom", "~/points"}
+def test_only_wanted_outputs_are_made(outputs):
+    wanted = {"~/odom", "~/points"}
     made = [
-        *run.poses(estimate(), 0, "camera", None, wanted),
-        *run.maps(estimate(), 0, "camera", None, wanted),
+        *outputs.poses(estimate(), 0, "camera", None, wanted),
+        *outputs.maps(estimate(), 0, "camera", None, wanted),
     ]
     assert [topic for topic, _ in made] == ["~/odom", "~/points"]

@@ -29,6 +29,9 @@ EPOCH = 1_700_000_000_123_456_789  # more digits than a float holds
 PATIENCE = 60  # seconds; spent only when something is wrong
 FRAME = "optical"
 
+# Humble always checks the types of message fields; later versions only on request.
+STRICT = {"ROS_PYTHON_CHECK_FIELDS": "1"}
+
 _numbers = itertools.count()
 
 
@@ -78,7 +81,10 @@ class Robot:
         words = [word for remap in remaps for word in ("-r", remap)]
         words += [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
         self.process = subprocess.Popen(
-            [*command, "--ros-args", *words, *arguments], stdout=self._log, stderr=subprocess.STDOUT
+            [*command, "--ros-args", *words, *arguments],
+            stdout=self._log,
+            stderr=subprocess.STDOUT,
+            env=STRICT | dict(os.environ),
         )
         self.status(lambda status: True)
         return self
@@ -125,8 +131,7 @@ class Robot:
             values |= {
                 pair.key: int(pair.value) if pair.value.isdigit() else pair.value for pair in status.values
             }
-            met = condition in status.message if isinstance(condition, str) else condition(values)
-            return values if met else None
+            return values if _meets(values, condition) else None
 
         return self.until(newest)
 
@@ -187,6 +192,14 @@ class Robot:
         """At 10 Hz by the stamps."""
         return [self.step(image, start + i * 10**8, **more) for i, image in enumerate(images)]
 
+    def send_until(self, condition, image):
+        """Repeat a frame until the diagnostics meet the condition, and return them."""
+        for _ in range(PATIENCE):
+            self.step(image, 10**9, answer="~/points")
+            if _meets(status := self.status(lambda _: True), condition):
+                return status
+        raise AssertionError(f"the diagnostics stay at {status}")
+
     def connected(self):
         """Wait until the node knows of all our subscriptions, as it publishes only to those."""
         self.until(lambda: all(self.node.count_publishers(s.topic_name) for s in self._subscriptions))
@@ -218,6 +231,10 @@ class Robot:
     def set(self, name, value):
         parameter = Parameter(name, value=value).to_parameter_msg()
         return self.call(SetParameters, "set_parameters", parameters=[parameter]).results[0]
+
+
+def _meets(status, condition):
+    return condition in status["message"] if isinstance(condition, str) else condition(status)
 
 
 def pose_of(message):

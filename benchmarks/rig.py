@@ -1,0 +1,40 @@
+"""What the benchmarks of the node share: the tests' robot on a private network, and a table of verdicts."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+from mef_ros.products.outputs import TOPICS
+from mef_ros.ros import isolation
+
+os.environ.update(isolation.private_network())
+os.environ[isolation.profile_variable()] = str(Path(isolation.__file__).with_name("shared_memory.xml"))
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "0"  # as users run it
+sys.path.append(str(Path(__file__).parents[1] / "test" / "ros"))
+
+from harness import Robot
+
+from mef_ros.ros.conversions import message_type
+
+
+def listening_robot() -> Robot:
+    """Subscribes to every output, but unpacks only odometry, to leave the processor to the node."""
+    robot = Robot(topics=["~/odom"])
+    for topic in TOPICS.keys() - {"~/odom"}:
+        robot.listen(topic, message_type(TOPICS[topic]), lambda _: None, raw=True)
+    return robot
+
+
+def megabytes(robot: Robot, field: str) -> float:
+    """The node's resident memory: VmRSS now, VmHWM at its peak."""
+    status = Path(f"/proc/{robot.process.pid}/status").read_text()
+    return int(re.findall(rf"{field}:\s*(\d+) kB", status)[0]) * 1024 / 1e6
+
+
+def judge(rows: list[tuple[str, float, float | None]]) -> bool:
+    """Print (what, figure, its limit or None), and tell whether all are within their limits."""
+    for what, figure, limit in rows:
+        verdict = "" if limit is None else f"at most {limit:g}: {'met' if figure <= limit else 'MISSED'}"
+        print(f"  {what:<52}{figure:9.2f}   {verdict}".rstrip(), flush=True)
+    return all(limit is None or figure <= limit for _, figure, limit in rows)

@@ -1,0 +1,91 @@
+"""Does the node last? Loops a rendered drive over DDS, with dropped, corrupt and blank frames mixed in.
+
+Exits 1 if memory or latency grows after the warm-up, or if a frame goes unaccounted for.
+"""
+
+import argparse
+import sys
+import time
+
+import numpy as np
+from rig import Robot, judge, listening_robot, megabytes
+
+from mef_ros import Camera
+from mef_ros.ros.conversions import MESSAGES
+from mef_ros.simulation import street
+
+CHANCES = {"good": 0.93, "dropped": 0.04, "corrupt": 0.02, "black": 0.005, "noise": 0.005}
+
+
+def send_corrupt(robot: Robot, image: np.ndarray, stamp: int, rng: np.random.Generator) -> None:
+    message = MESSAGES.image(MESSAGES.header(stamp, ""), image)
+    damages = [("data", message.data[:999]), ("encoding", "h264"), ("width", 0), ("height", 60_000)]
+    setattr(message, *damages[rng.integers(len(damages))])
+    robot.send(message, stamp)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--frames", type=int, default=10_000)
+    parser.add_argument("--loop", type=int, default=300, help="frames after which the stamps jump back")
+    parser.add_argument("--width", type=int, default=640, help="of the images, in pixels")
+    parser.add_argument("--config", default="default")
+    options = parser.parse_args()
+
+    rng = np.random.default_rng(0)
+    drive = street(
+        min(options.loop, options.frames), Camera.from_fov(options.width, options.width * 3 // 8, 80)
+    )
+    images = [drive.image(index) for index in range(len(drive))]
+    fates = rng.choice(list(CHANCES), options.frames, p=list(CHANCES.values()))
+    latency, memory, broken = [], [], 0
+    with listening_robot() as robot:
+        robot.start(config=options.config, camera_height=drive.mounting[2, 3]).connected()
+        for count, fate in enumerate(fates):
+            image, stamp = images[count % len(images)], 10**9 + count % len(images) * 10**8
+            robot.send_info(drive.camera, stamp)
+            if fate == "corrupt":
+                send_corrupt(robot, image, stamp, rng)
+            elif fate != "dropped":
+                if fate != "good":
+                    image = rng.integers(256 if fate == "noise" else 1, size=image.shape, dtype=np.uint8)
+                sent = time.monotonic()
+                answer = robot.step(image, stamp)
+                latency.append(1e3 * (time.monotonic() - sent))
+                memory.append(megabytes(robot, "VmRSS"))
+                place = answer.pose.pose.position
+                broken += not np.isfinite([place.x, place.y, place.z, *answer.pose.covariance]).all()
+                robot.heard["~/odom"].clear()
+            if (count + 1) % 1000 == 0:
+                print(
+                    f"{count + 1:6} frames: {memory[-1]:.1f} MB, {np.median(latency[-900:]):.1f} ms",
+                    flush=True,
+                )
+        robot.status(lambda _: True)
+        status = robot.status(lambda _: True)  # one that was surely written after the last frame
+        exit_code = robot.stop()
+
+    # Of five equal parts, the first is the warm-up.
+    memories, latencies = (
+        [np.median(part) for part in np.array_split(each, 5)] for each in (memory, latency)
+    )
+    rejected = (
+        status["frames skipped"] + status["frames dropped"]
+    )  # the next frame may overtake a corrupt one
+    met = judge(
+        [
+            ("resident memory after warm-up, MB", memories[1], None),
+            ("growth from there to the last fifth, %", 100 * (memories[4] / memories[1] - 1), 5),
+            ("from sending to odometry after warm-up, ms", latencies[1], None),
+            ("growth from there to the last fifth, %", 100 * (latencies[4] / latencies[1] - 1), 10),
+            ("corrupt frames not accounted for", abs(np.sum(fates == "corrupt") - rejected), 0),
+            ("poses that are not finite", broken, 0),
+            ("faults in the node", status["faults"], 0),
+            ("its exit code", abs(exit_code), 0),
+        ]
+    )
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

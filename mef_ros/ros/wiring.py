@@ -1,0 +1,77 @@
+"""How the node's parts connect. Callbacks only hand over the newest frame; a worker thread does the rest."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from rclpy.exceptions import InvalidHandle
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from mef_ros.ros.feed import Feed
+from mef_ros.ros.health import Health
+from mef_ros.ros.parameters import Parameters
+from mef_ros.ros.pipeline import Arrival, Pipeline
+from mef_ros.ros.speed import Speedometer
+from mef_ros.ros.worker import Worker
+
+TICK = 0.1  # seconds between looks at the graph; by the wall clock, as simulated time may stand still
+
+
+class Mef:
+    def __init__(self, node: Node, arguments: Sequence[str]):
+        self._node = node
+        parameters = Parameters(node)
+        self._health = Health(node)
+        self._speedometer = Speedometer(node, self._health)
+        self._pipeline = Pipeline(node, parameters, self._health, self._speedometer)
+        self._worker: Worker[Arrival] = Worker(self._work)
+        self._resets = 0
+        node.create_service(Trigger, "~/reset", self._reset)
+        self._feed = Feed(node, parameters.options, self._health, arguments, self._hand_over)
+        calibration = self._feed.info.topic if self._feed.info else parameters.options.camera_file
+        node.get_logger().info(f"ready for images on {self._feed.images.topic}, calibrated by {calibration}")
+
+    def spin(self, stop: Sequence[int]) -> None:
+        """Until `stop` is no longer empty."""
+        executor, due = SingleThreadedExecutor(), 0.0
+        executor.add_node(self._node)
+        try:
+            while not stop:
+                try:
+                    if time.monotonic() >= due:
+                        due = time.monotonic() + TICK
+                        self._tick()
+                    executor.spin_once(timeout_sec=TICK)
+                    if self._feed.camera:
+                        self._worker.start()
+                except InvalidHandle:
+                    pass  # Humble's executor may still try a subscription that an Inlet has just replaced
+                except Exception as error:  # such as a message whose text is not UTF-8
+                    self._health.fault(error)
+        finally:
+            self._worker.stop()
+
+    def _tick(self) -> None:
+        try:
+            self._feed.watch()
+            self._speedometer.watch()
+        finally:
+            self._health.publish(self._feed.images.topic)
+
+    def _hand_over(self, message: Any) -> None:
+        self._health.count("frames received")
+        if self._worker.offer(Arrival(message, time.monotonic(), self._resets)):
+            self._health.count("frames dropped")
+
+    def _work(self, arrival: Arrival) -> None:
+        assert self._feed.camera  # the worker starts with the first calibration
+        self._pipeline.work(arrival, self._feed.camera, self._feed.frame_of(arrival.message))
+
+    def _reset(self, _: Any, response: Any) -> Any:
+        self._resets += 1
+        response.success, response.message = True, "the next image is the new origin"
+        return response

@@ -1,0 +1,98 @@
+"""The node's place in a tf tree."""
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from harness import EPOCH, FRAME, Robot, pose_of
+from small_street import CAMERA, MOUNTING, assert_same_poses, direct, images
+
+from mef_ros.filter import se3
+from mef_ros.ros.conversions import MESSAGES
+
+
+def edge(message):
+    return message.transforms[0].header.frame_id, message.transforms[0].child_frame_id
+
+
+def drive_until(robot, text):
+    return robot.send_until(text, images(1)[0])["message"]
+
+
+def test_two_cameras_in_namespaces_without_frame_names_each_stand_upright_in_odom():
+    with Robot() as one, Robot() as other:
+        for robot, frame in (one, ""), (other, "/from_info"):
+            robot.start().connected().send_info(CAMERA, frame=frame)
+        for robot, child in (one, f"{one.namespace[1:]}/camera_optical_frame"), (other, "from_info"):
+            answers = robot.drive(images(6), frame="")
+            assert edge(robot.at("/tf", EPOCH)) == ("odom", child)
+            assert robot.at("~/points", EPOCH).header.frame_id == answers[0].child_frame_id == child
+            right, down, ahead, place = pose_of(answers[-1])[:3].T
+            assert min(-right[1], -down[2], ahead[0], place[0] / np.linalg.norm(place)) > 0.98
+        assert len(one.heard["~/odom"]) == len(other.heard["~/odom"]) == 6
+
+
+def test_without_its_mounting_there_is_no_pose_and_a_late_one_loses_nothing():
+    with Robot() as robot:
+        robot.start(base_frame="base_link").connected().send_info(CAMERA)
+        robot.mount("base_link", FRAME, MOUNTING * [1, 1, 1, np.nan])
+        robot.drive(images(6), answer="~/points")
+        assert (
+            robot.status(f"waiting for the transform from base_link to {FRAME}")["waiting for"] == "mounting"
+        )
+        assert not any(robot.heard[topic] for topic in ("/tf", "~/odom", "~/path"))
+
+        robot.mount("base_link", FRAME, MOUNTING)
+        frames = images(6)
+        while not robot.heard["~/odom"]:
+            frames = images(len(frames) + 1)
+            robot.step(frames[-1], EPOCH + (len(frames) - 1) * 10**8, answer="~/points")
+            robot.status(lambda status: status["frames processed"] == len(frames))  # noqa: B023
+        expected = MOUNTING @ direct(frames)[-1].pose @ se3.inverse(MOUNTING)
+        answer = robot.at("~/odom", EPOCH + (len(frames) - 1) * 10**8)
+        np.testing.assert_allclose(pose_of(answer), expected, atol=1e-6)
+
+        robot.mount("base_link", FRAME, np.eye(4))
+        assert "camera_frame" in drive_until(robot, "looks straight up")
+
+
+def test_a_camera_with_a_parent_gets_no_second_one():
+    with Robot() as robot:
+        robot.start().connected().send_info(CAMERA)
+        robot.mount("base_link", FRAME, MOUNTING)
+        assert "base_frame:=base_link" in drive_until(robot, f"{FRAME} already has the parent base_link")
+        robot.reset()
+        robot.drive(images(3), start=10**9, answer="~/points")
+        assert robot.at("~/odom", 10**9) and not robot.heard["/tf"]
+        assert robot.log.count("base_frame:=base_link") == 1
+
+
+def test_a_base_that_wheel_odometry_moves_is_left_to_it():
+    with Robot() as robot:
+        robot.start(base_frame="base_link").connected().send_info(CAMERA)
+        robot.mount("base_link", FRAME, MOUNTING)
+        wheels = MESSAGES.tf(MESSAGES.header(5, "odom"), "base_link", np.eye(4))
+        publisher = robot.publisher("tf", type(wheels))
+        robot.node.create_timer(0.05, lambda: publisher.publish(wheels))
+        message = drive_until(robot, "base_link already has the parent odom")
+        assert "publish_tf:=false" in message and "invert_tf:=true" in message
+
+
+def test_an_inverted_tf_hangs_odom_below_a_camera_that_has_a_parent():
+    with Robot() as robot:
+        robot.start(invert_tf=True, odom_frame="mef_odom", camera_frame="lens").connected().send_info(CAMERA)
+        robot.mount("base_link", "lens", MOUNTING)
+        answer = robot.drive(images(6))[-1]
+        tf = robot.at("/tf", EPOCH + 5 * 10**8)
+        assert edge(tf) == ("lens", "mef_odom") == (answer.child_frame_id, answer.header.frame_id)
+        np.testing.assert_allclose(pose_of(tf) @ pose_of(answer), np.eye(4), atol=1e-9)
+        robot.mount("map", "mef_odom", np.eye(4))
+        assert "a name of its own" in drive_until(robot, "mef_odom already has the parent map")
+
+
+def test_without_publish_tf_there_is_only_odometry():
+    with Robot() as robot:
+        robot.start(publish_tf=False).connected().send_info(CAMERA)
+        assert_same_poses(robot.drive(images(6)), direct(images(6)))
+        assert not robot.heard["/tf"]
