@@ -63,7 +63,7 @@ class _Row:
                 facade, height = Paint(Tile.FACADE, wall, 9), 3 * storeys
                 self.scene.box((0, 0, height - 9), (width, 9, 9), facade)  # a low house is sunk by a storey
                 shingles, gable = Paint(Tile.SHINGLES, roof, 4), Paint(Tile.GRAIN, wall, 9)
-                self.scene.box((0, 0, height), (width, 9.4, 3), shingles, gable, taper=(0, 1))
+                self.scene.box((0, 0, height), (width, 9, 3), shingles, gable, taper=(0, 1))
             along += width + rng.choice([0.02, 0.02, 3.0])
 
     def furniture(self, length: float, rng: np.random.Generator) -> None:
