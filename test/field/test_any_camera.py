@@ -31,7 +31,9 @@ def test_a_distorting_lens(model, distortion):
     [(1.2, {"pitch": 12, "forward": 1.5, "left": 0.4}), (2.2, {"pitch": 5, "roll": 4, "yaw": 15})],
 )
 def test_a_camera_that_is_offset_and_tilted(height, more):
-    run(drive(mounting=mounted(height, **more)), Settings(camera_height=height)).assert_on_track()
+    trial = run(drive(mounting=mounted(height, **more)), Settings(camera_height=height))
+    trial.assert_on_track()
+    assert trial.error(0, 59)[0] < 2  # of 41 m, start-up included
 
 
 def test_images_of_half_the_calibrated_size():
