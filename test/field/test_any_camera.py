@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from trial import CAMERA, CAR, DRIVE, Trial, clean, drive, images_of, run
 
-from mef_ros import InputError, Odometer, Settings
+from mef_ros import Camera, InputError, Odometer, Settings
 from mef_ros.simulation import mounted, street
 
 
@@ -34,6 +34,11 @@ def test_a_camera_that_is_offset_and_tilted(height, more):
     trial = run(drive(mounting=mounted(height, **more)), Settings(camera_height=height))
     trial.assert_on_track()
     assert trial.error(0, 59)[0] < 2  # of 41 m, start-up included
+
+
+def test_a_wide_pitched_camera_has_metres_from_the_start():
+    sequence = street(15, Camera.from_fov(480, 200, 90), mounting=mounted(1.2, pitch=8))
+    assert run(sequence, Settings(camera_height=1.2)).error(0, 14)[0] < 1  # of 12 m
 
 
 def test_images_of_half_the_calibrated_size():
