@@ -2,6 +2,7 @@
 # make test                     lint, check types and run all tests
 # make setup                    make .venv, with mef and mef_node in its bin/
 # make generate                 rewrite the files that follow from mef_ros/settings.py
+# ARGS="..." goes on to `mef demo` or to pytest.
 
 PYTHON ?= python3
 VENV ?= .venv
@@ -21,7 +22,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --constraint $(VENV)/constraints.
 demo: export MEF_INPUT = $(value INPUT)
 demo: export MEF_OUT = $(value OUT)
 demo: setup
-	$(BIN)/mef demo $${MEF_INPUT:+"$$MEF_INPUT"} --out "$$MEF_OUT" $(ARGS)
+	@$(BIN)/mef demo $${MEF_INPUT:+"$$MEF_INPUT"} --out "$$MEF_OUT" $(ARGS)
 
 test: lint
 	$(BIN)/pytest $(ARGS)
@@ -47,7 +48,7 @@ $(VENV)/.dependencies: tools/make_venv.sh requirements.txt $(CONSTRAINTS)
 	@touch $@
 
 $(VENV)/.package: $(VENV)/.dependencies setup.py
-	PYTHONWARNINGS=ignore $(INSTALL) --no-deps --editable .
+	@PYTHONWARNINGS=ignore $(INSTALL) --no-deps --editable .
 	@touch $@
 
 $(VENV)/.tools: $(VENV)/.dependencies tools/requirements-test.txt

@@ -33,7 +33,6 @@
   <exec_depend>tf2_ros_py</exec_depend>
 
   <!-- For the mef command; the node does without. -->
-  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
 
   <test_depend>python3-pytest</test_depend>

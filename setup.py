@@ -25,6 +25,7 @@ def extensions():
         f"{NAME}.native._kernels",
         sources,
         depends=glob(f"{NAME}/native/*.h"),
+        libraries=["m"],
         extra_compile_args=["-O3", "-fno-math-errno", "-fno-trapping-math"],  # lets loops be vectorised
     )
     return [kernels] if sources else []

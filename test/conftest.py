@@ -1,6 +1,7 @@
 """Keeps the tests' DDS traffic on this machine and to themselves, and finds the real sequences."""
 
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -21,9 +22,18 @@ def pytest_configure():
         os.environ.pop(variable, None)
 
 
+@pytest.hookimpl(hookwrapper=True)
+def pytest_make_collect_report():
+    """In a workspace, files that need what rosdep cannot install are skipped. Elsewhere they fail."""
+    report = (yield).get_result()
+    missing = re.search(r"No module named '(evo|mcap|plyfile|rosbags)'", str(report.longrepr))
+    if UNDER_COLCON and report.failed and missing:
+        report.outcome, report.longrepr = "skipped", (report.nodeid, 0, f"needs `pip install {missing[1]}`")
+
+
 @pytest.fixture(scope="session", autouse=UNDER_COLCON)
 def outside_the_sources(tmp_path_factory):
-    """For the same reason, as child processes import from their working directory."""
+    """Under colcon: child processes, too, would import the sources from their working directory."""
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("cwd"))
         yield

@@ -74,7 +74,7 @@ def run_demo(
     drive = _drive(recording, settings, frames, progress)
     true_path, verdict = _compare(drive, truth)
     path = trajectory.from_above(np.array(drive.poses))
-    caption = f"{recording.name}: {len(path)} frames through the ROS 2 node; {verdict}"
+    caption = f"{recording.name[:24]}, {len(path)} frames over ROS 2: {verdict}"
     assert drive.image is not None
     picture = demo_picture(drive.image, drive.colors, path, true_path, metric=drive.metric, caption=caption)
     replaced = " (in place of an earlier demo's)" * (out / PICTURE).exists()
@@ -117,5 +117,5 @@ def _compare(drive: _Drive, truth: trajectory.Trajectory | None) -> tuple[np.nda
     figures = trajectory.trajectory_figures(true, poses[ours], times[ours], metric=drive.metric)
     if "length_ratio" in figures:
         scale = f"length {100 * figures['length_ratio']:.1f} % of the truth"
-    error = f"error {figures['ate_m']:.2f} m RMS after a similarity fit"
+    error = f"error {figures['ate_m']:.2f} m RMS when fitted"
     return trajectory.from_above(true), f"{figures['path_m']:.1f} m, {error}, {scale}"
