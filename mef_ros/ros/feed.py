@@ -24,8 +24,8 @@ RAW, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 INFO = "sensor_msgs/msg/CameraInfo"
 PATIENCE = 3.0  # seconds without a message before that is worth a warning
 LARGE_IMAGES = (
-    "If they are large, Fast DDS drops them: give the camera and this node the profile "
-    "config/fastdds_large_images.xml of mef_ros, whose first lines say how, or set image_transport:=compressed"
+    "If they are large, Fast DDS drops them: give the camera and this node mef_ros's profile "
+    "config/fastdds_large_images.xml, whose first lines say how, or set image_transport:=compressed"
 )
 
 

@@ -275,3 +275,17 @@ def test_a_speed_of_either_type_gives_metres_in_simulated_time_without_a_clock(k
         )
         robot.step(images(17)[16], EPOCH + 100 * 10**9)
         robot.status("no speed on")
+
+
+def test_a_camera_of_which_most_images_are_lost_is_pointed_to_the_profile(robot):
+    def publish():
+        for _ in range(4):
+            robot.send_info(CAMERA)
+        robot.send(images(1)[0], EPOCH)
+
+    publish()
+    timer = robot.node.create_timer(0.4, publish)
+    try:
+        assert "fastdds_large_images.xml" in robot.status("but most images")["message"]
+    finally:
+        robot.node.destroy_timer(timer)

@@ -44,7 +44,8 @@ def test_a_bad_parameter_ends_the_start_with_one_line_that_names_it(argument, wo
         [*COMMAND, "--ros-args", "-p", argument], capture_output=True, text=True, timeout=PATIENCE
     )
     assert run.returncode == 2
-    (line,) = run.stderr.splitlines()
+    *rclpys_own, line = run.stderr.splitlines()
+    assert len(rclpys_own) <= argument.startswith("use_sim_time")
     assert all(word in line for word in words), line
 
 
