@@ -7,10 +7,10 @@ mkdir -p "$2/src/mef_ros"
 git ls-files -z --cached --others --exclude-standard | tar -c --null -T - | tar -x -C "$2/src/mef_ros"
 cd "$2"
 
-colcon build --event-handlers console_cohesion+
+colcon build
 # The whole suite has run already. These need the installed files, the C kernels and the node.
-colcon test --event-handlers console_cohesion+ --return-code-on-test-failure \
-  --pytest-args test/packaging test/filter test/ros/test_demo_run.py
+colcon test --return-code-on-test-failure \
+  --pytest-args test/packaging test/products test/ros/test_demo_run.py
 colcon test-result --verbose
 
 for file in lib/mef_ros/{mef,mef_node} share/mef_ros/{launch/{mef,replay,demo}.launch.py,config/{default.yaml,mef.rviz}}; do

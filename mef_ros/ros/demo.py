@@ -109,7 +109,7 @@ def _compare(drive: _Drive, truth: trajectory.Trajectory | None) -> tuple[np.nda
     """The true path, laid to start where the node's does, and a line on how the two agree."""
     poses, times = np.array(drive.poses), np.array(drive.times)
     scale = "metric" if drive.metric else "not metric"
-    theirs, ours = trajectory.paired(truth, times) if truth else ([], [])
+    theirs, ours = trajectory.paired(truth, times) if truth else (np.arange(0),) * 2
     if truth is None or len(ours) < 2:
         length = f"{trajectory.distances(poses)[-1]:.1f} m, " * drive.metric
         return None, f"{length}{scale}, no truth to compare with"

@@ -37,7 +37,7 @@ PATIENCE = 120.0  # seconds; spent only when something is wrong
 
 
 class Lockstep:
-    """Its methods raise KeyboardInterrupt after a signal, and OSError if the node ends or falls silent."""
+    """Its methods raise KeyboardInterrupt after a signal, and OSError if the node fails or falls silent."""
 
     def __init__(self, node: Node, stop: list[int], child: subprocess.Popen[bytes]):
         self._node, self._stop, self._child = node, stop, child
@@ -77,7 +77,10 @@ class Lockstep:
         self._node.create_subscription(kind, name, lambda message: self._heard.update({topic: message}), 5)
 
     def _take_status(self, message: Any) -> None:
-        self.status = {pair.key: pair.value for pair in message.status[0].values}
+        (status,) = message.status
+        self.status = {pair.key: pair.value for pair in status.values}
+        if int(self.status["frames skipped"]) or int(self.status["faults"]):  # so no answer will come
+            raise ChildProcessError(f"the node says: {status.message}")
 
     def _answered(self, stamp: int) -> bool:
         stamped = [getattr(message, "transforms", [message])[0] for message in self._heard.values()]
@@ -108,12 +111,12 @@ def lockstep(settings: Settings) -> Iterator[Lockstep]:
     os.environ.update(private_network())
     os.environ[profile_variable()] = str(Path(__file__).with_name("shared_memory.xml"))
     if settings.mask_file:
-        settings = settings.replace(mask_file=os.path.abspath(settings.mask_file))
+        settings = settings.replace(mask_file=str(Path(settings.mask_file).expanduser().absolute()))
     home = Path(__file__).parents[2]  # so that `-m` finds this very package, and no checkout of it
     with tempfile.NamedTemporaryFile("w", suffix=".yaml") as config, running("mef_demo") as (node, stop):
         yaml.safe_dump(settings.as_dict(), config)
         config.flush()
-        arguments = ["--ros-args", "--log-level", "warn", "-p", f"config:={json.dumps(config.name)}"]
+        arguments = ["--ros-args", "--log-level", "error", "-p", f"config:={json.dumps(config.name)}"]
         with subprocess.Popen([sys.executable, "-m", "mef_ros.ros.node", *arguments], cwd=home) as child:
             try:
                 yield Lockstep(node, stop, child)

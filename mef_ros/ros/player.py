@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from geometry_msgs.msg import TwistStamped
 from rclpy.duration import Duration
@@ -39,7 +40,7 @@ class CameraPublisher:
         if sibling == self._image.topic_name:
             raise InputError(f"the images cannot go on {sibling}: that is their calibration's topic")
         self._info = node.create_publisher(CameraInfo, sibling, 5)
-        self._speed = None
+        self._speed: Any = None
 
     @property
     def heard(self) -> bool:

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 import yaml
@@ -48,6 +49,13 @@ def test_rviz_docks_every_picture():
         d["Name"] for d in config["Visualization Manager"]["Displays"] if d["Class"].endswith("/Image")
     ]
     assert [name.encode("utf-16-be") in docks for name in pictures] == [True, True]
+
+
+def test_the_profile_for_large_images_keeps_the_robot_on_its_network():
+    profile = ElementTree.parse(CONFIG / "fastdds_large_images.xml")
+    transports = profile.findall(".//{*}transport_descriptor")
+    kinds = {each.findtext("{*}transport_id"): each.findtext("{*}type") for each in transports}
+    assert [kinds[used.text] for used in profile.find(".//{*}userTransports")] == ["SHM", "UDPv4"]
 
 
 def test_the_ekf_example_fuses_the_nodes_velocities_and_not_its_pose():

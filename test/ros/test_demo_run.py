@@ -77,6 +77,13 @@ def test_a_node_that_dies_is_reported_at_once(folder, tmp_path):
     assert (demo.returncode, errors) == (2, "mef: the node has ended with exit code -9\n")
 
 
+def test_a_frame_that_the_node_refuses_is_reported_with_its_reason(folder, tmp_path):
+    cv2.imwrite(str(tmp_path / "mask.png"), np.full((64, 64), 255, np.uint8))
+    demo = start(tmp_path, folder, "--set", f"mask_file={tmp_path / 'mask.png'}")
+    (line,) = demo.communicate(timeout=PATIENCE)[1].splitlines()
+    assert demo.returncode == 2 and "mask" in line and "64x64" in line
+
+
 def test_a_signal_leaves_the_results_so_far_and_no_node(folder, tmp_path):
     script = """
 import itertools, os, pathlib, signal, sys

@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from types import SimpleNamespace
 
@@ -56,8 +57,8 @@ def test_frames_arrive_whole_with_their_calibration_and_stamps(folder):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_loop_goes_forward_from_the_present_until_a_signal_ends_it_quietly(folder, number):
+    began = time.time_ns()
     with playing(folder, "--loop", "--rate", "10") as (robot, process):
-        began = robot.node.get_clock().now().nanoseconds
         robot.until(lambda: len(robot.heard["front/image"]) >= 9)
         process.send_signal(number)
         errors = process.communicate(timeout=PATIENCE)[1]
