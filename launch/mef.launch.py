@@ -8,13 +8,14 @@ import tempfile
 from pathlib import Path
 
 import yaml
-from ament_index_python.packages import get_package_share_directory
+from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
 from launch import LaunchDescription, logging
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler
 from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from mef_ros.errors import InputError
 from mef_ros.ros import launching
 
 ARGUMENTS = {
@@ -50,6 +51,8 @@ def start(context):
 
 
 def rviz(arguments, options):
+    if "rviz2" not in get_packages_with_prefixes():  # launch would give up later, and leave the node running
+        raise InputError("RViz is not installed: apt install ros-$ROS_DISTRO-rviz2, or give rviz:=false")
     actions, path = [], os.path.expanduser(arguments["rviz_config"])
     if not path:
         template = Path(get_package_share_directory("mef_ros"), "config", "mef.rviz")

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from ament_index_python import get_packages_with_prefixes
 from harness import PATIENCE, Robot, pose_of
 from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
@@ -130,3 +131,11 @@ def test_a_bad_argument_starts_nothing_and_is_named(prefix, file, arguments, com
     output = process.communicate(timeout=PATIENCE)[0]
     assert process.returncode == 1 and complaint in output
     assert "Traceback" not in output and "process started" not in output
+
+
+def test_a_missing_rviz_starts_nothing_and_is_named(prefix):
+    if "rviz2" in get_packages_with_prefixes():
+        pytest.skip("RViz is installed")
+    (prefix / "share/ament_index/resource_index/packages/rviz2").unlink()
+    output = launch(prefix, "demo.launch.py").communicate(timeout=PATIENCE)[0]
+    assert "give rviz:=false" in output and "process started" not in output
