@@ -1,8 +1,29 @@
 """Odometry and dense depth from one moving camera."""
 
-from mef_ros.errors import InputError
-from mef_ros.estimate import Estimate, State
-from mef_ros.settings import Settings
-from mef_ros.vision.camera import Camera
+import importlib
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["Camera", "Estimate", "InputError", "Settings", "State"]
+if TYPE_CHECKING:
+    from mef_ros.errors import InputError
+    from mef_ros.estimate import Estimate, State
+    from mef_ros.odometer import Odometer
+    from mef_ros.settings import Settings
+    from mef_ros.vision.camera import Camera
+
+__all__ = ["Camera", "Estimate", "InputError", "Odometer", "Settings", "State"]
+
+_HOMES = {
+    "Camera": "vision.camera",
+    "Estimate": "estimate",
+    "InputError": "errors",
+    "Odometer": "odometer",
+    "Settings": "settings",
+    "State": "estimate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that our programs can size BLAS's thread pool before NumPy loads."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -27,32 +27,63 @@ def inverse(T: np.ndarray) -> np.ndarray:
     return compose(T[:3, :3].T, -T[:3, :3].T @ T[:3, 3])
 
 
-def _rotation_and_jacobian(omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def scaled(T: np.ndarray, factor: float) -> np.ndarray:
+    """The same pose with all lengths multiplied."""
+    return compose(T[:3, :3], factor * T[:3, 3])
+
+
+def _polynomial(omega: np.ndarray, a: float, b: float) -> np.ndarray:
+    """I + a·W + b·W² with W = skew(ω), written out because it is called so often."""
+    x, y, z = omega.tolist()
+    c = 1 - b * (x * x + y * y + z * z)
+    return np.array(
+        [
+            [c + b * x * x, b * x * y - a * z, b * x * z + a * y],
+            [b * x * y + a * z, c + b * y * y, b * y * z - a * x],
+            [b * x * z - a * y, b * y * z + a * x, c + b * z * z],
+        ]
+    )
+
+
+def _coefficients(omega: np.ndarray) -> tuple[float, float, float]:
+    """sin θ / θ, (1 − cos θ) / θ² and (θ − sin θ) / θ³."""
     angle = math.sqrt(omega @ omega)
     if angle < 1e-4:  # the closed forms cancel
-        a, b, c = 1 - angle**2 / 6, 1 / 2 - angle**2 / 24, 1 / 6 - angle**2 / 120
-    else:
-        a = math.sin(angle) / angle
-        b, c = 2 * (math.sin(angle / 2) / angle) ** 2, (1 - a) / angle**2
-    W = skew(omega)
-    W2 = W @ W
-    return np.eye(3) + a * W + b * W2, np.eye(3) + b * W + c * W2
+        return 1 - angle**2 / 6, 1 / 2 - angle**2 / 24, 1 / 6 - angle**2 / 120
+    a = math.sin(angle) / angle
+    return a, 2 * (math.sin(angle / 2) / angle) ** 2, (1 - a) / angle**2
+
+
+def _rotation(omega: np.ndarray) -> np.ndarray:
+    return _polynomial(omega, *_coefficients(omega)[:2])
 
 
 def exp(twist: np.ndarray) -> np.ndarray:
-    rotation, jacobian = _rotation_and_jacobian(twist[3:])
-    return compose(rotation, jacobian @ twist[:3])
+    omega = twist[3:]
+    a, b, c = _coefficients(omega)
+    return compose(_polynomial(omega, a, b), _polynomial(omega, b, c) @ twist[:3])
+
+
+def log(T: np.ndarray) -> np.ndarray:
+    q = quaternion(T)
+    sine = math.sqrt(q[:3] @ q[:3])
+    half = math.atan2(sine, q[3])
+    omega = q[:3] * (2 * half / sine if sine > 1e-12 else 2.0)
+    b = (1 - half * q[3] / sine) / (2 * half) ** 2 if half > 1e-4 else 1 / 12
+    return np.concatenate([_polynomial(omega, -0.5, b) @ T[:3, 3], omega])
 
 
 def quaternion(R: np.ndarray) -> np.ndarray:
     """The unit quaternion (x, y, z, w), w ≥ 0, of a rotation or a pose."""
-    R = R[:3, :3]
-    outer = np.empty((4, 4))  # 4 q qᵀ, of which the largest row is the most exact
-    outer[:3, :3] = R + R.T + (1 - np.trace(R)) * np.eye(3)
-    outer[3, :3] = outer[:3, 3] = R[2, 1] - R[1, 2], R[0, 2] - R[2, 0], R[1, 0] - R[0, 1]
-    outer[3, 3] = 1 + np.trace(R)
-    q = outer[np.argmax(np.diag(outer))]
-    return q / math.copysign(np.linalg.norm(q), q[3])
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = R[:3, :3].tolist()
+    outer = [  # 4 q qᵀ, of which the largest row is the most exact
+        (1 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
+        (xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx),
+        (xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy),
+        (zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz),
+    ]
+    q = outer[max(range(4), key=lambda i: outer[i][i])]
+    return np.array(q) / math.copysign(math.hypot(*q), q[3])
 
 
 def from_quaternion(q: np.ndarray, translation: np.ndarray) -> np.ndarray:
@@ -67,13 +98,6 @@ def normalized(T: np.ndarray) -> np.ndarray:
     return from_quaternion(quaternion(T), T[:3, 3])
 
 
-def log(T: np.ndarray) -> np.ndarray:
-    q = quaternion(T)
-    sine = math.sqrt(q[:3] @ q[:3])
-    omega = q[:3] * (2 * math.atan2(sine, q[3]) / sine if sine > 1e-12 else 2.0)
-    return np.concatenate([np.linalg.solve(_rotation_and_jacobian(omega)[1], T[:3, 3]), omega])
-
-
 def adjoint(T: np.ndarray) -> np.ndarray:
     """Ad_T, for which T · exp(ξ) = exp(Ad_T ξ) · T."""
     A = np.zeros((6, 6))
@@ -82,16 +106,13 @@ def adjoint(T: np.ndarray) -> np.ndarray:
     return A
 
 
-def ad(twist: np.ndarray) -> np.ndarray:
-    """ad_ξ, the matrix of the Lie bracket [ξ, ·]."""
-    A = np.zeros((6, 6))
-    A[:3, :3] = A[3:, 3:] = skew(twist[3:])
-    A[:3, 3:] = skew(twist[:3])
-    return A
+def transport(twist: np.ndarray) -> np.ndarray:
+    """exp(−ω_ξ), the parallel transport of twists along exp(ξ).
 
-
-def connection(twist: np.ndarray) -> np.ndarray:
-    """ω_ξ, the matrix of η ↦ ∇_ξ η: Levi-Civita, for the metric in which twists are orthonormal."""
+    ω is the Levi-Civita connection of the metric in which twists are orthonormal:
+    ω_ξ η = (ξ_r × η_t, ½ ξ_r × η_r).
+    """
     A = np.zeros((6, 6))
-    A[:3, :3], A[3:, 3:] = skew(twist[3:]), skew(twist[3:]) / 2
+    A[:3, :3] = _rotation(-twist[3:])
+    A[3:, 3:] = _rotation(-twist[3:] / 2)
     return A

@@ -1,0 +1,62 @@
+"""Ω, the pixel grid of the maps."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+
+class Grid:
+    """Positions are (x, y) stacked along the first axis: a whole map of them, or a list."""
+
+    def __init__(self, width: int, height: int, K: np.ndarray) -> None:
+        self.width, self.height, self.shape, self.K = width, height, (height, width), K
+        self.focal = float(K[0, 0] + K[1, 1]) / 2
+        self.pixels = np.indices(self.shape, np.float32)[::-1].copy()
+        self.rays = self.to_rays(self.pixels)
+
+    @cached_property
+    def halved(self) -> Grid:
+        """The grid of an image that is scaled to half the size."""
+        width, height = self.width // 2, self.height // 2
+        x, y = width / self.width, height / self.height
+        return Grid(width, height, np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2], [0, 0, 1]]) @ self.K)
+
+    def resample(self, image: np.ndarray) -> np.ndarray:
+        """A map of another size, at this one."""
+        return cv2.resize(image, (self.width, self.height))
+
+    def to_pixels(self, z: np.ndarray) -> np.ndarray:
+        focal, centre = self._intrinsics(z)
+        return z[:2] * focal + centre
+
+    def to_rays(self, pixels: np.ndarray) -> np.ndarray:
+        return np.concatenate([self.normalise(pixels), np.ones_like(pixels[:1])])
+
+    def normalise(self, pixels: np.ndarray) -> np.ndarray:
+        focal, centre = self._intrinsics(pixels)
+        return (pixels - centre) / focal
+
+    def contains(self, pixels: np.ndarray, margin: float = -0.5) -> np.ndarray:
+        x, y = pixels
+        return (
+            (x >= margin) & (x <= self.width - 1 - margin) & (y >= margin) & (y <= self.height - 1 - margin)
+        )
+
+    def nearest(self, pixels: np.ndarray) -> np.ndarray:
+        """Flat indices of the nearest pixels."""
+        x = np.clip(pixels[0] + 0.5, 0, self.width - 1).astype(np.int32)
+        y = np.clip(pixels[1] + 0.5, 0, self.height - 1).astype(np.int32)
+        return y * self.width + x
+
+    def sample(self, image: np.ndarray, pixels: np.ndarray, method: int = cv2.INTER_LINEAR) -> np.ndarray:
+        """Interpolate an image of one channel, continuing its border outwards."""
+        x, y = (np.atleast_2d(axis).astype(np.float32, copy=False) for axis in pixels)
+        return cv2.remap(image, x, y, method, borderMode=cv2.BORDER_REPLICATE).reshape(pixels.shape[1:])
+
+    def _intrinsics(self, like: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        shape = (2, *[1] * (like.ndim - 1))
+        focal, centre = np.diag(self.K)[:2], self.K[:2, 2]
+        return focal.astype(like.dtype).reshape(shape), centre.astype(like.dtype).reshape(shape)

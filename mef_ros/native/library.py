@@ -1,0 +1,34 @@
+"""Loads the compiled kernels and calls them. The interpreter's lock is released meanwhile."""
+
+import ctypes
+import functools
+import importlib.util
+
+import numpy as np
+
+from mef_ros.errors import InputError
+
+
+@functools.cache
+def _library() -> ctypes.CDLL:
+    spec = importlib.util.find_spec("mef_ros.native._kernels")
+    if spec is None or spec.origin is None:
+        raise InputError("mef_ros is not built: install it with `make setup`, pip or colcon")
+    return ctypes.CDLL(spec.origin)
+
+
+def call(kernel: str, *arguments: np.ndarray | int | float) -> None:
+    """Arrays go as pointers, so their types and sizes are the caller's to get right."""
+    getattr(_library(), kernel)(*map(_to_c, arguments))
+
+
+def _to_c(argument: np.ndarray | int | float) -> object:
+    if not isinstance(argument, np.ndarray):
+        return ctypes.c_float(argument) if isinstance(argument, float) else ctypes.c_int(argument)
+    if not argument.flags.c_contiguous:
+        raise ValueError("a kernel needs contiguous arrays")
+    return ctypes.c_void_p(argument.ctypes.data)
+
+
+def floats(array: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(array, np.float32)

@@ -1,0 +1,166 @@
+/* A search along the epipolar lines over a fixed set of disparities, with semi-global smoothing.
+ * Costs are bytes, L to a pixel. L is 32 or 64, and each is compiled apart to get whole vectors. */
+#include "kernels.h"
+
+#define MOST 64
+#define RUN 16
+#define BAND 6
+#define PITCH (MOST + 32) /* a path's costs, with a wall between neighbours */
+
+/* The mismatch of one row's pixels at each label. pair.py explains the arguments. */
+static inline void match_row(int L, int width, int v, const uint8_t *restrict image, const uint8_t *restrict reference,
+                             int columns, int rows, const float *restrict M, const float *restrict labels,
+                             const float *offset_x, const float *offset_y,
+                             uint8_t cap, uint8_t unseen, uint8_t *restrict costs) {
+    for (int first = 0; first < width; first += RUN) {
+        /* Over a short run of pixels each label's path through the reference is straight. In fixed point: */
+        int32_t x[MOST], y[MOST], dx[MOST], dy[MOST], index[RUN * MOST];
+        const float u = first + RUN / 2;
+        const float right = offset_x[MIN(first + RUN / 2, width - 1)], down = offset_y[MIN(first + RUN / 2, width - 1)];
+        for (int k = 0; k < L; k++) {
+            float zoom = 1 / MAX(M[8] * u + M[9] * v + M[10] + M[11] * labels[k], 0.05f);
+            float column = CLAMP((M[0] * u + M[1] * v + M[2] + M[3] * labels[k]) * zoom, -1e5f, 1e5f);
+            float row = CLAMP((M[4] * u + M[5] * v + M[6] + M[7] * labels[k]) * zoom, -1e5f, 1e5f);
+            dx[k] = CLAMP((M[0] - column * M[8]) * zoom, -100, 100) * 4096;
+            dy[k] = CLAMP((M[4] - row * M[8]) * zoom, -100, 100) * 4096;
+            x[k] = (int)((column + right) * 4096) - RUN / 2 * dx[k], y[k] = (int)((row + down) * 4096) - RUN / 2 * dy[k];
+        }
+        for (int i = 0; i < RUN; i++)
+            for (int k = 0; k < L; k++) {
+                int column = MAX(x[k] >> 12, 0), row = MAX(y[k] >> 12, 0);
+                index[i * L + k] = MIN(row, rows - 1) * columns + MIN(column, columns - 1);
+                x[k] += dx[k], y[k] += dy[k];
+            }
+        volatile uint8_t *seen = costs + first * L; /* byte by byte beats a vectorised gather */
+        const int count = MIN(RUN, width - first) * L;
+        for (int i = 0; i < count; i += 16)
+#pragma GCC unroll 16
+            for (int j = 0; j < 16; j++) seen[i + j] = reference[(uint32_t)index[i + j]];
+    }
+    for (int u = 0; u < width; u++, costs += L) {
+        const uint8_t value = image[u];
+        for (int k = 0; k < L; k++) {
+            uint8_t seen = costs[k], low = MIN(seen, value), miss = MAX(seen, value) - low;
+            uint8_t hidden = -(low == 0);
+            miss = MIN(miss, cap);
+            costs[k] = (miss & ~hidden) | (unseen & hidden);
+        }
+    }
+}
+
+/* The price of leaving a favoured label, and the same again for lying well beyond it. 0 favours none. */
+static inline void lean(int L, int width, const uint8_t *restrict favoured, uint8_t price, uint8_t *restrict costs) {
+    for (int u = 0; u < width; u++, costs += L) {
+        const int8_t label = favoured[u];
+        if (!label) continue;
+        for (int8_t k = 0; k < (int8_t)L; k++)
+            costs[k] += (price & -(k != label)) + (price & -(k < (int8_t)(label - 2)));
+    }
+}
+
+/* The cost volume: a quarter of the mismatch in a 3×3 window. */
+static inline void costs_of(int L, int width, int height, const uint8_t *image, const uint8_t *reference,
+                            const float *M, const float *offsets, const float *labels,
+                            const uint8_t *favoured, int cap, int unseen, int price,
+                            uint8_t *restrict scratch, uint8_t *restrict costs) {
+    const ptrdiff_t n = (ptrdiff_t)width * L;
+    uint8_t *restrict column = scratch + 3 * n + L; /* after the last three rows */
+    for (int v = -1; v <= height; v++) {
+        const int row = CLAMP(v, 0, height - 1);
+        match_row(L, width, row, image + row * width, reference, 2 * width, 2 * height, M, labels,
+                  offsets + row * width, offsets + (height + row) * width, cap, unseen,
+                  scratch + (v + 3) % 3 * n);
+        if (v <= 0) continue;
+        for (ptrdiff_t i = 0; i < n; i++) column[i] = scratch[i] + scratch[n + i] + scratch[2 * n + i];
+        memcpy(column - L, column, L), memcpy(column + n, column + n - L, L);
+        uint8_t *restrict out = costs + (v - 1) * n;
+        for (ptrdiff_t i = 0; i < n; i++) out[i] = (uint8_t)(column[i - L] + column[i] + column[i + L] + 2) >> 2;
+        lean(L, width, favoured + (v - 1) * width, price, out);
+    }
+}
+
+/* One step of a path. Its costs are kept relative to their least, which bounds them. */
+static inline void extend(int L, uint8_t *restrict path, const uint8_t *restrict cost, uint8_t small,
+                          uint8_t large, int add, uint8_t *restrict mean) {
+    uint8_t total[MOST], least = 255;
+    for (int k = 0; k < L; k++) {
+        uint8_t beside = MIN(path[k - 1], path[k + 1]), stay = MIN(path[k], large);
+        beside = MIN(beside, large) + small;
+        total[k] = cost[k] + MIN(beside, stay);
+        least = MIN(least, total[k]);
+    }
+    for (int k = 0; k < L; k++) {
+        uint8_t relative = total[k] - least;
+        path[k] = relative, mean[k] = add ? (mean[k] + relative + 1) >> 1 : relative;
+    }
+}
+
+static inline void start_paths(int count, uint8_t *paths, int L) {
+    memset(paths - PITCH + L, 255, count * PITCH + PITCH - L);
+    for (int i = 0; i < count; i++) memset(paths + i * PITCH, 0, L);
+}
+
+/* The mean of two paths: rightwards and down (direction 1), or leftwards and up (−1).
+ * `large` is the price of a jump for each step in brightness; with a cost or `small` it fits a byte. */
+static inline void paths_of(int L, int width, int height, int direction, const uint8_t *image,
+                            const uint8_t *costs, int small, const uint8_t *large, uint8_t *scratch,
+                            uint8_t *means) {
+    uint8_t *across = scratch + PITCH, *down = across + (BAND + 1) * PITCH;
+    const ptrdiff_t origin = direction > 0 ? 0 : width * height - 1;
+    start_paths(width, down, L);
+    for (int top = 0; top < height; top += BAND) {
+        const int bottom = MIN(top + BAND, height);
+        start_paths(BAND, across, L);
+        for (int i = 0; i < width; i++) /* several rows by turns, as each step waits for the one before */
+            for (int j = top; j < bottom; j++) {
+                ptrdiff_t at = origin + direction * (j * width + i), before = i ? at - direction : at;
+                uint8_t jump = large[abs(image[at] - image[before])];
+                extend(L, across + (j - top) * PITCH, costs + at * L, small, jump, 0, means + at * L);
+            }
+        for (int j = top; j < bottom; j++)
+            for (int i = 0; i < width; i++) {
+                ptrdiff_t at = origin + direction * (j * width + i), before = j ? at - direction * width : at;
+                uint8_t jump = large[abs(image[at] - image[before])];
+                extend(L, down + i * PITCH, costs + at * L, small, jump, 1, means + at * L);
+            }
+    }
+}
+
+/* Each pixel's best label, interpolated, its lead over the best that is no neighbour of it, and its cost. */
+static inline void choose(int L, int count, const uint8_t *restrict down, const uint8_t *restrict up, const uint8_t *restrict costs,
+                         float *restrict label, float *restrict lead, float *restrict cost) {
+    for (int i = 0; i < count; i++, down += L, up += L) {
+        uint16_t keys[MOST], key = UINT16_MAX, rival = UINT16_MAX;
+        for (uint16_t k = 0; k < L; k++) {
+            keys[k] = (down[k] + up[k]) * 64 + k;
+            key = MIN(key, keys[k]);
+        }
+        uint16_t best = key % 64;
+        for (uint16_t k = 0; k < L; k++) {
+            uint16_t other = keys[k] | -((uint16_t)(k - best + 2) <= 4);
+            rival = MIN(rival, other);
+        }
+        float a = keys[MAX(best - 1, 0)] / 64, b = key / 64, c = keys[MIN(best + 1, L - 1)] / 64;
+        label[i] = best + (a - c) / (2 * (MAX(a, c) - b) + 1e-3f);
+        lead[i] = rival / 64 - b, cost[i] = costs[(size_t)i * L + best];
+    }
+}
+
+#define FOR_L(function, ...) (L == MOST ? function(MOST, __VA_ARGS__) : function(MOST / 2, __VA_ARGS__))
+
+KERNEL void sweep_costs(int L, int width, int height, const uint8_t *image, const uint8_t *reference,
+                        const float *M, const float *offsets, const float *labels, const uint8_t *favoured,
+                        int cap, int unseen, int price, uint8_t *scratch, uint8_t *costs) {
+    FOR_L(costs_of, width, height, image, reference, M, offsets, labels, favoured, cap, unseen, price, scratch,
+          costs);
+}
+
+KERNEL void sweep_paths(int L, int width, int height, int direction, const uint8_t *image,
+                        const uint8_t *costs, int small, const uint8_t *large, uint8_t *scratch,
+                        uint8_t *means) {
+    FOR_L(paths_of, width, height, direction, image, costs, small, large, scratch, means);
+}
+
+KERNEL void sweep_choose(int L, int count, const uint8_t *down, const uint8_t *up, const uint8_t *costs, float *label, float *lead, float *cost) {
+    FOR_L(choose, count, down, up, costs, label, lead, cost);
+}

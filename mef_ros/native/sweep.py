@@ -1,0 +1,67 @@
+"""Semi-global matching along epipolar lines. The loops are in sweep.c."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mef_ros.native.library import call, floats
+from mef_ros.native.pair import Pair
+
+
+@dataclass(frozen=True)
+class Prices:
+    """In grey levels. 9·cap, and 9·cap / 4 + 2·lean + step + jump, must each fit a byte."""
+
+    cap: int = 22  # the most that one pixel's mismatch counts
+    unseen: int = 10  # what a pixel counts that falls outside the reference
+    lean: int = 2  # for leaving a favoured label
+    step: int = 12  # for a neighbour one label away
+    jump: int = 178  # the further price of any other label, where the image is even
+    edge: int = 40  # the step in brightness that halves it
+
+    def smoothing(self, share: float) -> Prices:
+        """With this share of the prices between neighbours."""
+        return replace(self, step=round(share * self.step), jump=round(share * self.jump))
+
+
+class Sweeper:
+    """Keeps its three volumes, since fresh memory would cost more than the matching."""
+
+    def __init__(self, shape: tuple[int, int], fine: bool) -> None:
+        self.labels = 64 if fine else 32
+        self.costs, *self._means = _aligned(3, *shape, self.labels)
+        self._sizes, self._scratch = (self.labels, shape[1], shape[0]), _aligned(4 * shape[1] + 16, 96)
+
+    def measure(self, pair: Pair, d: np.ndarray, favoured: np.ndarray, prices: Prices) -> None:
+        """Fill `costs` with the mismatch of each pixel's 3×3 window at each disparity in `d`."""
+        terms = floats(d), favoured, prices.cap, prices.unseen, prices.lean
+        call("sweep_costs", *self._sizes, *pair.arguments(), *terms, self._scratch, self.costs)
+
+    def choose(self, grey: np.ndarray, prices: Prices) -> np.ndarray:
+        """Three planes: each pixel's best label along four paths, its lead over the next best, its cost."""
+        jumps = (prices.step + prices.jump / (1 + np.arange(256) / prices.edge)).astype(np.uint8)
+        for direction, means in zip((1, -1), self._means, strict=True):
+            call(
+                "sweep_paths",
+                *self._sizes,
+                direction,
+                grey,
+                self.costs,
+                prices.step,
+                jumps,
+                self._scratch,
+                means,
+            )
+        out = np.empty((3, *grey.shape), np.float32)
+        call("sweep_choose", self.labels, grey.size, *self._means, self.costs, *out)
+        return out
+
+
+def _aligned(*shape: int) -> np.ndarray:
+    """Empty bytes that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    block = np.empty(size + 63, np.uint8)
+    return block[-block.ctypes.data % 64 :][:size].reshape(shape)
