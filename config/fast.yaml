@@ -3,4 +3,8 @@
 /**:
   ros__parameters:
     # Most pixels of the maps; larger images are scaled down.
-    working_pixels: 50000
+    working_pixels: 36000
+    # About how many pixels steer the motion.
+    anchors: 500
+    # Try 64 disparities on each epipolar line, not 32.
+    fine_search: false

@@ -80,13 +80,55 @@ class Settings:
     working_pixels: int = _setting(
         120_000, "Most pixels of the maps; larger images are scaled down.", 4_000, 4_000_000
     )
-    threads: int = _setting(2, "Processor cores to use.", 1, 64)
+    anchors: int = _setting(1200, "About how many pixels steer the motion.", 100, 20_000)
+    fine_search: bool = _setting(True, "Try 64 disparities on each epipolar line, not 32.")
+    threads: int = _setting(2, "Processor cores to use.", 1, 2)
 
-    # The filter
-    beta: float = _setting(0.5, "Charbonnier exponent; 1 is the quadratic energy.", 0.01, 1, live=True)
-    nu: float = _setting(0.5, "Charbonnier offset: where the energy bends.", 1e-6, 1e6, live=True)
+    # The paper's filter
+    beta: float = _setting(0.1, "Charbonnier exponent; 1 is the quadratic energy.", 0.01, 1, live=True)
+    nu: float = _setting(1.0, "Charbonnier offset: where the energy bends.", 1e-3, 1e6, live=True)
     hessian: str = _setting(
         "gauss_newton", "H in the Riccati equation.", choices=("gauss_newton", "full"), live=True
+    )
+    speed_noise: float = _setting(
+        0.15, "R: drift of the speed in a second, in scene depths per second.", 1e-4, 100, live=True
+    )
+    turn_noise: float = _setting(
+        0.5, "R: drift of the turn rate in a second, in rad/s.", 1e-4, 100, live=True
+    )
+    disparity_noise: float = _setting(
+        0.08, "R: drift of a disparity from one reference to the next, as its share.", 0, 1, live=True
+    )
+    flow_noise: float = _setting(
+        0.3, "Q: error in pixels of DIS flow, and of a caller's flow.", 1e-3, 100, live=True
+    )
+    epipole_radius: float = _setting(
+        0.03, "Q: angle from the epipole, in radians, at which flow has half its weight.", 0, 1, live=True
+    )
+
+    # Our additions
+    flow: str = _setting(
+        "epipolar",
+        "A guided search along epipolar lines, or plain DIS flow with a forward-backward check.",
+        choices=("epipolar", "dis"),
+        live=True,
+    )
+    reference_parallax: float = _setting(
+        0.06, "Parallax in radians at which a frame becomes the reference. 0: every frame.", 0, 0.5, live=True
+    )
+    carry_anchors: bool = _setting(True, "Follow the same anchors from reference to reference.", live=True)
+    focal_sigma: float = _setting(
+        0.003, "Share by which the calibrated focal length may be off. 0: trust it fully.", 0, 0.2
+    )
+    lens_sigma: float = _setting(
+        0.01, "Radial distortion that the calibration may have left. 0: trust it fully.", 0, 0.2
+    )
+    readout_sigma: float = _setting(
+        0.015, "Seconds that a rolling shutter may take over the image. 0: a global shutter.", 0, 0.2
+    )
+    smoothing: float = _setting(1.0, "Strength of the spatial term in the epipolar search.", 0, 1, live=True)
+    doubt: bool = _setting(
+        True, "Widen a pixel's variance at conflicts, mismatches and depth edges.", live=True
     )
 
     def __post_init__(self) -> None:
@@ -117,6 +159,16 @@ SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in dataclasses.fields
 
 PRESETS: dict[str, dict[str, Value]] = {
     "default": {},
-    "fast": {"working_pixels": 50_000},
-    "paper": {},
+    "fast": {"working_pixels": 36_000, "anchors": 500, "fine_search": False},
+    "paper": {
+        "beta": 0.5,
+        "flow": "dis",
+        "reference_parallax": 0.0,
+        "carry_anchors": False,
+        "focal_sigma": 0.0,
+        "lens_sigma": 0.0,
+        "readout_sigma": 0.0,
+        "smoothing": 0.0,
+        "doubt": False,
+    },
 }

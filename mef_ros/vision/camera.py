@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 from os import PathLike
 
+import cv2
 import numpy as np
 
 from mef_ros.errors import InputError
@@ -58,7 +59,8 @@ class Camera:
         plausible = all(0.05 * side <= f <= 200 * side for f in (self.fx, self.fy))
         if not plausible or not 0.25 <= self.fx / self.fy <= 4:
             raise InputError(
-                f"the camera matrix K has focal lengths that no {self.width}x{self.height} camera has: {values}"
+                f"the camera matrix K has focal lengths that no {self.width}x{self.height} camera has: "
+                + values
             )
         if abs(self.cx - self.width / 2) > 10 * side or abs(self.cy - self.height / 2) > 10 * side:
             raise InputError(f"the camera matrix K has its principal point far off the image: {values}")
@@ -119,6 +121,19 @@ class Camera:
                 f"the image is {width}x{height} but the calibration is for {self.width}x{self.height}"
             )
         return self.resized(width, height)
+
+    def undistort(self, pixels: np.ndarray) -> np.ndarray:
+        """Normalised coordinates of pixels, (x, y) along the first axis."""
+        if self.is_pinhole:
+            return np.stack([(pixels[0] - self.cx) / self.fx, (pixels[1] - self.cy) / self.fy]).astype(
+                pixels.dtype
+            )
+        points = np.ascontiguousarray(pixels.reshape(2, -1).T[:, None], float)
+        undistort = cv2.fisheye.undistortPoints if self.model == "equidistant" else cv2.undistortPoints
+        rays = undistort(
+            points, self.matrix, np.array(self.distortion if any(self.distortion) else [0.0] * 4)
+        )
+        return np.nan_to_num(rays[:, 0].T).clip(-100, 100).reshape(pixels.shape).astype(pixels.dtype)
 
     def rays(self) -> tuple[np.ndarray, np.ndarray]:
         """Normalised x as a row and y as a column, float32, of a pinhole camera's pixels."""

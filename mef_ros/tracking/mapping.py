@@ -1,0 +1,119 @@
+"""The dense map of one frame: propagate, observe, correct."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from mef_ros.filter import disparity_group as group
+from mef_ros.filter import doubt
+from mef_ros.filter.belief import Belief, Disparities
+from mef_ros.filter.correction import Corrector
+from mef_ros.filter.energy import Charbonnier
+from mef_ros.filter.grid import Grid
+from mef_ros.filter.observation import Observation, Projection, dot
+from mef_ros.filter.propagation import propagate
+from mef_ros.native.sweep import Prices, Sweeper
+from mef_ros.parallel import Cores
+from mef_ros.settings import Settings
+from mef_ros.tracking.finding import Finding
+from mef_ros.tracking.view import Anchors, View
+from mef_ros.vision.epipolar import EpipolarSearch, Match
+from mef_ros.vision.frame import Frame
+
+WORTH_A_SEARCH = 0.15  # of the parallax that makes a new reference
+HEADROOM = 1.5  # how much nearer than the nearest anchors the search goes
+BEST_PIXELS = 0.1  # no match is placed better,
+BEST_SHARE = 0.02  # nor gives its disparity better
+LEAST_BETA = 0.5  # a pixel has one observation only, and must not be able to ignore it
+
+
+class Mapper:
+    def __init__(self, grid: Grid, settings: Settings, cores: Cores) -> None:
+        self._grid, self._cores, self._sweeper = grid, cores, Sweeper(grid.shape, settings.fine_search)
+
+    def update(self, frame: Frame, reference: View, found: Finding, settings: Settings) -> Disparities:
+        fix, anchors = found.fix, found.fix.anchors
+        if anchors is None or (fix.parallax < WORTH_A_SEARCH * settings.reference_parallax and not fix.fresh):
+            pixels = self._propagate(reference, found).pixels
+            if not (found.flow.rough and settings.doubt):
+                return pixels
+            # Somebody may have walked in front of a camera that stands.
+            return doubt.widened(
+                pixels, doubt.of_mismatch(self._search(frame, reference, found).refine(pixels.d).mismatch)
+            )
+
+        observed, prior = self._cores.both(
+            lambda: self._observe(frame, reference, found, anchors, settings),
+            lambda: self._propagate(reference, found),
+        )
+        return self._correct(prior, *observed, found, settings)
+
+    def _propagate(self, reference: View, found: Finding) -> Belief:
+        grid, fix = self._grid, found.fix
+        old = Disparities.unknown(grid.shape) if fix.fresh else reference.map
+        return found.prediction.kinematics().of(
+            propagate(old, grid, fix.motion.E, grid.resample(found.guess))
+        )
+
+    def _observe(
+        self, frame: Frame, reference: View, found: Finding, anchors: Anchors, settings: Settings
+    ) -> tuple[Observation, Match]:
+        grid, E, flow = self._grid, found.fix.motion.E, found.flow
+        if flow.rough:
+            ground = reference.ground.seen_from(E) if reference.ground and not found.fix.fresh else None
+            nearest = min(HEADROOM * float(np.percentile(anchors.pixels.d, 98)), 0.95)
+            prices = Prices().smoothing(settings.smoothing)
+            match = self._search(frame, reference, found).sweep(self._sweeper, nearest, ground, prices)
+            at = Projection(grid.rays, E, match.d)
+            y, reach = at.h, dot(at.parallax, at.parallax) + 1e-12
+            spread = 1 / (match.information + 1e-3) + (BEST_SHARE * match.d) ** 2
+            variance = reach * spread + (BEST_PIXELS / grid.focal) ** 2
+        else:
+            at = Projection(grid.rays, E, grid.resample(found.guess))
+            y, reach = (
+                grid.normalise(flow.where - self._optics_flow(found)),
+                dot(at.parallax, at.parallax) + 1e-12,
+            )
+            variance = np.full_like(reach, (settings.flow_noise / grid.focal) ** 2)
+            d, trust = (
+                group.clip(at.d + dot(at.parallax, y - at.h) / reach),
+                flow.trust * grid.contains(flow.where),
+            )
+            match = Match(d, reach / variance, trust, np.zeros_like(trust))
+
+        # Q grows towards the epipole, and where the flow is not trusted.
+        near_epipole = settings.epipole_radius**2 * float(E[:3, 3] @ E[:3, 3])
+        weight = match.trust * frame.usable / variance * reach / (reach + near_epipole)
+        return Observation(grid.rays, y, weight), replace(match, information=weight * reach)
+
+    def _correct(
+        self, prior: Belief, observation: Observation, match: Match, found: Finding, settings: Settings
+    ) -> Disparities:
+        noise = match.trust * (settings.disparity_noise / 4) ** 2  # R: less where the flow is not trusted
+        if settings.doubt:
+            gap, conflict = doubt.disagreement(prior.pixels, match.d, match.information)
+            noise += gap
+        phi = Charbonnier(max(settings.beta, LEAST_BETA), settings.nu)
+        corrector = Corrector(phi, full_hessian=settings.hessian == "full")
+        prior = Belief(prior.motion, doubt.widened(prior.pixels, noise))
+        pixels = corrector.given_quickly(found.fix.motion.kinematics(), prior, observation)
+        if not settings.doubt:
+            return pixels
+        left = match.trust * conflict + doubt.at_edges(pixels.d) + doubt.of_mismatch(match.mismatch)
+        return doubt.widened(pixels, left)
+
+    def _search(self, frame: Frame, reference: View, found: Finding) -> EpipolarSearch:
+        return EpipolarSearch(
+            frame, reference.frame, self._grid, found.fix.motion.E, self._optics_flow(found)
+        )
+
+    def _optics_flow(self, found: Finding) -> np.ndarray:
+        """In pixels. It is so smooth that an eighth of the size will do."""
+        motion, small = found.fix.motion, self._grid.halved.halved.halved
+        flow = found.optics.flow(
+            motion.optics, small.rays, motion.E, cv2.blur(small.resample(found.guess), (3, 3))
+        )
+        return np.stack([self._grid.resample(axis) for axis in (flow * self._grid.focal).astype(np.float32)])

@@ -1,0 +1,107 @@
+"""With the motion known, the flow of every pixel is a search along its epipolar line."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from mef_ros.filter import disparity_group as group
+from mef_ros.filter.grid import Grid
+from mef_ros.native.pair import Pair
+from mef_ros.native.sweep import Prices, Sweeper
+from mef_ros.vision.frame import CONTRAST, Frame
+from mef_ros.vision.ground import Ground
+
+BOW = 0.5  # how much denser the labels lie among far disparities
+CLEAR_LEAD = 6  # of the best label's cost over the next best's
+LEAD_WORTH = 0.02  # the information, per squared label, that a unit of lead brings from the neighbours
+HIDDEN = 2  # labels by which two pixels on one spot of the reference differ if one hides the other
+
+WINDOW = 5  # blocks of 2×2 pixels over which a match is refined and judged
+INDEPENDENT = 8  # measurements that such a window is worth
+OUTLIER = 0.5 * CONTRAST
+NOISE = 0.1 * CONTRAST
+FAINT = 0.3 * CONTRAST**2  # contrast below which a mismatch means little
+CORRELATION = (0.3, 0.7)  # from no trust to full trust
+LEAST_TRUST = 0.2  # of a pixel in view: its neighbours vouch for it
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """The images' word on each pixel's disparity."""
+
+    d: np.ndarray
+    information: np.ndarray  # the inverse variance of d; nothing on blank surfaces and at the epipole
+    trust: np.ndarray  # from 0 to 1, as the images agree at d
+    mismatch: np.ndarray  # how much they differ there, 1 being as much as unrelated textures
+
+
+class EpipolarSearch:
+    def __init__(
+        self, frame: Frame, reference: Frame, grid: Grid, E: np.ndarray, offsets: np.ndarray
+    ) -> None:
+        """`offsets` is the flow, in pixels, that the camera adds to an ideal one's."""
+        to_fine = np.array([[2, 0, 1], [0, 2, 1], [0, 0, 1]]) @ grid.K
+        M = to_fine @ np.column_stack([E[:3, :3] @ np.linalg.inv(grid.K), E[:3, 3]])
+        self._pair = Pair(frame.texture, reference.fine_texture, M, 2 * offsets)
+        self._grey, self._grid = frame.grey, grid
+
+    def sweep(self, sweeper: Sweeper, nearest: float, ground: Ground | None, prices: Prices) -> Match:
+        """Try disparities up to `nearest`, with a leaning to those of the `ground`.
+
+        The filter's map takes no part, so that none of its errors can confirm itself.
+        """
+        labels = _Labels(nearest, sweeper.labels - 1)
+        favoured = (
+            np.zeros(self._grid.shape, np.uint8)
+            if ground is None
+            else labels.nearest_to(ground.disparity(self._grid))
+        )
+        disparities = labels.disparity(np.arange(sweeper.labels))
+        sweeper.measure(self._pair, disparities, favoured, prices)
+        label, lead, cost = sweeper.choose(self._grey, prices)
+
+        # Background that has just come out from behind an object tends to get the object's label.
+        label = cv2.medianBlur(label, 5)
+        rival = label.take(self._pair.best_claims(labels.disparity(label), cv2.blur(cost, (3, 3))))
+        lead *= np.abs(rival - label) < HIDDEN
+        label = cv2.medianBlur(np.where(label - rival > HIDDEN, rival, label), 5)
+
+        mean = cv2.blur(label, (5, 5))
+        label = np.where(np.abs(mean - label) < 1, mean, label)  # slopes without steps, edges without blur
+        spacing = nearest / sweeper.labels
+        match = self.refine(labels.disparity(label), spacing)
+        information = match.information + LEAD_WORTH / spacing**2 * np.minimum(lead, 5 * CLEAR_LEAD)
+        return Match(match.d, information, match.trust * np.clip(lead / CLEAR_LEAD, 0.3, 1), match.mismatch)
+
+    def refine(self, d: np.ndarray, reach: float = 1e-3) -> Match:
+        """One Lucas-Kanade step along the line, of about `reach` at most."""
+        sums = self._pair.residual_sums(d, OUTLIER)
+        aa, ar, rr, contrast, seen = (cv2.blur(plane, (WINDOW, WINDOW)) / 4 for plane in sums)
+        precision = INDEPENDENT / (rr + NOISE**2)
+        information = np.maximum(aa, 0) * precision
+        step = np.clip(ar * precision / (information + 0.5 / reach**2), -2 * reach, 2 * reach)
+        correlation, (low, high) = (contrast - rr) / (contrast + 2 * NOISE**2), CORRELATION
+        trust = np.clip((correlation - low) / (high - low), LEAST_TRUST, 1) * np.clip(2 * seen - 0.8, 0, 1)
+        full = self._grid.resample
+        return Match(
+            group.clip(d + full(step)), full(information), full(trust), full(rr / (contrast + FAINT))
+        )
+
+
+@dataclass(frozen=True)
+class _Labels:
+    nearest: float
+    last: int
+
+    def disparity(self, label: np.ndarray) -> np.ndarray:
+        t = label / self.last
+        return self.nearest * t * (1 - BOW + BOW * t)
+
+    def nearest_to(self, d: np.ndarray) -> np.ndarray:
+        """As bytes; 0 for a disparity that is out of range."""
+        share = np.maximum(d / self.nearest, 0)
+        t = (np.sqrt((1 - BOW) ** 2 + 4 * BOW * share) - (1 - BOW)) / (2 * BOW)
+        return cv2.convertScaleAbs(t * (share < 1), alpha=self.last)

@@ -1,0 +1,51 @@
+"""One rectified image with what is derived from it, computed once and only when asked for."""
+
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+CONTRAST = 16  # grey levels of `texture` for a typical local deviation
+NOISE = 2.0  # grey levels of local deviation below which the image counts as blank
+WINDOW = 5
+
+
+class Frame:
+    def __init__(self, grey: np.ndarray, usable: np.ndarray) -> None:
+        self.grey, self.usable = grey, usable
+
+    @cached_property
+    def coarse(self) -> np.ndarray:
+        """At half size."""
+        height, width = self.grey.shape
+        return cv2.resize(cv2.GaussianBlur(self.grey, (3, 3), 0.7), (width // 2, height // 2))
+
+    @cached_property
+    def gradients(self) -> np.ndarray:
+        """Four float channels: brightness, its two derivatives, and one of padding."""
+        value = self.grey.astype(np.float32)
+        dx, dy = (cv2.Scharr(value, -1, x, 1 - x, scale=1 / 32) for x in (1, 0))
+        return cv2.merge([value, dx, dy, value])
+
+    @cached_property
+    def texture(self) -> np.ndarray:
+        """Local contrast about 128, which a change of exposure leaves alone. 0 where masked."""
+        return self._contrast * self.usable
+
+    @cached_property
+    def fine_texture(self) -> np.ndarray:
+        """At twice the size, so that a search needs no interpolation. Also 0 on its border."""
+        fine = cv2.resize(self._contrast, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
+        fine *= cv2.resize(self.usable.view(np.uint8), None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST)
+        fine[[0, -1]] = fine[:, [0, -1]] = 0
+        return fine
+
+    def prepare(self) -> None:
+        """Compute now what matching against this frame will ask for."""
+        _ = self.gradients, self.fine_texture
+
+    @cached_property
+    def _contrast(self) -> np.ndarray:
+        detail = self.grey - cv2.boxFilter(self.grey, cv2.CV_32F, (WINDOW, WINDOW))
+        detail /= cv2.blur(np.abs(detail), (WINDOW, WINDOW)) + NOISE
+        return cv2.convertScaleAbs(np.clip(detail, -6, 6), alpha=CONTRAST, beta=128)

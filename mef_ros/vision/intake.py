@@ -1,0 +1,40 @@
+"""Turns what a caller hands over into frames and flow on the maps' grid."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mef_ros.errors import InputError
+from mef_ros.filter.grid import Grid
+from mef_ros.settings import Settings
+from mef_ros.vision.camera import Camera
+from mef_ros.vision.flow import Flow
+from mef_ros.vision.frame import Frame
+from mef_ros.vision.mask import usable_pixels
+from mef_ros.vision.rectifier import Rectifier
+
+
+class Intake:
+    def __init__(self, source: Camera, settings: Settings) -> None:
+        self.rectify = Rectifier(source, settings.working_pixels)
+        self.camera = self.rectify.camera
+        self.grid = Grid(self.camera.width, self.camera.height, self.camera.matrix)
+        self._usable = usable_pixels(self.rectify, settings)
+
+    def frame(self, image: np.ndarray) -> Frame:
+        return Frame(self.rectify.grey(image), self._usable)
+
+    def flow(self, flow: np.ndarray, image: np.ndarray) -> Flow:
+        """`flow` is in the image's pixels, and not finite where it is unknown."""
+        shape = (*image.shape[:2], 2)
+        if not isinstance(flow, np.ndarray) or flow.shape != shape or flow.dtype.kind not in "fiu":
+            raise InputError(f"the flow must be an array of numbers of shape {shape}, not {np.shape(flow)}")
+        known = (np.abs(flow) < 1e5).all(axis=2)
+        ends = np.indices(known.shape, np.float32)[::-1] + np.moveaxis(
+            np.where(known[..., None], flow, 0), 2, 0
+        )
+        rays = self.rectify.source.for_image(*known.shape[::-1]).undistort(
+            np.stack([self.rectify.resample(axis.astype(np.float32)) for axis in ends])
+        )
+        trust = self.rectify.resample(known.astype(np.float32)) > 0.999
+        return Flow(self.grid.to_pixels(rays), trust.astype(np.float32))

@@ -1,0 +1,119 @@
+"""From the camera's images to the maps' geometry: undistorted, scaled down, eight bits deep."""
+
+from __future__ import annotations
+
+import math
+
+import cv2
+import numpy as np
+
+from mef_ros.errors import InputError
+from mef_ros.vision.camera import MIN_SIDE, Camera
+
+FINER = 2  # undistorting at this multiple of the maps' size keeps them sharp
+MAX_TANGENT = 1.4  # a pinhole image stretches too much beyond 55° from its axis
+
+
+class Rectifier:
+    def __init__(self, source: Camera, working_pixels: int) -> None:
+        self.source = source
+        ideal = source if source.is_pinhole else _undistorted(source)
+        shrink = math.sqrt(ideal.width * ideal.height / working_pixels)
+        if math.ceil(shrink) < 1.15 * shrink:  # a whole factor is quicker and sharper
+            shrink = math.ceil(shrink)
+        shrink = max(min(shrink, min(ideal.width, ideal.height) / MIN_SIDE), 1)
+        self.camera = ideal.resized(*(max(int(n / shrink), MIN_SIDE) for n in (ideal.width, ideal.height)))
+        self.covered = np.ones((self.camera.height, self.camera.width), bool)
+        self._white = 255
+        self._maps: tuple[np.ndarray, np.ndarray] | None = None
+        if not source.is_pinhole:
+            before = max(shrink / FINER, 1)  # averaging down first keeps the remapping from aliasing
+            self._size = round(source.width / before), round(source.height / before)
+            fine = self.camera.resized(FINER * self.camera.width, FINER * self.camera.height)
+            x, y = self._maps = _lens_maps(
+                source.resized(*self._size), fine.matrix, (fine.width, fine.height)
+            )
+            unfolded = (np.gradient(x, axis=1) > 0) & (np.gradient(y, axis=0) > 0)
+            inside = (x > -1) & (x < self._size[0]) & (y > -1) & (y < self._size[1])
+            self.covered = self._shrunk((unfolded & inside).astype(np.float32)) > 0.99
+
+    def __call__(self, image: np.ndarray) -> np.ndarray:
+        """The image as uint8, grey or BGR as it was given."""
+        small = self.resample(_plain(image))
+        if small.dtype == np.uint8:
+            return small
+        # Sensors of 10 or 12 bits fill only a part of their type; the brightest value seen tells which.
+        brightest = float(small.max())
+        if small.dtype == np.float32 and brightest <= 1.5 and self._white == 255:
+            return cv2.convertScaleAbs(small, alpha=255)
+        self._white = max(self._white, 2 ** int(brightest).bit_length() - 1)
+        return cv2.convertScaleAbs(small, alpha=255 / self._white)
+
+    def grey(self, image: np.ndarray) -> np.ndarray:
+        small = self(image)
+        return cv2.cvtColor(small, cv2.COLOR_BGR2GRAY) if small.ndim == 3 else small
+
+    def resample(self, image: np.ndarray) -> np.ndarray:
+        """Any image that covers the camera's view, in the maps' geometry. Always a new array."""
+        if self._maps is not None:
+            image = cv2.resize(image, self._size, interpolation=cv2.INTER_AREA)
+            image = cv2.remap(image, *self._maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+        return self._shrunk(image)
+
+    def _shrunk(self, image: np.ndarray) -> np.ndarray:
+        return cv2.resize(image, (self.camera.width, self.camera.height), interpolation=cv2.INTER_AREA)
+
+
+def image_size(image: np.ndarray) -> tuple[int, int]:
+    """Width and height, if it is an image at all."""
+    if not isinstance(image, np.ndarray):
+        raise InputError(f"an image must be a NumPy array, not {type(image).__name__}")
+    if image.ndim != 2 and (image.ndim != 3 or image.shape[2] not in (1, 3, 4)):
+        raise InputError(f"an image must be grey, BGR or BGRA, not of shape {image.shape}")
+    if image.dtype.kind not in "fiu":
+        raise InputError(f"an image must hold numbers, not {image.dtype}")
+    return image.shape[1], image.shape[0]
+
+
+def _plain(image: np.ndarray) -> np.ndarray:
+    """Grey or BGR, in a type that OpenCV scales."""
+    if image.ndim == 3:
+        image = image[..., 0] if image.shape[2] == 1 else image[..., :3]
+    if image.dtype.kind == "u" and image.itemsize <= 2:
+        return np.ascontiguousarray(image, image.dtype.newbyteorder("="))
+    return np.clip(np.nan_to_num(image.astype(np.float32), posinf=0), 0, 1e9)
+
+
+def _lens_maps(source: Camera, K: np.ndarray, size: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """Where the source sees each pixel of the pinhole camera K."""
+    fisheye = source.model == "equidistant"
+    make = cv2.fisheye.initUndistortRectifyMap if fisheye else cv2.initUndistortRectifyMap
+    D = np.array(source.distortion if any(source.distortion) else [0.0] * 4)
+    x, y = make(source.matrix, D, np.eye(3), K, size, cv2.CV_32FC1)
+    return np.nan_to_num(x), np.nan_to_num(y)
+
+
+def _undistorted(source: Camera) -> Camera:
+    """The pinhole camera that sees as far along both axes as the lens does."""
+    steps, size = 500, (source.width, source.height)
+    tangents = np.linspace(-MAX_TANGENT, MAX_TANGENT, 2 * steps + 1)
+    reach = np.array([-source.cx, source.width - 1 - source.cx]) / source.fx
+    tangents *= min(1.0, 2 * np.abs(reach).max() * max(size) / source.width / MAX_TANGENT)
+    focal = steps / tangents[-1]
+    extents = []
+    for axis in (0, 1):
+        K = np.diag([focal, focal, 1.0])
+        K[axis, 2] = steps
+        line = _lens_maps(source, K, (len(tangents), 1) if axis == 0 else (1, len(tangents)))[axis].ravel()
+        # A polynomial lens model folds back outside the range where it was calibrated.
+        folds = np.flatnonzero(np.diff(line) <= 0)
+        first, last = folds[folds < steps].max(initial=-1) + 1, folds[folds >= steps].min(initial=2 * steps)
+        extents.append(np.interp([0, size[axis] - 1], line[first : last + 1], tangents[first : last + 1]))
+    (left, right), (top, bottom) = extents
+    width, height = round((right - left) * source.fx) + 1, round((bottom - top) * source.fy) + 1
+    if min(width, height) < MIN_SIDE:
+        raise InputError(f"the distortion coefficients D leave no image: {source.distortion}")
+    shrink = max(1.0, math.sqrt(width * height / (size[0] * size[1])), max(width, height) / max(size))
+    fx, fy = source.fx / shrink, source.fy / shrink
+    width, height = (max(int(n / shrink), MIN_SIDE) for n in (width, height))
+    return Camera(width, height, fx, fy, float(-left * fx), float(-top * fy))

@@ -1,0 +1,87 @@
+"""A first motion from flow alone, while nothing is known about depth."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mef_ros.filter import se3
+from mef_ros.filter.belief import TYPICAL
+from mef_ros.filter.observation import Observation, Projection, dot
+
+DIRECTIONS = 150
+MOST_POINTS = 400
+
+
+def fit_rotation(observation: Observation, rounds: int = 8) -> tuple[np.ndarray, np.ndarray]:
+    """The pure rotation that explains most of the flow, and how far each point is left from it."""
+    a, b = observation.rays, np.vstack([observation.y, observation.rays[2]])
+    a, b = a / np.linalg.norm(a, axis=0), b / np.linalg.norm(b, axis=0)
+    weight = np.ones(a.shape[1])
+    for _ in range(rounds):
+        U, _, Vt = np.linalg.svd((b * weight) @ a.T)
+        R = U * [1, 1, np.linalg.det(U @ Vt)] @ Vt
+        miss = np.linalg.norm(R @ a - b, axis=0)
+        weight = 1 / (miss**2 + np.median(miss) ** 2 + 1e-12)
+    return se3.compose(R, np.zeros(3)), miss
+
+
+def fit_motion(
+    observation: Observation, rotation: np.ndarray, noise: float, tolerance: float
+) -> np.ndarray | None:
+    """The motion under which most points lie on their epipolar lines, in the filter's unit.
+
+    Each direction of travel leaves a linear problem in the rotation, so all of them are tried. Unlike
+    the five-point method this needs no random samples, and degenerate flow cannot make it fail.
+    """
+    some = slice(None, None, -(-observation.y.shape[1] // MOST_POINTS))
+    rays, y = observation.rays[:, some], observation.y[:, some]
+    directions, spread = _hemisphere(DIRECTIONS), np.sqrt(2 * np.pi / DIRECTIONS)
+    for _ in range(3):
+        at = Projection(rays, rotation, np.zeros(rays.shape[1]))
+        costs, turns = _epipolar_costs(at, y, directions, noise)
+        best = directions[np.argmin(costs)]
+        rotation = rotation @ se3.exp(np.r_[0, 0, 0, turns[np.argmin(costs)]])
+        directions = np.vstack([best, best + spread * _cloud()])
+        spread /= 3
+
+    at = Projection(rays, se3.compose(rotation[:3, :3], best), np.zeros(rays.shape[1]))
+    d = dot(at.parallax, y - at.h) / (dot(at.parallax, at.parallax) + 1e-12)
+    across = np.hypot(*(y - at.h - d * at.parallax))
+    if np.median(d) < 0:
+        best, d = -best, -d
+    # A rigid scene lies in front of the camera, and leaves little across the epipolar lines.
+    if np.mean(d > 1e-6) < 0.7 or np.median(across) > tolerance:
+        return None
+    return se3.compose(rotation[:3, :3], best * np.median(d) / TYPICAL)
+
+
+def _epipolar_costs(
+    at: Projection, y: np.ndarray, directions: np.ndarray, noise: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each direction, the robust distance from the epipolar lines, and the turn that minimises it."""
+    along = directions[:, :2, None] - directions[:, 2:, None] * y
+    along /= np.linalg.norm(along, axis=1, keepdims=True) + 1e-9
+    across = np.stack([-along[:, 1], along[:, 0]])
+    J_x, J_y = (at.pull(axis[:, None])[3:] for axis in np.eye(2))
+    J = across[0][:, None] * J_x + across[1][:, None] * J_y
+    distance = dot(across, y - at.h)
+    miss, weight = distance, np.ones_like(distance)
+    for scale in (8, 4, 2, 1):
+        weighted = J * weight[:, None]
+        turns = np.linalg.solve(
+            weighted @ J.swapaxes(1, 2) + 1e-9 * np.eye(3), weighted @ distance[..., None]
+        )
+        miss = distance - (turns.swapaxes(1, 2) @ J)[:, 0]
+        weight = 1 / (1 + (miss / (scale * noise)) ** 2)
+    return -np.log(weight).sum(1), turns[..., 0]
+
+
+def _hemisphere(count: int) -> np.ndarray:
+    """Evenly spread unit vectors, on a Fibonacci spiral."""
+    z = (np.arange(count) + 0.5) / count
+    angle, radius = np.arange(count) * np.pi * (3 - np.sqrt(5)), np.sqrt(1 - z**2)
+    return np.stack([radius * np.cos(angle), radius * np.sin(angle), z], 1)
+
+
+def _cloud() -> np.ndarray:
+    return np.indices((3, 3, 3)).reshape(3, -1).T / 2 - 0.5

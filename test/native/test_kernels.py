@@ -1,0 +1,151 @@
+"""Each kernel against its formula in plain NumPy. The correction's is with the filter's tests."""
+
+import cv2
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from mef_ros import native
+from mef_ros.native.pair import Pair
+from mef_ros.native.sweep import Prices, Sweeper
+from mef_ros.vision.frame import Frame
+
+SHAPE = HEIGHT, WIDTH = 35, 53  # no multiple of any block
+V, U = np.indices(SHAPE)
+M = np.array([[2.02, 0.03, 1.3, 31], [-0.02, 1.98, 0.6, -9], [1e-4, -2e-4, 1, 0.2]])
+PRICES = Prices()
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def texture(rng, shape):
+    smooth = cv2.GaussianBlur(rng.normal(size=shape), (0, 0), 1.5)
+    return np.clip(128 + 25 * smooth / smooth.std(), 1, 255).astype(np.uint8)
+
+
+@pytest.fixture
+def pair(rng):
+    image, reference = texture(rng, SHAPE), np.pad(texture(rng, (2 * HEIGHT - 2, 2 * WIDTH - 2)), 1)
+    image[20:24, 30:36] = 0
+    return Pair(image, reference, M, np.zeros((2, *SHAPE)) + [[[0.7]], [[-0.4]]])
+
+
+def project(d):
+    q = np.tensordot(M, np.stack(np.broadcast_arrays(U, V, 1, d)), 1)
+    return q[:2] / q[2], q[2]
+
+
+def test_matrices_at_every_pixel(rng):
+    planes, A = rng.normal(size=(12, *SHAPE)).astype(np.float32), rng.normal(size=(12, 12))
+    assert_allclose(native.mix(A[:5], planes), np.einsum("ij,jvu->ivu", A[:5], planes), atol=1e-5)
+    expected = np.einsum("ivu,ij,jvu->vu", planes, A @ A.T, planes)
+    assert_allclose(native.quadratic_form(A @ A.T, planes), expected, rtol=1e-4)
+    index, gain = rng.integers(0, U.size, SHAPE), rng.normal(size=SHAPE)
+    assert_allclose(native.gather(planes, index, gain), planes.reshape(12, -1)[:, index] * gain, rtol=1e-6)
+
+
+@pytest.mark.parametrize("fine", [False, True])
+def test_sweep_costs(pair, rng, fine):
+    sweeper = Sweeper(SHAPE, fine)
+    labels, favoured = np.linspace(0, 0.5, sweeper.labels), rng.integers(0, 9, SHAPE).astype(np.uint8)
+    sweeper.measure(pair, labels, favoured, PRICES)
+    for k, d in enumerate(labels):
+        x, y = np.floor(project(d)[0] + pair.offsets).astype(int)
+        seen = pair.reference[y.clip(0, 2 * HEIGHT - 1), x.clip(0, 2 * WIDTH - 1)].astype(int)
+        miss = np.where(seen * pair.image, np.minimum(np.abs(seen - pair.image), PRICES.cap), PRICES.unseen)
+        window = cv2.boxFilter(
+            miss.astype(float), -1, (3, 3), normalize=False, borderType=cv2.BORDER_REPLICATE
+        )
+        lean = PRICES.lean * (favoured > 0) * (1 * (k != favoured) + (k < favoured.astype(int) - 2))
+        # The kernel draws straight lines over short runs, which now and then rounds to the next pixel.
+        assert np.mean(sweeper.costs[..., k] == (window + 2) // 4 + lean) > 0.8
+        assert np.abs(sweeper.costs[..., k] - window / 4 - lean).mean() < 0.5
+
+
+def path_down(costs, grey):
+    paths = np.zeros(costs.shape, int)
+    for v in range(len(costs)):
+        before = paths[v - 1] if v else paths[0]
+        edge = np.abs(grey[v].astype(int) - grey[max(v - 1, 0)])
+        jump = (PRICES.step + PRICES.jump / (1 + edge / PRICES.edge)).astype(int)[:, None]
+        walled = np.pad(before, ((0, 0), (1, 1)), constant_values=999)
+        step = np.minimum(walled[:, :-2], walled[:, 2:]) + PRICES.step
+        total = costs[v] + np.minimum(np.minimum(before, step), jump)
+        paths[v] = total - total.min(1, keepdims=True)
+    return paths
+
+
+@pytest.mark.parametrize("fine", [False, True])
+def test_semi_global_matching(rng, fine):
+    sweeper, grey = Sweeper(SHAPE, fine), texture(rng, SHAPE) // 32 * 32
+    wanted = np.where(U < 25, 3 + V // 4, 28)[..., None]
+    worst = 9 * PRICES.cap // 4 + 2 * PRICES.lean + 1
+    noisy = 30 * np.abs(np.arange(sweeper.labels) - wanted) + rng.integers(0, 40, sweeper.costs.shape)
+    costs = sweeper.costs[:] = np.minimum(noisy, worst)
+
+    def mean_of_two(costs, grey):
+        return (path_down(costs, grey) + path_down(costs.swapaxes(0, 1), grey.T).swapaxes(0, 1) + 1) // 2
+
+    total = mean_of_two(costs, grey) + mean_of_two(costs[::-1, ::-1], grey[::-1, ::-1])[::-1, ::-1]
+    best = total.argmin(2)[..., None]
+    label, lead, cost = sweeper.choose(grey, PRICES)
+    assert np.abs(label - best[..., 0]).max() <= 0.5
+    rivals = np.where(np.abs(np.arange(sweeper.labels) - best) > 2, total, 999)
+    assert_array_equal(lead, rivals.min(2) - total.min(2))
+    assert_array_equal(cost, np.take_along_axis(costs, best, 2)[..., 0])
+
+
+def test_the_best_claim_on_each_spot(pair, rng):
+    d, cost = rng.uniform(0, 0.5, SHAPE), rng.uniform(size=SHAPE)
+    x, y = np.floor(project(d)[0] / 2).astype(int).reshape(2, -1)
+    inside = (x >= 0) & (x < WIDTH) & (y >= 0) & (y < HEIGHT)
+    expected = np.arange(U.size)
+    for i in np.flatnonzero(inside):
+        rivals = np.flatnonzero((x == x[i]) & (y == y[i]))
+        expected[i] = rivals[cost.take(rivals).argmin()]
+    assert np.mean(expected != np.arange(U.size)) > 0.1
+    assert_array_equal(pair.best_claims(d, cost).ravel(), expected)
+
+
+def test_residual_sums(pair):
+    d = 0.1 + 0.002 * V
+    where, _ = project(d)
+    x, y = where + pair.offsets - 0.5
+    x, y = x.clip(0, 2 * WIDTH - 1.01), y.clip(0, 2 * HEIGHT - 1.01)
+    u, v, reference = x.astype(int), y.astype(int), pair.reference.astype(float)
+    taps = [(i, j, np.abs(1 - i - (x - u)) * np.abs(1 - j - (y - v))) for i in (0, 1) for j in (0, 1)]
+    warped = sum(w * reference[v + j, u + i] for i, j, w in taps) * (
+        reference[v, u] * reference[v + 1, u + 1] > 0
+    )
+
+    image = pair.image.astype(float)
+    cross = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
+    seen = np.pad((cv2.erode(np.uint8(warped > 0), cross) * (image > 0))[1:-1, 1:-1], 1)
+    shift = np.tensordot(np.linalg.inv(M[:2, :2]), M[:2, 3, None, None] - where * M[2, 3], 1)
+    a, r = (np.stack(np.gradient((image + warped) / 2)[::-1]) * shift).sum(0), image - warped
+    robust = 1 / (1 + (r / 8) ** 2)
+    terms = seen * np.stack(
+        [robust * a * a, robust * a * r, r * r, (image - 128) ** 2 + (warped - 128) ** 2, 0 * r + 1]
+    )
+    expected = terms[:, :-1, :-1].reshape(5, HEIGHT // 2, 2, WIDTH // 2, 2).sum((2, 4))
+    assert_allclose(pair.residual_sums(d, 8), expected, rtol=2e-3, atol=0.1)
+
+
+def test_patches_find_a_shift_despite_gain_and_offset(rng):
+    reference = texture(rng, SHAPE)
+    x, y = np.float32(U + 0.75), np.float32(V - 0.5)
+    image = cv2.convertScaleAbs(cv2.remap(reference, x, y, cv2.INTER_CUBIC), alpha=0.6, beta=30)
+    centres = (V * WIDTH + U)[8:-8:4, 8:-8:4].ravel()
+    gradients = Frame(reference, np.ones(SHAPE, bool)).gradients
+    dx, dy, xx, xy, yy, _, correlation = native.align_patches(
+        image, gradients, np.stack([U, V]), centres, 4, 10
+    )
+    assert_allclose(dx, 0.75, atol=0.1)
+    assert_allclose(dy, -0.5, atol=0.1)
+    assert correlation.min() > 0.97
+
+    slopes = [cv2.remap(gradients[..., k].copy(), x, y, cv2.INTER_LINEAR)[4:13, 4:13].ravel() for k in (1, 2)]
+    assert_allclose([[xx[0], xy[0]], [xy[0], yy[0]]], 80 * np.cov(slopes), atol=0.05 * xx[0])
