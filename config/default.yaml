@@ -56,8 +56,8 @@
     epipole_radius: 0.03
     # A guided search along epipolar lines, or plain DIS flow with a forward-backward check.
     flow: epipolar
-    # Parallax in radians at which a frame becomes the reference. 0: every frame.
-    reference_parallax: 0.06
+    # Parallax of the nearest anchors, in radians, at which a frame becomes the reference. 0: every frame.
+    reference_parallax: 0.08
     # Follow the same anchors from reference to reference.
     carry_anchors: true
     # Share by which the calibrated focal length may be off. 0: trust it fully.

@@ -114,7 +114,11 @@ class Settings:
         live=True,
     )
     reference_parallax: float = _setting(
-        0.06, "Parallax in radians at which a frame becomes the reference. 0: every frame.", 0, 0.5, live=True
+        0.08,
+        "Parallax of the nearest anchors, in radians, at which a frame becomes the reference. 0: every frame.",
+        0,
+        0.5,
+        live=True,
     )
     carry_anchors: bool = _setting(True, "Follow the same anchors from reference to reference.", live=True)
     focal_sigma: float = _setting(

@@ -21,7 +21,6 @@ from mef_ros.filter.hessian import CurvedDataTerm
 from mef_ros.filter.observation import MIN_DEPTH_RATIO, DataTerm, Observation, Projection, dot
 
 MAX_STEP = 0.25  # of a disparity in one iteration: a factor e, beyond which Exp outruns its tangent
-CONVERGED = 1.0  # squared length of a step, in standard deviations of the motion
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,7 @@ class Corrector:
     iterations: int = 6
     full_hessian: bool = False
     independence: float = 1.0  # the share of the pixels whose errors count as independent
+    converged: float = 1.0  # the squared length of a last step, in standard deviations of the motion
 
     def jointly(
         self, prior: Belief, observation: Observation, start: Motion | None = None
@@ -52,7 +52,7 @@ class Corrector:
             motion = motion.moved(step)
             s = s + np.clip(step @ K - p * g_d, -MAX_STEP, MAX_STEP)
             offset = prior.motion.offset(motion)
-            if step @ Z @ step < CONVERGED:
+            if step @ Z @ step < self.converged:
                 break
 
         if self.full_hessian:

@@ -10,7 +10,6 @@ from mef_ros.filter.belief import UNKNOWN, Disparities
 
 EDGE_WINDOW = np.ones((5, 5), np.uint8)
 USUAL_MISMATCH = 0.25
-PW = 1.0
 
 
 def disagreement(prior: Disparities, d: np.ndarray, information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -22,7 +21,7 @@ def disagreement(prior: Disparities, d: np.ndarray, information: np.ndarray) -> 
     """
     gap = (group.log(d) - group.log(prior.d)) ** 2
     expected = prior.p + 1 / (information * group.slope(np.maximum(d, prior.d)) ** 2 + 1e-6)
-    return PW * gap, np.maximum(gap / 4 - expected, 0)
+    return 0.6 * gap, np.maximum(gap / 4 - expected, 0)
 
 
 def at_edges(d: np.ndarray) -> np.ndarray:

@@ -18,8 +18,8 @@ class Prices:
     cap: int = 22  # the most that one pixel's mismatch counts
     unseen: int = 10  # what a pixel counts that falls outside the reference
     lean: int = 2  # for leaving a favoured label
-    step: int = 12  # for a neighbour one label away
-    jump: int = 178  # the further price of any other label, where the image is even
+    step: int = 22  # for a neighbour one label away
+    jump: int = 170  # the further price of any other label, where the image is even
     edge: int = 40  # the step in brightness that halves it
 
     def smoothing(self, share: float) -> Prices:

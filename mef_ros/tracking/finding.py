@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import cv2
@@ -55,19 +55,13 @@ class Finder:
         if given and previous and previous.flow:
             given = given.chained(previous.flow, self._grid)
 
-        def flow_for(prediction: Prediction) -> tuple[Prediction, np.ndarray, Flow]:
-            guess = self._guess(reference, previous or reference, prediction.motion.E)
-            if given or settings.flow == "dis":
-                return prediction, guess, given or self._flow.checked(frame, reference.frame)
-            return prediction, guess, self._flow.guided(frame, reference.frame, prediction.motion.E, guess)
-
         def prepare() -> Matcher:
             reference.frame.prepare()
             return Matcher(frame, reference, given, self._grid, settings)
 
-        least = AFTER_A_JUMP if tick.jumped else LOST_BELOW
-        attempts, best = map(flow_for, predictions), None
+        attempts = self._attempts(frame, reference, previous or reference, predictions, given, settings)
         first, matcher = self._cores.both(lambda: next(attempts), prepare)
+        least, best = AFTER_A_JUMP if tick.jumped else LOST_BELOW, None
         for prediction, guess, flow in itertools.chain([first], attempts):
             if (tracks := matcher.match(flow, prediction.motion.E, previous, tick.interval)) is None:
                 continue
@@ -76,14 +70,40 @@ class Finder:
             except np.linalg.LinAlgError:  # the points are degenerate, on one line for instance
                 continue
             support = fix.inliers / tracks.sought if fix.inliers >= FEWEST else 0
-            if support > (best.support if best else least):
-                best = Finding(prediction, guess, flow, tracks.optics, fix, support)
-                if support > GOOD_FROM and not tick.backwards:
-                    break
+            if support < least:
+                continue
+            found = Finding(prediction, guess, flow, tracks.optics, fix, support)
+            best = max(best, found, key=_standing) if best else found
+            if support > GOOD_FROM and not tick.backwards:
+                break
         return best
+
+    def _attempts(
+        self,
+        frame: Frame,
+        reference: View,
+        latest: View,
+        predictions: Iterable[Prediction],
+        given: Flow | None,
+        settings: Settings,
+    ) -> Iterator[tuple[Prediction, np.ndarray, Flow]]:
+        if not given and settings.flow == "dis":
+            given = self._flow.checked(frame, reference.frame)
+        for number, prediction in enumerate(predictions):
+            E = prediction.motion.E
+            guess = self._guess(reference, latest, E)
+            yield prediction, guess, given or self._flow.guided(frame, reference.frame, E, guess)
+            if not given and number == 0 and reference.anchors:  # a large moving object drags DIS along
+                yield prediction, guess, self._flow.predicted(E, guess)
 
     def _guess(self, reference: View, latest: View, E: np.ndarray) -> np.ndarray:
         coarse = self._grid.halved
         newest = cv2.blur(coarse.resample(latest.map.d), (3, 3))
         known = newest if latest is reference or not reference.anchors else coarse.resample(reference.map.d)
         return warp(known, coarse, E, newest)[0]
+
+
+def _standing(found: Finding) -> int:
+    """Old anchors count most: many new ones may all lie on one moving object."""
+    ages = found.fix.anchors.ages if found.fix.anchors else np.zeros(0, int)
+    return found.fix.inliers + 3 * int(np.sum(np.minimum(ages - 1, 3) ** 2))

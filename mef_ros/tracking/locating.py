@@ -34,7 +34,9 @@ PLAUSIBLE = 8.0
 
 INDEPENDENT = 300  # measurements that all anchors together are worth: their errors are correlated
 UNMAPPED = 8  # the same while their parallax counts as an error
-EARNED = 0.005  # radians of parallax from which a new anchor's depth is more than noise
+EARNED = 0.007  # radians of parallax from which a new anchor's depth is more than noise
+PROVEN = 3  # references that an anchor has fitted
+JURY = 3 * FEWEST  # the fewest such anchors that may judge the others
 NEIGHBOURHOOD = 0.08  # radians
 START_PIXELS = 0.7  # of parallax, before a translation is looked for
 START_TURN = 0.015  # and more per radian turned, which faults of the optics could cause
@@ -83,7 +85,7 @@ def _correct(tracks: Tracks, old: Belief, settings: Settings) -> Fix:
 
     # First by the anchors that have proved to stand still, so that a lorry cannot outvote them; and
     # with a wide energy, so that a poor prediction does not make outliers of them all.
-    proven = next(tracks.ages >= n for n in (2, 1, 0) if not n or (tracks.ages >= n).sum() >= 4 * FEWEST)
+    proven = tracks.ages >= min(np.sort(tracks.ages)[-JURY:][0], PROVEN)
     rough = Corrector(replace(phi, nu=8 * phi.nu), 3, independence=independence)
     prior = carry(Belief(old.motion, old.pixels[proven]), observation[proven], old.motion.E)
     motion = rough.jointly(prior, observation[proven])[0].motion
@@ -106,7 +108,7 @@ def _correct(tracks: Tracks, old: Belief, settings: Settings) -> Fix:
     inliers = int(np.count_nonzero(fits & (noise * term.misfit < 10 * FITS)))
     if inliers < FEWEST:
         return Fix(belief.motion, None, 0.0, inliers)
-    parallax = float(np.percentile((term.at.d * np.hypot(*term.at.parallax))[fits], 80))
+    parallax = float(np.percentile((term.at.d * np.hypot(*term.at.parallax))[fits], 95))
     calm = float(np.clip(np.median(term.misfit[fits]) / USUAL, 0.01, 1))
     if parallax < EARNED * np.sqrt(noise) and tracks.ages[fits].any():
         fits &= tracks.ages > 0  # a depth made of noise would go on to invent motion

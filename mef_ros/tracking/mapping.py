@@ -25,8 +25,9 @@ from mef_ros.vision.frame import Frame
 
 WORTH_A_SEARCH = 0.15  # of the parallax that makes a new reference
 HEADROOM = 1.5  # how much nearer than the nearest anchors the search goes
-BEST_PIXELS = 0.1  # no match is placed better,
+BEST_PIXELS = 0.15  # no match is placed better,
 BEST_SHARE = 0.02  # nor gives its disparity better
+FILLED = 0.7  # the share by which a disparity that was only filled in may be off
 LEAST_BETA = 0.5  # a pixel has one observation only, and must not be able to ignore it
 
 
@@ -87,6 +88,8 @@ class Mapper:
         # Q grows towards the epipole, and where the flow is not trusted.
         near_epipole = settings.epipole_radius**2 * float(E[:3, 3] @ E[:3, 3])
         weight = match.trust * frame.usable / variance * reach / (reach + near_epipole)
+        if flow.rough:  # where nothing can be measured, the search has filled in from the neighbours
+            weight += 1 / ((FILLED * match.d) ** 2 * (reach + 1e-8))
         return Observation(grid.rays, y, weight), replace(match, information=weight * reach)
 
     def _correct(

@@ -18,7 +18,7 @@ class Anchors:
     """The few textured pixels whose flow steers the motion."""
 
     positions: np.ndarray  # 2×n, in pixels
-    ages: np.ndarray  # how many references each has fitted
+    ages: np.ndarray  # how many references each has fitted, from 1
     pixels: Disparities
 
 

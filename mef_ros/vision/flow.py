@@ -52,6 +52,13 @@ class DenseFlow:
         back = follow(grid.pixels + _run(self._careful, reference.grey, frame.grey), where, grid)
         return Flow(where, 1 / (1 + np.square(back - grid.pixels).sum(0)) ** 2)
 
+    def predicted(self, E: np.ndarray, d: np.ndarray) -> Flow:
+        """What E and a map of half the size predict."""
+        grid = self._grid
+        return Flow(
+            grid.to_pixels(Projection(grid.rays, E, grid.resample(d)).h), self._everywhere, rough=True
+        )
+
     def guided(self, frame: Frame, reference: Frame, E: np.ndarray, d: np.ndarray) -> Flow:
         """Warp the reference by the flow that E and a coarse map predict, and search only for the rest."""
         grid, coarse = self._grid, self._grid.halved

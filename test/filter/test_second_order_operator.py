@@ -59,13 +59,14 @@ def step():
     prior = random_belief(rng, N, spread=0.01)
     truth = prior.motion.E @ se3.exp(rng.normal(0, 0.01, 6))
     observation = observed(RAYS, truth, prior.pixels.d * rng.uniform(0.9, 1.1, N), 2e-3, rng)
-    return prior, observation, Corrector(Charbonnier(1, 1)).jointly(prior, observation)[0]
+    corrector = Corrector(Charbonnier(1, 1), iterations=20, converged=0)
+    return prior, observation, corrector.jointly(prior, observation)[0]
 
 
 def test_back_substitution_gives_the_joint_corrections_disparities(step):
     prior, observation, joint = step
     pixels = Corrector(Charbonnier(1, 1)).given(joint.motion, prior, observation)
-    assert (np.abs(pixels.d - joint.pixels.d) < 0.1 * joint.sigma()).all()  # it iterates only twice
+    assert_allclose(pixels.d, joint.pixels.d, rtol=2e-3)
     assert_allclose(pixels.p, joint.pixels.p, rtol=0.03)
     assert_allclose(pixels.K, joint.pixels.K, rtol=0.03, atol=0.02)
 
