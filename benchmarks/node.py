@@ -12,7 +12,8 @@ import time
 
 import cv2
 import numpy as np
-from rig import judge, listening_robot, megabytes
+from rig import listening_robot, megabytes
+from verdicts import judge
 
 from mef_ros import Camera
 from mef_ros.recording import open_recording

@@ -1,4 +1,4 @@
-"""What the benchmarks of the node share: the tests' robot on a private network, and a table of verdicts."""
+"""What the benchmarks of the node share: the tests' robot on a private network."""
 
 import os
 import re
@@ -30,11 +30,3 @@ def megabytes(robot: Robot, field: str) -> float:
     """The node's resident memory: VmRSS now, VmHWM at its peak."""
     status = Path(f"/proc/{robot.process.pid}/status").read_text()
     return int(re.findall(rf"{field}:\s*(\d+) kB", status)[0]) * 1024 / 1e6
-
-
-def judge(rows: list[tuple[str, float, float | None]]) -> bool:
-    """Print (what, figure, its limit or None), and tell whether all are within their limits."""
-    for what, figure, limit in rows:
-        verdict = "" if limit is None else f"at most {limit:g}: {'met' if figure <= limit else 'MISSED'}"
-        print(f"  {what:<52}{figure:9.2f}   {verdict}".rstrip(), flush=True)
-    return all(limit is None or figure <= limit for _, figure, limit in rows)

@@ -8,7 +8,8 @@ import sys
 import time
 
 import numpy as np
-from rig import Robot, judge, listening_robot, megabytes
+from rig import Robot, listening_robot, megabytes
+from verdicts import judge
 
 from mef_ros import Camera
 from mef_ros.ros.conversions import MESSAGES

@@ -56,7 +56,7 @@
     epipole_radius: 0.03
     # A guided search along epipolar lines, or plain DIS flow with a forward-backward check.
     flow: epipolar
-    # Parallax of the nearest anchors, in radians, at which a frame becomes the reference. 0: every frame.
+    # Radians of near parallax at which a frame becomes the reference. 0: every frame.
     reference_parallax: 0.08
     # Follow the same anchors from reference to reference.
     carry_anchors: true

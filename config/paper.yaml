@@ -6,7 +6,7 @@
     beta: 0.5
     # A guided search along epipolar lines, or plain DIS flow with a forward-backward check.
     flow: dis
-    # Parallax of the nearest anchors, in radians, at which a frame becomes the reference. 0: every frame.
+    # Radians of near parallax at which a frame becomes the reference. 0: every frame.
     reference_parallax: 0.0
     # Follow the same anchors from reference to reference.
     carry_anchors: false

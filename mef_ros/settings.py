@@ -115,7 +115,7 @@ class Settings:
     )
     reference_parallax: float = _setting(
         0.08,
-        "Parallax of the nearest anchors, in radians, at which a frame becomes the reference. 0: every frame.",
+        "Radians of near parallax at which a frame becomes the reference. 0: every frame.",
         0,
         0.5,
         live=True,
