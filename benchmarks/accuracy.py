@@ -29,7 +29,7 @@ ADDITIONS = {
     "doubt": ["doubt"],
     "references by parallax": ["reference_parallax"],
     "carried anchors, β = 0.1": ["carry_anchors", "beta"],
-    "learnt optics": ["focal_sigma", "lens_sigma", "readout_sigma"],
+    "learnt optics": ["lens_sigma", "readout_sigma"],
 }
 COLUMNS = [
     *("ate_percent", "rpe_deg", "length_ratio", "error_over_sigma"),

@@ -121,9 +121,6 @@ class Settings:
         live=True,
     )
     carry_anchors: bool = _setting(True, "Follow the same anchors from reference to reference.", live=True)
-    focal_sigma: float = _setting(
-        0.003, "Share by which the calibrated focal length may be off. 0: trust it fully.", 0, 0.2
-    )
     lens_sigma: float = _setting(
         0.01, "Radial distortion that the calibration may have left. 0: trust it fully.", 0, 0.2
     )
@@ -169,7 +166,6 @@ PRESETS: dict[str, dict[str, Value]] = {
         "flow": "dis",
         "reference_parallax": 0.0,
         "carry_anchors": False,
-        "focal_sigma": 0.0,
         "lens_sigma": 0.0,
         "readout_sigma": 0.0,
         "smoothing": 0.0,

@@ -22,7 +22,7 @@ TYPICAL = 0.1  # the unit of length is chosen to keep the median disparity near 
 UNKNOWN = 0.25  # the p of a pixel never seen: its depth may be off by a factor of e²
 
 # The parts of a tangent of the motion. The paper has the first two.
-POSE, RATE, OPTICS = slice(0, 6), slice(6, 12), slice(12, 15)
+POSE, RATE, OPTICS = slice(0, 6), slice(6, 12), slice(12, 14)
 KINEMATICS, SIZE = RATE.stop, OPTICS.stop
 
 

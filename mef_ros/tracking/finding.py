@@ -17,13 +17,14 @@ from mef_ros.settings import Settings
 from mef_ros.tracking.clock import Tick
 from mef_ros.tracking.locating import Fix, locate
 from mef_ros.tracking.matching import FEWEST, Matcher
-from mef_ros.tracking.view import View
+from mef_ros.tracking.view import Anchors, View
 from mef_ros.vision.flow import DenseFlow, Flow
 from mef_ros.vision.frame import Frame
 from mef_ros.vision.optics import Optics
 
 LOST_BELOW = 0.15  # support
 GOOD_FROM = 0.5
+KEPT = 0.3  # the share of the reference's anchors that a good fit keeps
 AFTER_A_JUMP = 0.6  # in the stamps: one street looks much like the next
 
 
@@ -74,7 +75,10 @@ class Finder:
                 continue
             found = Finding(prediction, guess, flow, tracks.optics, fix, support)
             best = max(best, found, key=_standing) if best else found
-            if support > GOOD_FROM and not tick.backwards:
+            if (
+                _convincing(found, reference.anchors if settings.carry_anchors else None)
+                and not tick.backwards
+            ):
                 break
         return best
 
@@ -101,6 +105,11 @@ class Finder:
         newest = cv2.blur(coarse.resample(latest.map.d), (3, 3))
         known = newest if latest is reference or not reference.anchors else coarse.resample(reference.map.d)
         return warp(known, coarse, E, newest)[0]
+
+
+def _convincing(found: Finding, old: Anchors | None) -> bool:
+    kept = np.count_nonzero(found.fix.anchors.ages > 1) if found.fix.anchors else 0
+    return found.support > GOOD_FROM and (old is None or kept > KEPT * len(old.ages))
 
 
 def _standing(found: Finding) -> int:

@@ -26,7 +26,7 @@ BRISK = np.array([0.5 / TYPICAL, 0.5])  # a speed and a rate of turn that an uns
 def first_motion(settings: Settings) -> Motion:
     """Before any image."""
     P = np.diag(np.append(VAGUE, _optics_variance(settings)))
-    return Motion(np.eye(4), np.zeros(6), P, np.zeros(3))
+    return Motion(np.eye(4), np.zeros(6), P, np.zeros(2))
 
 
 def unknown_motion(E: np.ndarray, known: Motion) -> Motion:
@@ -37,7 +37,7 @@ def unknown_motion(E: np.ndarray, known: Motion) -> Motion:
 
 
 def _optics_variance(settings: Settings) -> np.ndarray:
-    return np.square([settings.focal_sigma, settings.lens_sigma, settings.readout_sigma]) + 1e-14
+    return np.square([settings.lens_sigma, settings.readout_sigma]) + 1e-14
 
 
 class Reckoning:

@@ -72,7 +72,7 @@ class Tracker:
         view = View(
             frame, fix.motion, dense, fix.anchors, None, reckoning.seconds, frames, found.flow, found.optics
         )
-        renew = self._time_to_renew(found, settings)
+        renew = self._time_to_renew(found, frames, settings)
         if settings.camera_height and fix.anchors and (renew or not reference.ground):
             view = replace(view, ground=find_ground(view.belief, self._grid))
 
@@ -81,9 +81,10 @@ class Tracker:
         state, self._previous, self._lost_for = self._state(fix), view, 0.0
         return Step(state, view, motion, covariance, renew, fix.fresh, self._renew(view) if renew else 1.0)
 
-    def _time_to_renew(self, found: Finding, settings: Settings) -> bool:
+    def _time_to_renew(self, found: Finding, frames: int, settings: Settings) -> bool:
         fix, grid = found.fix, self._grid.halved
-        if fix.anchors and fix.parallax >= settings.reference_parallax / (2 if fix.fresh else 1):
+        midway = fix.parallax * (1 + 0.5 / frames)  # to the next frame, which may overshoot by far
+        if fix.anchors and midway >= settings.reference_parallax / (2 if fix.fresh else 1):
             return True
         seen = Projection(grid.rays[:, ::4, ::4], fix.motion.E, found.guess[::4, ::4]).h
         return found.support < LEAST_SUPPORT or bool(

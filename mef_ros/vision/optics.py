@@ -1,4 +1,4 @@
-"""What a calibration leaves open and the filter learns: focal length, distortion, a rolling shutter."""
+"""What a calibration leaves open and the filter learns: radial distortion and a rolling shutter."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from mef_ros.vision.startup import fit_rotation
 
 @dataclass(frozen=True, eq=False)
 class Optics:
-    """How those three would displace the points of one frame and of its reference."""
+    """How those two would displace the points of one frame and of its reference."""
 
     rotation: np.ndarray  # that best explains the flow between the two
     turning: np.ndarray  # its rate while the frame was read out
@@ -37,15 +37,14 @@ class Optics:
         return cls(rotation, turning, turned, grid.height / grid.focal)
 
     def displacement(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """What undoes a unit of each in both images: of focal error, of k₁, and a second of readout."""
+        """What undoes a unit of each in both images: of k₁, and a second of readout."""
         points = (z[:2], self.turning), (y, self.turned)
-        zooming = [point for point, _ in points]
         bending = [point * dot(point, point) for point, _ in points]
         rolling = [_flow_of(rate, point) * point[1] / self.height for point, rate in points]
-        return np.array([zooming, bending, rolling])
+        return np.array([bending, rolling])
 
     def flow(self, amounts: np.ndarray, rays: np.ndarray, E: np.ndarray, d: np.ndarray) -> np.ndarray:
-        """What these amounts of the three add to the flow of an ideal camera."""
+        """What these amounts of the two add to the flow of an ideal camera."""
         ideal = Projection(rays, E, d).h
         of_z, of_y = np.tensordot(amounts, self.displacement(rays, ideal), 1)
         return Projection(np.concatenate([rays[:2] + of_z, rays[2:]]), E, d).h - of_y - ideal

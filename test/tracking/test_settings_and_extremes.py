@@ -77,7 +77,7 @@ def test_a_distortion_that_the_calibration_left_is_learnt():
         poses = np.array([estimate.pose for estimate in run(settings, frames=frames)])
         return trajectory_figures(drive.poses, poses, drive.times, metric=False)["ate_percent"]
 
-    assert error(Settings()) < error(Settings(lens_sigma=0, focal_sigma=0)) / 2
+    assert error(Settings()) < error(Settings(lens_sigma=0)) / 2
 
 
 @pytest.mark.parametrize("size", [(32, 32), (33, 47), (900, 32), (32, 700)])
