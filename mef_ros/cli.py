@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from mef_ros.allocator import keep_freed_memory
 from mef_ros.config import load_settings, reference_page
 from mef_ros.errors import InputError
 from mef_ros.settings import PRESETS, Settings
@@ -40,8 +41,9 @@ _EXTRAS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads; its pool would fight OpenCV's
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads; its pool would fight our threads
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # we name a bad file ourselves
+    keep_freed_memory()
     words = list(sys.argv[1:] if argv is None else argv)
     split = words.index("--ros-args") if words[:1] == ["play"] and "--ros-args" in words else len(words)
     handler = _WarningPrinter()

@@ -160,7 +160,7 @@ SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in dataclasses.fields
 
 PRESETS: dict[str, dict[str, Value]] = {
     "default": {},
-    "fast": {"working_pixels": 36_000, "anchors": 500, "fine_search": False},
+    "fast": {"working_pixels": 29_500, "anchors": 350, "fine_search": False, "threads": 1},
     "paper": {
         "beta": 0.5,
         "flow": "dis",

@@ -15,6 +15,7 @@ from mef_ros.filter.belief import OPTICS, POSE
 from mef_ros.filter.energy import Charbonnier
 
 MIN_DEPTH_RATIO = 0.05  # keeps a point that lies behind the reference camera from dividing by zero
+AXES = np.eye(2)[..., None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +108,7 @@ class DataTerm:
     @cached_property
     def G_E(self) -> np.ndarray:
         """Each pixel's share."""
-        return self.at.pull(self.force, self.observation.displacement)
+        return self._pull(self.force)
 
     @cached_property
     def G_d(self) -> np.ndarray:
@@ -116,7 +117,7 @@ class DataTerm:
     @cached_property
     def J_E(self) -> np.ndarray:
         """For a list of pixels: its rows for h's two axes."""
-        return np.stack([self.at.pull(axis[:, None], self.observation.displacement) for axis in np.eye(2)])
+        return np.stack([self.at.pull(axis, self.observation.displacement) for axis in AXES])
 
     @cached_property
     def H_EE(self) -> np.ndarray:
@@ -127,7 +128,7 @@ class DataTerm:
 
     @cached_property
     def H_Ed(self) -> np.ndarray:
-        return self.at.pull(self._weighted_J_d, self.observation.displacement)
+        return self._pull(self._weighted_J_d)
 
     @cached_property
     def H_dd(self) -> np.ndarray:
@@ -136,3 +137,7 @@ class DataTerm:
     @cached_property
     def _weighted_J_d(self) -> np.ndarray:
         return self.robust * self.observation.weigh(self.J_d)
+
+    def _pull(self, covector: np.ndarray) -> np.ndarray:
+        """A list has J_E at hand anyway; for a map it would be large."""
+        return dot(covector, self.J_E) if covector.ndim == 2 else self.at.pull(covector)

@@ -10,7 +10,7 @@ from mef_ros.filter import disparity_group as group
 from mef_ros.filter.belief import Belief
 from mef_ros.filter.grid import Grid
 
-SAMPLES = 5000
+SAMPLES = 4000
 FARTHEST = 11.0  # camera heights ahead, and
 WIDEST = 1.3  # to either side: the lane that the vehicle is about to drive on
 ROUGHNESS = 0.02  # of the ground, as a share of the height

@@ -33,7 +33,7 @@ class Intake:
         ends = np.indices(known.shape, np.float32)[::-1] + np.moveaxis(
             np.where(known[..., None], flow, 0), 2, 0
         )
-        rays = self.rectify.source.for_image(*known.shape[::-1]).undistort(
+        rays = self.rectify.source.undistort(
             np.stack([self.rectify.resample(axis.astype(np.float32)) for axis in ends])
         )
         trust = self.rectify.resample(known.astype(np.float32)) > 0.999

@@ -21,7 +21,8 @@ def usable_pixels(rectifier: Rectifier, settings: Settings) -> np.ndarray:
             source.for_image(mask.shape[1], mask.shape[0])
         except InputError as error:
             raise InputError(f"mask_file {settings.mask_file}: {error}") from error
-    height, width = mask.shape
+    height, width = source.height, source.width
+    mask = cv2.resize(mask, (width, height), interpolation=cv2.INTER_AREA)
     mask[: round(settings.mask_top * height)] = 0
     mask[height - round(settings.mask_bottom * height) :] = 0
     mask[:, : round(settings.mask_left * width)] = 0

@@ -19,10 +19,13 @@ class Rectifier:
         self.source = source
         ideal = source if source.is_pinhole else _undistorted(source)
         shrink = math.sqrt(ideal.width * ideal.height / working_pixels)
-        if math.ceil(shrink) < 1.15 * shrink:  # a whole factor is quicker and sharper
+        if math.ceil(shrink) < 1.245 * shrink:  # a whole factor is quicker and sharper
             shrink = math.ceil(shrink)
         shrink = max(min(shrink, min(ideal.width, ideal.height) / MIN_SIDE), 1)
-        self.camera = ideal.resized(*(max(int(n / shrink), MIN_SIDE) for n in (ideal.width, ideal.height)))
+        width, height = (max(int(n / shrink), MIN_SIDE) for n in (ideal.width, ideal.height))
+        if shrink % 1 == 0:  # and is exact only without the last few pixels
+            ideal = ideal.cropped(0, 0, int(shrink) * width, int(shrink) * height)
+        self.camera, self._window = ideal.resized(width, height), np.s_[: ideal.height, : ideal.width]
         self.covered = np.ones((self.camera.height, self.camera.width), bool)
         self._white = 255
         self._maps: tuple[np.ndarray, np.ndarray] | None = None
@@ -50,15 +53,15 @@ class Rectifier:
         return cv2.convertScaleAbs(small, alpha=255 / self._white)
 
     def grey(self, image: np.ndarray) -> np.ndarray:
-        small = self(image)
-        return cv2.cvtColor(small, cv2.COLOR_BGR2GRAY) if small.ndim == 3 else small
+        image = _plain(image)
+        return self(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if image.ndim == 3 else image)
 
     def resample(self, image: np.ndarray) -> np.ndarray:
-        """Any image that covers the camera's view, in the maps' geometry. Always a new array."""
-        if self._maps is not None:
-            image = cv2.resize(image, self._size, interpolation=cv2.INTER_AREA)
-            image = cv2.remap(image, *self._maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-        return self._shrunk(image)
+        """An image of the source's size in the maps' geometry. Always a new array."""
+        if self._maps is None:
+            return self._shrunk(image[self._window])
+        image = cv2.resize(image, self._size, interpolation=cv2.INTER_AREA)
+        return self._shrunk(cv2.remap(image, *self._maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE))
 
     def _shrunk(self, image: np.ndarray) -> np.ndarray:
         return cv2.resize(image, (self.camera.width, self.camera.height), interpolation=cv2.INTER_AREA)

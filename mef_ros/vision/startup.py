@@ -8,8 +8,8 @@ from mef_ros.filter import se3
 from mef_ros.filter.belief import TYPICAL
 from mef_ros.filter.observation import Observation, Projection, dot
 
-DIRECTIONS = 150
-MOST_POINTS = 400
+DIRECTIONS = 100
+MOST_POINTS = 250
 
 
 def fit_rotation(observation: Observation, rounds: int = 8) -> tuple[np.ndarray, np.ndarray]:
