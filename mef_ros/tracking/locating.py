@@ -140,8 +140,12 @@ def _start(tracks: Tracks, predicted: Motion, grid: Grid, settings: Settings) ->
     motion, travel = unknown_motion(E, predicted), E[:3, :3].T @ E[:3, 3]
     # The length of this first translation is the unit, and so is certain.
     motion.P[:3, :3] = travel @ travel * np.eye(3) - (1 - 1e-4) * np.outer(travel, travel)
-    prior = Belief(motion, _typical(len(tracks), NEW_VARIANCE))
-    return replace(_correct(replace(tracks, ages=0 * tracks.ages), prior, settings), fresh=True)
+    d = startup.triangulate(observation, E)[0]
+    prior = Belief(
+        motion, replace(_typical(len(tracks), NEW_VARIANCE), d=np.clip(d, TYPICAL / 10, 5 * TYPICAL))
+    )
+    in_front = (d > 0).astype(int)  # the others move, and get no say at first
+    return replace(_correct(replace(tracks, ages=in_front), prior, settings), fresh=True)
 
 
 def _rotation_only(tracks: Tracks, motion: Motion, parallax: float, settings: Settings) -> Motion:

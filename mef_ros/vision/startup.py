@@ -8,7 +8,9 @@ from mef_ros.filter import se3
 from mef_ros.filter.belief import TYPICAL
 from mef_ros.filter.observation import Observation, Projection, dot
 
-DIRECTIONS = 100
+DIRECTIONS = 80
+SEEDS = 3
+NEIGHBOURS = np.indices((3, 3)).reshape(2, -1).T - 1
 MOST_POINTS = 250
 
 
@@ -35,24 +37,40 @@ def fit_motion(
     """
     some = slice(None, None, -(-observation.y.shape[1] // MOST_POINTS))
     rays, y = observation.rays[:, some], observation.y[:, some]
-    directions, spread = _hemisphere(DIRECTIONS), np.sqrt(2 * np.pi / DIRECTIONS)
-    for _ in range(3):
-        at = Projection(rays, rotation, np.zeros(rays.shape[1]))
-        costs, turns = _epipolar_costs(at, y, directions, noise)
-        best = directions[np.argmin(costs)]
-        rotation = rotation @ se3.exp(np.r_[0, 0, 0, turns[np.argmin(costs)]])
-        directions = np.vstack([best, best + spread * _cloud()])
-        spread /= 3
+    directions = _hemisphere(DIRECTIONS)
+    costs = _epipolar_costs(Projection(rays, rotation, np.zeros(rays.shape[1])), y, directions, 3 * noise)[0]
+    # A true minimum is narrow, so a broad false one may look better from the coarse grid.
+    descents = [_descend(rays, y, rotation, directions[seed], noise) for seed in np.argsort(costs)[:SEEDS]]
+    _, rotation, best = min(descents, key=lambda descent: descent[0])
 
-    at = Projection(rays, se3.compose(rotation[:3, :3], best), np.zeros(rays.shape[1]))
-    d = dot(at.parallax, y - at.h) / (dot(at.parallax, at.parallax) + 1e-12)
-    across = np.hypot(*(y - at.h - d * at.parallax))
+    d, across = triangulate(observation[some], se3.compose(rotation[:3, :3], best))
     if np.median(d) < 0:
-        best, d = -best, -d
+        best = -best
+        d = triangulate(observation[some], se3.compose(rotation[:3, :3], best))[0]
     # A rigid scene lies in front of the camera, and leaves little across the epipolar lines.
     if np.mean(d > 1e-6) < 0.7 or np.median(across) > tolerance:
         return None
     return se3.compose(rotation[:3, :3], best * np.median(d) / TYPICAL)
+
+
+def triangulate(observation: Observation, E: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's disparity, negative if it lies behind the camera, and how far it is off its line."""
+    at = Projection(observation.rays, E, np.zeros(observation.rays.shape[1]))
+    d = dot(at.parallax, observation.y - at.h) / (dot(at.parallax, at.parallax) + 1e-12)
+    across = np.hypot(*(observation.y - at.h - d * at.parallax))
+    return d / np.maximum(1 - d * at.w[2] * at.zoom, 0.1), across  # h is not quite linear in d
+
+
+def _descend(
+    rays: np.ndarray, y: np.ndarray, rotation: np.ndarray, direction: np.ndarray, noise: float
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The cost, rotation and direction of a minimum nearby."""
+    for spread in (0.2, 0.1, 0.05, 0.02):
+        around = direction + spread * NEIGHBOURS @ np.linalg.svd(direction[None])[2][1:]
+        costs, turns = _epipolar_costs(Projection(rays, rotation, np.zeros(rays.shape[1])), y, around, noise)
+        best = np.argmin(costs)
+        direction, rotation = around[best], rotation @ se3.exp(np.r_[0, 0, 0, turns[best]])
+    return costs[best], rotation, direction
 
 
 def _epipolar_costs(
@@ -77,11 +95,6 @@ def _epipolar_costs(
 
 
 def _hemisphere(count: int) -> np.ndarray:
-    """Evenly spread unit vectors, on a Fibonacci spiral."""
-    z = (np.arange(count) + 0.5) / count
-    angle, radius = np.arange(count) * np.pi * (3 - np.sqrt(5)), np.sqrt(1 - z**2)
-    return np.stack([radius * np.cos(angle), radius * np.sin(angle), z], 1)
-
-
-def _cloud() -> np.ndarray:
-    return np.indices((3, 3, 3)).reshape(3, -1).T / 2 - 0.5
+    """Unit vectors on a spiral, densest ahead: there the epipole is in view, and the minimum narrowest."""
+    tilt, angle = np.linspace(0, np.pi / 2, count), np.arange(count) * np.pi * (3 - np.sqrt(5))
+    return np.stack([np.sin(tilt) * np.cos(angle), np.sin(tilt) * np.sin(angle), np.cos(tilt)], 1)
