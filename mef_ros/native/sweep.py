@@ -9,6 +9,7 @@ import numpy as np
 
 from mef_ros.native.library import call, floats
 from mef_ros.native.pair import Pair
+from mef_ros.parallel import Cores
 
 
 @dataclass(frozen=True)
@@ -30,33 +31,31 @@ class Prices:
 class Sweeper:
     """Keeps its three volumes, since fresh memory would cost more than the matching."""
 
-    def __init__(self, shape: tuple[int, int], fine: bool) -> None:
-        self.labels = 64 if fine else 32
+    def __init__(self, shape: tuple[int, int], fine: bool, cores: Cores) -> None:
+        self.labels, self._cores = 64 if fine else 32, cores
         self.costs, *self._means = _aligned(3, *shape, self.labels)
-        self._sizes, self._scratch = (self.labels, shape[1], shape[0]), _aligned(4 * shape[1] + 16, 96)
+        self._sizes, self._scratch = (self.labels, shape[1], shape[0]), _aligned(2, 4 * shape[1] + 16, 96)
 
     def measure(self, pair: Pair, d: np.ndarray, favoured: np.ndarray, prices: Prices) -> None:
         """Fill `costs` with the mismatch of each pixel's 3×3 window at each disparity in `d`."""
         terms = floats(d), favoured, prices.cap, prices.unseen, prices.lean
-        call("sweep_costs", *self._sizes, *pair.arguments(), *terms, self._scratch, self.costs)
+        call("sweep_costs", *self._sizes, *pair.arguments(), *terms, self._scratch[0], self.costs)
 
     def choose(self, grey: np.ndarray, prices: Prices) -> np.ndarray:
         """Three planes: each pixel's best label along four paths, its lead over the next best, its cost."""
         jumps = (prices.step + prices.jump / (1 + np.arange(256) / prices.edge)).astype(np.uint8)
-        for direction, means in zip((1, -1), self._means, strict=True):
-            call(
-                "sweep_paths",
-                *self._sizes,
-                direction,
-                grey,
-                self.costs,
-                prices.step,
-                jumps,
-                self._scratch,
-                means,
-            )
-        out = np.empty((3, *grey.shape), np.float32)
-        call("sweep_choose", self.labels, grey.size, *self._means, self.costs, *out)
+        out, middle = np.empty((3, *grey.shape), np.float32), len(grey) // 2
+
+        def paths(which: int) -> None:
+            inputs = 1 - 2 * which, grey, self.costs, prices.step, jumps
+            call("sweep_paths", *self._sizes, *inputs, self._scratch[which], self._means[which])
+
+        def choose(rows: slice) -> None:
+            volumes = (volume[rows] for volume in (*self._means, self.costs))
+            call("sweep_choose", self.labels, grey[rows].size, *volumes, *out[:, rows])
+
+        self._cores.both(lambda: paths(0), lambda: paths(1))
+        self._cores.both(lambda: choose(slice(middle)), lambda: choose(slice(middle, None)))
         return out
 
 

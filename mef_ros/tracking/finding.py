@@ -57,8 +57,8 @@ class Finder:
             given = given.chained(previous.flow, self._grid)
 
         def prepare() -> Matcher:
-            reference.frame.prepare()
-            return Matcher(frame, reference, given, self._grid, settings)
+            frame.prepare(reference.frame)
+            return Matcher(frame, reference, given, self._grid, settings, self._cores)
 
         attempts = self._attempts(frame, reference, previous or reference, predictions, given, settings)
         first, matcher = self._cores.both(lambda: next(attempts), prepare)
@@ -108,7 +108,7 @@ class Finder:
 
 
 def _convincing(found: Finding, old: Anchors | None) -> bool:
-    kept = np.count_nonzero(found.fix.anchors.ages > 1) if found.fix.anchors else 0
+    kept = int(np.count_nonzero(found.fix.anchors.ages > 1)) if found.fix.anchors else 0
     return found.support > GOOD_FROM and (old is None or kept > KEPT * len(old.ages))
 
 

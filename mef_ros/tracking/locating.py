@@ -39,7 +39,7 @@ PROVEN = 3  # references that an anchor has fitted
 JURY = 3 * FEWEST  # the fewest such anchors that may judge the others
 NEIGHBOURHOOD = 0.08  # radians
 START_PIXELS = 0.7  # of parallax, before a translation is looked for
-START_TURN = 0.015  # and more per radian turned, which faults of the optics could cause
+START_TURN = 0.005  # and more per radian turned, which faults of the optics could cause
 START_LEFT = 0.22  # the share of that parallax which a translation may leave unexplained
 
 

@@ -33,7 +33,7 @@ LEAST_BETA = 0.5  # a pixel has one observation only, and must not be able to ig
 
 class Mapper:
     def __init__(self, grid: Grid, settings: Settings, cores: Cores) -> None:
-        self._grid, self._cores, self._sweeper = grid, cores, Sweeper(grid.shape, settings.fine_search)
+        self._grid, self._cores, self._sweeper = grid, cores, Sweeper(grid.shape, settings.fine_search, cores)
 
     def update(self, frame: Frame, reference: View, found: Finding, settings: Settings) -> Disparities:
         fix, anchors = found.fix, found.fix.anchors
@@ -96,17 +96,15 @@ class Mapper:
         self, prior: Belief, observation: Observation, match: Match, found: Finding, settings: Settings
     ) -> Disparities:
         noise = match.trust * (settings.disparity_noise / 4) ** 2  # R: less where the flow is not trusted
+        left = np.zeros_like(noise)
         if settings.doubt:
             gap, conflict = doubt.disagreement(prior.pixels, match.d, match.information)
             noise += gap
+            left = match.trust * conflict + doubt.at_edges(match.d) + doubt.of_mismatch(match.mismatch)
         phi = Charbonnier(max(settings.beta, LEAST_BETA), settings.nu)
         corrector = Corrector(phi, full_hessian=settings.hessian == "full")
         prior = Belief(prior.motion, doubt.widened(prior.pixels, noise))
-        pixels = corrector.given_quickly(found.fix.motion.kinematics(), prior, observation)
-        if not settings.doubt:
-            return pixels
-        left = match.trust * conflict + doubt.at_edges(pixels.d) + doubt.of_mismatch(match.mismatch)
-        return doubt.widened(pixels, left)
+        return doubt.widened(corrector.given_quickly(found.fix.motion.kinematics(), prior, observation), left)
 
     def _search(self, frame: Frame, reference: View, found: Finding) -> EpipolarSearch:
         return EpipolarSearch(

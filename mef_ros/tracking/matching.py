@@ -9,6 +9,7 @@ import numpy as np
 from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.observation import Observation, Projection
+from mef_ros.parallel import Cores
 from mef_ros.settings import Settings
 from mef_ros.tracking.view import Anchors, View
 from mef_ros.vision import corners
@@ -38,11 +39,11 @@ class Matcher:
     """Matches one frame to the reference, from whatever flow it is given."""
 
     def __init__(
-        self, frame: Frame, reference: View, given: Flow | None, grid: Grid, settings: Settings
+        self, frame: Frame, reference: View, given: Flow | None, grid: Grid, settings: Settings, cores: Cores
     ) -> None:
         self._frame, self._reference, self._grid, self._settings = frame, reference, grid, settings
         self._anchors = reference.anchors if settings.carry_anchors else None
-        self._cells = corners.Cells(grid, settings.anchors)
+        self._cells, self._cores = corners.Cells(grid, settings.anchors), cores
         # A caller's flow is believed also where the image is blank.
         self._candidates = self._cells.best(given.trust) if given else corners.find(frame, self._cells)
 
@@ -79,7 +80,7 @@ class Matcher:
     def _measure(self, flow: Flow, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where these pixels lie in the reference, and the 2×2 weights of that."""
         if flow.rough:
-            return corners.align(self._frame, self._reference.frame, flow.where, index)
+            return corners.align(self._frame, self._reference.frame, flow.where, index, self._cores)
         trust = flow.trust.take(index)
         weight = np.eye(2)[..., None] * trust * (trust > 0.05) / self._settings.flow_noise**2
         return flow.where.reshape(2, -1)[:, index].astype(float), weight

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import cv2
 import numpy as np
 
 from mef_ros import native
 from mef_ros.filter.grid import Grid
+from mef_ros.parallel import Cores
 from mef_ros.vision.frame import Frame
 
 RADIUS = 4  # of a patch
@@ -50,14 +52,17 @@ def find(frame: Frame, cells: Cells) -> np.ndarray:
 
 
 def align(
-    frame: Frame, reference: Frame, where: np.ndarray, index: np.ndarray
+    frame: Frame, reference: Frame, where: np.ndarray, index: np.ndarray, cores: Cores
 ) -> tuple[np.ndarray, np.ndarray]:
     """Refine a dense flow at these pixels: their places in the reference, and 2×2 inverse covariances.
 
     A patch that does not match gets no weight.
     """
-    patches = native.align_patches(frame.grey, reference.gradients, where, index, RADIUS, STEPS)
-    dx, dy, xx, xy, yy, residual, correlation = patches
+    first, second = (
+        partial(native.align_patches, frame.grey, reference.gradients, where, half, RADIUS, STEPS)
+        for half in np.array_split(index, 2)
+    )
+    dx, dy, xx, xy, yy, residual, correlation = np.hstack(cores.both(first, second))
     xx, xy, yy = np.stack([xx, xy, yy]) / (CORRELATED * (residual + 1))
     floor = BEST_SIGMA**2
     det = floor * np.maximum(xx * yy - xy * xy, 0)

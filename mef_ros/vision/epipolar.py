@@ -15,6 +15,7 @@ from mef_ros.vision.frame import CONTRAST, Frame
 from mef_ros.vision.ground import Ground
 
 BOW = 0.5  # how much denser the labels lie among far disparities
+FINE = 4  # steps to a label once it is interpolated, so that it still fits a byte
 CLEAR_LEAD = 6  # of the best label's cost over the next best's
 LEAD_WORTH = 0.02  # the information, per squared label, that a unit of lead brings from the neighbours
 HIDDEN = 2  # labels by which two pixels on one spot of the reference differ if one hides the other
@@ -53,26 +54,22 @@ class EpipolarSearch:
 
         The filter's map takes no part, so that none of its errors can confirm itself.
         """
-        labels = _Labels(nearest, sweeper.labels - 1)
-        favoured = (
-            np.zeros(self._grid.shape, np.uint8)
-            if ground is None
-            else labels.nearest_to(ground.disparity(self._grid))
-        )
-        disparities = labels.disparity(np.arange(sweeper.labels))
-        sweeper.measure(self._pair, disparities, favoured, prices)
+        steps = np.arange(256) / (FINE * (sweeper.labels - 1))
+        disparities = (nearest * steps * (1 - BOW + BOW * steps)).astype(np.float32)  # of each fine label
+        labels = disparities[::FINE][: sweeper.labels]
+        sweeper.measure(self._pair, labels, self._favoured(labels, ground), prices)
         label, lead, cost = sweeper.choose(self._grey, prices)
+        label = cv2.medianBlur(cv2.convertScaleAbs(label, alpha=FINE), 5)
 
         # Background that has just come out from behind an object tends to get the object's label.
-        label = cv2.medianBlur(label, 5)
-        rival = label.take(self._pair.best_claims(labels.disparity(label), cv2.blur(cost, (3, 3))))
-        lead *= np.abs(rival - label) < HIDDEN
-        label = cv2.medianBlur(np.where(label - rival > HIDDEN, rival, label), 5)
+        rival = label.take(self._pair.best_claims(cv2.LUT(label, disparities), cv2.blur(cost, (3, 3))))
+        clash = cv2.absdiff(label, rival) > HIDDEN * FINE
+        label = cv2.medianBlur(cv2.copyTo(cv2.min(label, rival), clash.view(np.uint8), label), 5)
+        lead *= ~clash
 
-        mean = cv2.blur(label, (5, 5))
-        label = np.where(np.abs(mean - label) < 1, mean, label)  # slopes without steps, edges without blur
-        spacing = nearest / sweeper.labels
-        match = self.refine(labels.disparity(label), spacing)
+        d, spacing = cv2.LUT(label, disparities), nearest / sweeper.labels
+        even = cv2.absdiff(label, cv2.blur(label, (5, 5))) < FINE  # slopes without steps, edges without blur
+        match = self.refine(cv2.copyTo(cv2.blur(d, (5, 5)), even.view(np.uint8), d), spacing)
         information = match.information + LEAD_WORTH / spacing**2 * np.minimum(lead, 5 * CLEAR_LEAD)
         return Match(match.d, information, match.trust * np.clip(lead / CLEAR_LEAD, 0.3, 1), match.mismatch)
 
@@ -90,18 +87,12 @@ class EpipolarSearch:
             group.clip(d + full(step)), full(information), full(trust), full(rr / (contrast + FAINT))
         )
 
-
-@dataclass(frozen=True)
-class _Labels:
-    nearest: float
-    last: int
-
-    def disparity(self, label: np.ndarray) -> np.ndarray:
-        t = label / self.last
-        return self.nearest * t * (1 - BOW + BOW * t)
-
-    def nearest_to(self, d: np.ndarray) -> np.ndarray:
-        """As bytes; 0 for a disparity that is out of range."""
-        share = np.maximum(d / self.nearest, 0)
-        t = (np.sqrt((1 - BOW) ** 2 + 4 * BOW * share) - (1 - BOW)) / (2 * BOW)
-        return cv2.convertScaleAbs(t * (share < 1), alpha=self.last)
+    def _favoured(self, labels: np.ndarray, ground: Ground | None) -> np.ndarray:
+        """The label nearest to the ground at each pixel; 0 where that is out of range."""
+        if ground is None:
+            return np.zeros(self._grid.shape, np.uint8)
+        levels = cv2.convertScaleAbs(
+            np.maximum(ground.disparity(self._grid), 0), alpha=254 / float(labels[-1])
+        )
+        table = np.interp(np.arange(256) / 254 * labels[-1], labels, np.arange(len(labels)), right=0)
+        return cv2.LUT(levels, np.rint(table).astype(np.uint8))

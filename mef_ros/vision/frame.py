@@ -1,5 +1,7 @@
 """One rectified image with what is derived from it, computed once and only when asked for."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import cv2
@@ -40,9 +42,9 @@ class Frame:
         fine[[0, -1]] = fine[:, [0, -1]] = 0
         return fine
 
-    def prepare(self) -> None:
-        """Compute now what matching against this frame will ask for."""
-        _ = self.gradients, self.fine_texture
+    def prepare(self, reference: Frame) -> None:
+        """Compute now what matching this frame to the reference will ask for."""
+        _ = self.texture, reference.gradients, reference.fine_texture
 
     @cached_property
     def _contrast(self) -> np.ndarray:

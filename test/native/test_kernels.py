@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mef_ros import native
 from mef_ros.native.pair import Pair
 from mef_ros.native.sweep import Prices, Sweeper
+from mef_ros.parallel import Cores
 from mef_ros.vision.frame import Frame
 
 SHAPE = HEIGHT, WIDTH = 35, 53  # no multiple of any block
@@ -49,7 +50,7 @@ def test_matrices_at_every_pixel(rng):
 
 @pytest.mark.parametrize("fine", [False, True])
 def test_sweep_costs(pair, rng, fine):
-    sweeper = Sweeper(SHAPE, fine)
+    sweeper = Sweeper(SHAPE, fine, Cores(2))
     labels, favoured = np.linspace(0, 0.5, sweeper.labels), rng.integers(0, 9, SHAPE).astype(np.uint8)
     sweeper.measure(pair, labels, favoured, PRICES)
     for k, d in enumerate(labels):
@@ -80,7 +81,7 @@ def path_down(costs, grey):
 
 @pytest.mark.parametrize("fine", [False, True])
 def test_semi_global_matching(rng, fine):
-    sweeper, grey = Sweeper(SHAPE, fine), texture(rng, SHAPE) // 32 * 32
+    sweeper, grey = Sweeper(SHAPE, fine, Cores(2)), texture(rng, SHAPE) // 32 * 32
     wanted = np.where(U < 25, 3 + V // 4, 28)[..., None]
     worst = 9 * PRICES.cap // 4 + 2 * PRICES.lean + 1
     noisy = 30 * np.abs(np.arange(sweeper.labels) - wanted) + rng.integers(0, 40, sweeper.costs.shape)
