@@ -46,9 +46,9 @@ class Grid:
         )
 
     def nearest(self, pixels: np.ndarray) -> np.ndarray:
-        """Flat indices of the nearest pixels."""
-        x = np.clip(pixels[0] + 0.5, 0, self.width - 1).astype(np.int32)
-        y = np.clip(pixels[1] + 0.5, 0, self.height - 1).astype(np.int32)
+        """Flat indices of the nearest pixels. Valid even for NaN, as kernels read there."""
+        x = np.fmin(np.fmax(pixels[0] + 0.5, 0), self.width - 1).astype(np.int32)
+        y = np.fmin(np.fmax(pixels[1] + 0.5, 0), self.height - 1).astype(np.int32)
         return y * self.width + x
 
     def sample(self, image: np.ndarray, pixels: np.ndarray, method: int = cv2.INTER_LINEAR) -> np.ndarray:

@@ -8,6 +8,8 @@
 /* One build serves every x86 processor: the loader picks the widest variant that it can run. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
 #define KERNEL __attribute__((target_clones("arch=x86-64-v3", "default"), flatten))
+#elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define KERNEL __attribute__((target_clones("avx2", "default"), flatten))
 #else
 #define KERNEL
 #endif

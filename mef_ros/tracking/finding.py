@@ -15,7 +15,8 @@ from mef_ros.filter.propagation import warp
 from mef_ros.parallel import Cores
 from mef_ros.settings import Settings
 from mef_ros.tracking.clock import Tick
-from mef_ros.tracking.locating import Fix, locate
+from mef_ros.tracking.fitting import Fix
+from mef_ros.tracking.locating import locate
 from mef_ros.tracking.matching import FEWEST, Matcher
 from mef_ros.tracking.view import Anchors, View
 from mef_ros.vision.flow import DenseFlow, Flow
@@ -71,7 +72,7 @@ class Finder:
             except np.linalg.LinAlgError:  # the points are degenerate, on one line for instance
                 continue
             support = fix.inliers / tracks.sought if fix.inliers >= FEWEST else 0
-            if support < least:
+            if support < least or not np.isfinite([fix.motion.E.sum(), fix.motion.P.sum()]).all():
                 continue
             found = Finding(prediction, guess, flow, tracks.optics, fix, support)
             best = max(best, found, key=_standing) if best else found

@@ -14,7 +14,7 @@ from mef_ros.parallel import Cores
 from mef_ros.settings import Settings
 from mef_ros.tracking.clock import Tick
 from mef_ros.tracking.finding import Finder, Finding
-from mef_ros.tracking.locating import Fix
+from mef_ros.tracking.fitting import Fix
 from mef_ros.tracking.mapping import Mapper
 from mef_ros.tracking.reckoning import Reckoning, first_motion, unknown_motion
 from mef_ros.tracking.view import View
