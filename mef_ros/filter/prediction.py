@@ -1,5 +1,7 @@
 """The model's half of Theorem 3: ẋ = x · f(x) and Ṗ = R + C·P + P·Cᵀ."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +19,7 @@ class Prediction:
     old_P: np.ndarray
     cross: np.ndarray  # the covariance of the old motion with the predicted one
 
-    def kinematics(self) -> "Prediction":
+    def kinematics(self) -> Prediction:
         part = np.s_[:KINEMATICS, :KINEMATICS]
         return Prediction(self.motion.kinematics(), self.old_P[part], self.cross[part])
 

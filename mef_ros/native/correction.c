@@ -1,4 +1,5 @@
-/* Corrector.given of filter/correction.py, in one pass over the map. That is the formula; this is its speed. */
+/* Corrector.given of filter/correction.py, in one pass over the map. That is the formula; this is its speed.
+ */
 #include "kernels.h"
 
 #define BLOCK 128
@@ -9,12 +10,19 @@ static inline float exponential(float x) {
     float halvings = CLAMP(x * 1.44269504f, -100, 100);
     int whole = (int)(halvings + 128.5f) - 128;
     float t = (halvings - whole) * 0.69314718f;
-    union { int32_t bits; float value; } power = {(whole + 127) << 23};
-    return power.value * (1 + t * (1 + t * (1 / 2.f + t * (1 / 6.f + t * (1 / 24.f + t * (1 / 120.f + t / 720))))));
+    union {
+        int32_t bits;
+        float value;
+    } power = {(whole + 127) << 23};
+    return power.value *
+           (1 + t * (1 + t * (1 / 2.f + t * (1 / 6.f + t * (1 / 24.f + t * (1 / 120.f + t / 720))))));
 }
 
 static inline float logarithm(float x) {
-    union { float value; int32_t bits; } number = {x};
+    union {
+        float value;
+        int32_t bits;
+    } number = {x};
     int whole = (number.bits - 0x3f3504f3) >> 23; /* leaves a factor between 1/√2 and √2 */
     number.bits -= whole * (1 << 23);
     float t = (number.value - 1) / (number.value + 1), t2 = t * t;
@@ -48,7 +56,7 @@ KERNEL void correct_map(int count, const Constants *constants, const float *rest
             const float prior_odds = ds[at] / (1 - ds[at]) * exponential(4 * shift[i]);
             float d = CLAMP(prior_odds / (1 + prior_odds), c.least_d, c.most_d), slope = 4 * d * (1 - d);
 
-#define PROJECT                                                                              \
+#define PROJECT                                                                                       \
     zoom = 1 / MAX(qz + d * wz, c.least_ratio), hx = (qx + d * wx) * zoom, hy = (qy + d * wy) * zoom, \
     ax = (wx - hx * wz) * zoom, ay = (wy - hy * wz) * zoom, rx = ys[at] - hx, ry = ys[count + at] - hy
             float PROJECT;
@@ -62,10 +70,12 @@ KERNEL void correct_map(int count, const Constants *constants, const float *rest
             const float Q = weight * exponential((c.beta - 1) * logarithm(1 + misfit / c.nu)) * slope;
             const float G = -Q * (ax * rx + ay * ry), H = Q * slope * (ax * ax + ay * ay);
             kept[i] = 1 / (1 + p * H), new_p[at] = p * kept[i];
-            const float new_odds = odds * exponential(-4 * CLAMP((step + p * G) * kept[i], -c.max_step, c.max_step));
+            const float new_odds =
+                odds * exponential(-4 * CLAMP((step + p * G) * kept[i], -c.max_step, c.max_step));
             new_d[at] = CLAMP(new_odds / (1 + new_odds), c.least_d, c.most_d);
 
-            const float bx = p * kept[i] * Q * zoom * ax, by = p * kept[i] * Q * zoom * ay, bz = -bx * hx - by * hy;
+            const float bx = p * kept[i] * Q * zoom * ax, by = p * kept[i] * Q * zoom * ay,
+                        bz = -bx * hx - by * hy;
             const float cx = c.E[0][0] * bx + c.E[1][0] * by + c.E[2][0] * bz;
             const float cy = c.E[0][1] * bx + c.E[1][1] * by + c.E[2][1] * bz;
             const float cz = c.E[0][2] * bx + c.E[1][2] * by + c.E[2][2] * bz;
@@ -74,7 +84,8 @@ KERNEL void correct_map(int count, const Constants *constants, const float *rest
         }
 
         for (int row = 0; row < 6; row++)
-            for (int i = 0; i < size; i++) pull[row][i] = K[(size_t)row * count + first + i] * kept[i] - pull[row][i];
+            for (int i = 0; i < size; i++)
+                pull[row][i] = K[(size_t)row * count + first + i] * kept[i] - pull[row][i];
         for (int row = 0; row < 6; row++) {
             const float *T = c.transport[row];
             const size_t pose = (size_t)row * count + first, rate = pose + (size_t)6 * count;

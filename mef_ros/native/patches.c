@@ -4,8 +4,8 @@
 typedef float vec4 __attribute__((vector_size(16), aligned(4)));
 
 KERNEL void align_patches(int width, int height, const uint8_t *image, const vec4 *reference,
-                          const float *where, int count, const int32_t *centres, int radius,
-                          int iterations, float *out) {
+                          const float *where, int count, const int32_t *centres, int radius, int iterations,
+                          float *out) {
     const float *where_x = where, *where_y = where + width * height;
     const float n = (2 * radius + 1) * (2 * radius + 1);
     for (int i = 0; i < count; i++, out += 7) {

@@ -31,7 +31,8 @@ static inline void store(Block block, int size, float *to) {
 static inline Block combine(int rows, const float *weights, const Block *x) {
     vec8 a = {0}, b = {0}, c = {0}, d = {0};
     for (int k = 0; k < rows; k++)
-        a += weights[k] * x[k].a, b += weights[k] * x[k].b, c += weights[k] * x[k].c, d += weights[k] * x[k].d;
+        a += weights[k] * x[k].a, b += weights[k] * x[k].b, c += weights[k] * x[k].c,
+            d += weights[k] * x[k].d;
     return (Block){a, b, c, d};
 }
 
@@ -41,7 +42,8 @@ KERNEL void mix(int outputs, int rows, int count, const float *A, const float *p
     for (int at = 0; at < count; at += BLOCK) {
         const int size = MIN(BLOCK, count - at);
         load(rows, count, size, planes + at, x);
-        for (int k = 0; k < outputs; k++) store(combine(rows, A + k * rows, x), size, out + (size_t)k * count + at);
+        for (int k = 0; k < outputs; k++)
+            store(combine(rows, A + k * rows, x), size, out + (size_t)k * count + at);
     }
 }
 

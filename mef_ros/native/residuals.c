@@ -3,7 +3,8 @@
 
 /* One row of the reference, warped by the map, with the image's shift per unit of disparity. */
 static inline void warp_row(int width, int v, const float *restrict d, const uint8_t *restrict reference,
-                            int columns, int rows, const float *restrict M, const float *restrict offset_x, const float *restrict offset_y, float *restrict out) {
+                            int columns, int rows, const float *restrict M, const float *restrict offset_x,
+                            const float *restrict offset_y, float *restrict out) {
     float *restrict value = out, *restrict shift_x = out + width, *restrict shift_y = out + 2 * width;
     float *restrict xs = out + 3 * width, *restrict ys = out + 4 * width;
     for (int u = 0; u < width; u++) {
@@ -13,12 +14,14 @@ static inline void warp_row(int width, int v, const float *restrict d, const uin
         /* The parallax in the reference, turned back into the image by the inverse of M's top left. */
         float px = M[3] - x * M[11], py = M[7] - y * M[11], det = MAX(M[0] * M[5] - M[1] * M[4], 1);
         shift_x[u] = (M[5] * px - M[1] * py) / det, shift_y[u] = (M[0] * py - M[4] * px) / det;
-        xs[u] = CLAMP(x + offset_x[u] - 0.5f, 0, columns - 1.01f), ys[u] = CLAMP(y + offset_y[u] - 0.5f, 0, rows - 1.01f);
+        xs[u] = CLAMP(x + offset_x[u] - 0.5f, 0, columns - 1.01f),
+        ys[u] = CLAMP(y + offset_y[u] - 0.5f, 0, rows - 1.01f);
     }
     for (int u = 0; u < width; u++) {
         int column = xs[u], row = ys[u];
         const uint8_t *p = reference + row * columns + column;
-        float fx = xs[u] - column, top = p[0] + fx * (p[1] - p[0]), low = p[columns] + fx * (p[columns + 1] - p[columns]);
+        float fx = xs[u] - column, top = p[0] + fx * (p[1] - p[0]),
+              low = p[columns] + fx * (p[columns + 1] - p[columns]);
         value[u] = p[0] && p[columns + 1] ? top + (ys[u] - row) * (low - top) : 0;
     }
 }
@@ -43,15 +46,16 @@ static inline void add_row(int width, const uint8_t *restrict own, const float *
  * a², a·r (both robustly weighted), r², the contrast of both images, and the pixels in view.
  * pair.py explains the arguments. */
 KERNEL void residual_sums(int width, int height, const uint8_t *image, const uint8_t *reference,
-                          const float *M, const float *offsets, const float *d, float outlier,
-                          float *scratch, float *sums) {
+                          const float *M, const float *offsets, const float *d, float outlier, float *scratch,
+                          float *sums) {
     const int columns = 2 * width, rows = 2 * height;
     const int blocks = width / 2, plane = blocks * (height / 2);
     float *restrict terms = scratch + 15 * width;
     memset(terms, 0, 5 * width * sizeof(float));
     for (int v = -2; v < height - 1; v++) {
         int next = MAX(v + 1, 0);
-        warp_row(width, next, d + next * width, reference, columns, rows, M, offsets + next * width, offsets + (height + next) * width, scratch + (v + 4) % 3 * 5 * width);
+        warp_row(width, next, d + next * width, reference, columns, rows, M, offsets + next * width,
+                 offsets + (height + next) * width, scratch + (v + 4) % 3 * 5 * width);
         if (v < 1) continue;
         const float *above = scratch + (v + 2) % 3 * 5 * width, *here = scratch + v % 3 * 5 * width;
         const float *below = scratch + (v + 1) % 3 * 5 * width;
@@ -60,7 +64,8 @@ KERNEL void residual_sums(int width, int height, const uint8_t *image, const uin
         if (v % 2 == 0 && v < height - 2) continue;
         for (int k = 0; k < 5; k++)
             for (int i = 0; i < blocks; i++)
-                sums[k * plane + v / 2 * blocks + i] = terms[k * width + 2 * i] + terms[k * width + 2 * i + 1];
+                sums[k * plane + v / 2 * blocks + i] =
+                    terms[k * width + 2 * i] + terms[k * width + 2 * i + 1];
         memset(terms, 0, 5 * width * sizeof(float));
     }
 }

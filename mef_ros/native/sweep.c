@@ -8,22 +8,24 @@
 #define PITCH (MOST + 32) /* a path's costs, with a wall between neighbours */
 
 /* The mismatch of one row's pixels at each label. pair.py explains the arguments. */
-static inline void match_row(int L, int width, int v, const uint8_t *restrict image, const uint8_t *restrict reference,
-                             int columns, int rows, const float *restrict M, const float *restrict labels,
-                             const float *offset_x, const float *offset_y,
-                             uint8_t cap, uint8_t unseen, uint8_t *restrict costs) {
+static inline void match_row(int L, int width, int v, const uint8_t *restrict image,
+                             const uint8_t *restrict reference, int columns, int rows,
+                             const float *restrict M, const float *restrict labels, const float *offset_x,
+                             const float *offset_y, uint8_t cap, uint8_t unseen, uint8_t *restrict costs) {
     for (int first = 0; first < width; first += RUN) {
         /* Over a short run of pixels each label's path through the reference is straight. In fixed point: */
         int32_t x[MOST], y[MOST], dx[MOST], dy[MOST], index[RUN * MOST];
         const float u = first + RUN / 2;
-        const float right = offset_x[MIN(first + RUN / 2, width - 1)], down = offset_y[MIN(first + RUN / 2, width - 1)];
+        const float right = offset_x[MIN(first + RUN / 2, width - 1)],
+                    down = offset_y[MIN(first + RUN / 2, width - 1)];
         for (int k = 0; k < L; k++) {
             float zoom = 1 / MAX(M[8] * u + M[9] * v + M[10] + M[11] * labels[k], 0.05f);
             float column = CLAMP((M[0] * u + M[1] * v + M[2] + M[3] * labels[k]) * zoom, -1e5f, 1e5f);
             float row = CLAMP((M[4] * u + M[5] * v + M[6] + M[7] * labels[k]) * zoom, -1e5f, 1e5f);
             dx[k] = CLAMP((M[0] - column * M[8]) * zoom, -100, 100) * 4096;
             dy[k] = CLAMP((M[4] - row * M[8]) * zoom, -100, 100) * 4096;
-            x[k] = (int)((column + right) * 4096) - RUN / 2 * dx[k], y[k] = (int)((row + down) * 4096) - RUN / 2 * dy[k];
+            x[k] = (int)((column + right) * 4096) - RUN / 2 * dx[k],
+            y[k] = (int)((row + down) * 4096) - RUN / 2 * dy[k];
         }
         for (int i = 0; i < RUN; i++)
             for (int k = 0; k < L; k++) {
@@ -49,7 +51,8 @@ static inline void match_row(int L, int width, int v, const uint8_t *restrict im
 }
 
 /* The price of leaving a favoured label, and the same again for lying well beyond it. 0 favours none. */
-static inline void lean(int L, int width, const uint8_t *restrict favoured, uint8_t price, uint8_t *restrict costs) {
+static inline void lean(int L, int width, const uint8_t *restrict favoured, uint8_t price,
+                        uint8_t *restrict costs) {
     for (int u = 0; u < width; u++, costs += L) {
         const int8_t label = favoured[u];
         if (!label) continue;
@@ -74,7 +77,8 @@ static inline void costs_of(int L, int width, int height, const uint8_t *image, 
         for (ptrdiff_t i = 0; i < n; i++) column[i] = scratch[i] + scratch[n + i] + scratch[2 * n + i];
         memcpy(column - L, column, L), memcpy(column + n, column + n - L, L);
         uint8_t *restrict out = costs + (v - 1) * n;
-        for (ptrdiff_t i = 0; i < n; i++) out[i] = (uint8_t)(column[i - L] + column[i] + column[i + L] + 2) >> 2;
+        for (ptrdiff_t i = 0; i < n; i++)
+            out[i] = (uint8_t)(column[i - L] + column[i] + column[i + L] + 2) >> 2;
         lean(L, width, favoured + (v - 1) * width, price, out);
     }
 }
@@ -127,8 +131,9 @@ static inline void paths_of(int L, int width, int height, int direction, const u
 }
 
 /* Each pixel's best label, interpolated, its lead over the best that is no neighbour of it, and its cost. */
-static inline void choose(int L, int count, const uint8_t *restrict down, const uint8_t *restrict up, const uint8_t *restrict costs,
-                         float *restrict label, float *restrict lead, float *restrict cost) {
+static inline void choose(int L, int count, const uint8_t *restrict down, const uint8_t *restrict up,
+                          const uint8_t *restrict costs, float *restrict label, float *restrict lead,
+                          float *restrict cost) {
     for (int i = 0; i < count; i++, down += L, up += L) {
         uint16_t keys[MOST], key = UINT16_MAX, rival = UINT16_MAX;
         for (uint16_t k = 0; k < L; k++) {
@@ -151,8 +156,8 @@ static inline void choose(int L, int count, const uint8_t *restrict down, const 
 KERNEL void sweep_costs(int L, int width, int height, const uint8_t *image, const uint8_t *reference,
                         const float *M, const float *offsets, const float *labels, const uint8_t *favoured,
                         int cap, int unseen, int price, uint8_t *scratch, uint8_t *costs) {
-    FOR_L(costs_of, width, height, image, reference, M, offsets, labels, favoured, cap, unseen, price, scratch,
-          costs);
+    FOR_L(costs_of, width, height, image, reference, M, offsets, labels, favoured, cap, unseen, price,
+          scratch, costs);
 }
 
 KERNEL void sweep_paths(int L, int width, int height, int direction, const uint8_t *image,
@@ -161,6 +166,7 @@ KERNEL void sweep_paths(int L, int width, int height, int direction, const uint8
     FOR_L(paths_of, width, height, direction, image, costs, small, large, scratch, means);
 }
 
-KERNEL void sweep_choose(int L, int count, const uint8_t *down, const uint8_t *up, const uint8_t *costs, float *label, float *lead, float *cost) {
+KERNEL void sweep_choose(int L, int count, const uint8_t *down, const uint8_t *up, const uint8_t *costs,
+                         float *label, float *lead, float *cost) {
     FOR_L(choose, count, down, up, costs, label, lead, cost);
 }

@@ -58,12 +58,9 @@ def fit(tracks: Tracks, old: Belief, settings: Settings) -> Fix:
     plausible &= proven | _in_good_company(observation.rays, plausible)
     # Taken at the noisy y, the optics could lower the energy just by shrinking the noise.
     displacement = tracks.optics.displacement(observation.rays, observation.y - residual * plausible)
-    observation = replace(
-        observation, weight=observation.weight * plausible / noise, displacement=displacement
-    )
-    belief, term = Corrector(phi, 6, settings.hessian == "full", independence).jointly(
-        prior, observation, motion
-    )
+    weight = observation.weight * plausible / noise
+    fine = Corrector(phi, full_hessian=settings.hessian == "full", independence=independence)
+    belief, term = fine.jointly(prior, replace(observation, weight=weight, displacement=displacement), motion)
 
     fits = plausible & (term.misfit < FITS)
     inliers = int(np.count_nonzero(fits & (noise * term.misfit < 10 * FITS)))

@@ -42,55 +42,52 @@ class Mapper:
             if not (found.flow.rough and settings.doubt):
                 return pixels
             # Somebody may have walked in front of a camera that stands.
-            return doubt.widened(
-                pixels, doubt.of_mismatch(self._search(frame, reference, found).refine(pixels.d).mismatch)
-            )
+            match = self._search(frame, reference, found).refine(pixels.d)
+            return doubt.widened(pixels, doubt.of_mismatch(match.mismatch))
 
-        observed, prior = self._cores.both(
-            lambda: self._observe(frame, reference, found, anchors, settings),
-            lambda: self._propagate(reference, found),
-        )
+        def observe() -> tuple[Observation, Match]:
+            if found.flow.rough:
+                return self._observe(frame, reference, found, anchors, settings)
+            return self._observe_flow(frame, found, settings)
+
+        observed, prior = self._cores.both(observe, lambda: self._propagate(reference, found))
         return self._correct(prior, *observed, found, settings)
 
     def _propagate(self, reference: View, found: Finding) -> Belief:
         grid, fix = self._grid, found.fix
         old = Disparities.unknown(grid.shape) if fix.fresh else reference.map
-        return found.prediction.kinematics().of(
-            propagate(old, grid, fix.motion.E, grid.resample(found.guess))
-        )
+        moved = propagate(old, grid, fix.motion.E, grid.resample(found.guess))
+        return found.prediction.kinematics().of(moved)
 
     def _observe(
         self, frame: Frame, reference: View, found: Finding, anchors: Anchors, settings: Settings
     ) -> tuple[Observation, Match]:
-        grid, E, flow = self._grid, found.fix.motion.E, found.flow
-        if flow.rough:
-            ground = reference.ground.seen_from(E) if reference.ground and not found.fix.fresh else None
-            nearest = min(HEADROOM * float(np.percentile(anchors.pixels.d, 98)), 0.95)
-            prices = Prices().smoothing(settings.smoothing)
-            match = self._search(frame, reference, found).sweep(self._sweeper, nearest, ground, prices)
-            at = Projection(grid.rays, E, match.d)
-            y, reach = at.h, dot(at.parallax, at.parallax) + 1e-12
-            spread = 1 / (match.information + 1e-3) + (BEST_SHARE * match.d) ** 2
-            variance = reach * spread + (BEST_PIXELS / grid.focal) ** 2
-        else:
-            at = Projection(grid.rays, E, grid.resample(found.guess))
-            y, reach = (
-                grid.normalise(flow.where - self._optics_flow(found)),
-                dot(at.parallax, at.parallax) + 1e-12,
-            )
-            variance = np.full_like(reach, (settings.flow_noise / grid.focal) ** 2)
-            d, trust = (
-                group.clip(at.d + dot(at.parallax, y - at.h) / reach),
-                flow.trust * grid.contains(flow.where),
-            )
-            match = Match(d, reach / variance, trust, np.zeros_like(trust))
+        """From a search along the epipolar lines."""
+        grid, E = self._grid, found.fix.motion.E
+        ground = reference.ground.seen_from(E) if reference.ground and not found.fix.fresh else None
+        nearest = min(HEADROOM * float(np.percentile(anchors.pixels.d, 98)), group.LIMITS[1])
+        prices = Prices().smoothing(settings.smoothing)
+        match = self._search(frame, reference, found).sweep(self._sweeper, nearest, ground, prices)
 
-        # Q grows towards the epipole, and where the flow is not trusted.
-        near_epipole = settings.epipole_radius**2 * float(E[:3, 3] @ E[:3, 3])
-        weight = match.trust * frame.usable / variance * reach / (reach + near_epipole)
-        if flow.rough:  # where nothing can be measured, the search has filled in from the neighbours
-            weight += 1 / ((FILLED * match.d) ** 2 * (reach + 1e-8))
-        return Observation(grid.rays, y, weight), replace(match, information=weight * reach)
+        at = Projection(grid.rays, E, match.d)
+        reach = dot(at.parallax, at.parallax) + 1e-12
+        spread = 1 / (match.information + 1e-3) + (BEST_SHARE * match.d) ** 2
+        variance = reach * spread + (BEST_PIXELS / grid.focal) ** 2
+        weight = match.trust * frame.usable / variance * reach / (reach + _near_epipole(E, settings))
+        # Where nothing can be measured, the search has filled in from the neighbours.
+        weight += 1 / ((FILLED * match.d) ** 2 * (reach + 1e-8))
+        return Observation(grid.rays, at.h, weight), replace(match, information=weight * reach)
+
+    def _observe_flow(self, frame: Frame, found: Finding, settings: Settings) -> tuple[Observation, Match]:
+        """From a dense flow as it is, as in the paper."""
+        grid, E, flow = self._grid, found.fix.motion.E, found.flow
+        y = grid.normalise(flow.where - self._optics_flow(found))
+        at = Projection(grid.rays, E, grid.resample(found.guess))
+        reach = dot(at.parallax, at.parallax) + 1e-12
+        trust, variance = flow.trust * grid.contains(flow.where), (settings.flow_noise / grid.focal) ** 2
+        weight = trust * frame.usable / variance * reach / (reach + _near_epipole(E, settings))
+        d = group.clip(at.d + dot(at.parallax, y - at.h) / reach)
+        return Observation(grid.rays, y, weight), Match(d, weight * reach, trust, np.zeros_like(trust))
 
     def _correct(
         self, prior: Belief, observation: Observation, match: Match, found: Finding, settings: Settings
@@ -107,14 +104,17 @@ class Mapper:
         return doubt.widened(corrector.given_quickly(found.fix.motion.kinematics(), prior, observation), left)
 
     def _search(self, frame: Frame, reference: View, found: Finding) -> EpipolarSearch:
-        return EpipolarSearch(
-            frame, reference.frame, self._grid, found.fix.motion.E, self._optics_flow(found)
-        )
+        offsets = self._optics_flow(found)
+        return EpipolarSearch(frame, reference.frame, self._grid, found.fix.motion.E, offsets)
 
     def _optics_flow(self, found: Finding) -> np.ndarray:
         """In pixels. It is so smooth that an eighth of the size will do."""
         motion, small = found.fix.motion, self._grid.halved.halved.halved
-        flow = found.optics.flow(
-            motion.optics, small.rays, motion.E, cv2.blur(small.resample(found.guess), (3, 3))
-        )
+        d = cv2.blur(small.resample(found.guess), (3, 3))
+        flow = found.optics.flow(motion.optics, small.rays, motion.E, d)
         return np.stack([self._grid.resample(axis) for axis in (flow * self._grid.focal).astype(np.float32)])
+
+
+def _near_epipole(E: np.ndarray, settings: Settings) -> float:
+    """The ‖∂h/∂d‖² at which flow has half its weight."""
+    return settings.epipole_radius**2 * float(E[:3, 3] @ E[:3, 3])

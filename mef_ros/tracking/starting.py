@@ -33,20 +33,17 @@ def start(tracks: Tracks, predicted: Motion, grid: Grid, settings: Settings) -> 
     if parallax > START_PIXELS * pixel + START_TURN * np.linalg.norm(se3.log(rotation)):
         E = startup.fit_motion(observation, rotation, max(0.3 * pixel, parallax / 30), START_LEFT * parallax)
     if E is None:
-        motion = _rotation_only(
-            tracks, unknown_motion(rotation, predicted), math.hypot(parallax, 0.02 * pixel), settings
-        )
+        unexplained = math.hypot(parallax, 0.02 * pixel)
+        motion = _rotation_only(tracks, unknown_motion(rotation, predicted), unexplained, settings)
         return Fix(motion, None, parallax, int(np.count_nonzero(misses < 5 * pixel)))
 
     motion, travel = unknown_motion(E, predicted), E[:3, :3].T @ E[:3, 3]
     # The length of this first translation is the unit, and so is certain.
     motion.P[:3, :3] = travel @ travel * np.eye(3) - (1 - 1e-4) * np.outer(travel, travel)
     d = startup.triangulate(observation, E)[0]
-    prior = Belief(
-        motion, replace(_typical(len(tracks), FIRST_VARIANCE), d=np.clip(d, TYPICAL / 10, 5 * TYPICAL))
-    )
+    pixels = replace(_typical(len(tracks), FIRST_VARIANCE), d=np.clip(d, TYPICAL / 10, 5 * TYPICAL))
     in_front = (d > 0).astype(int)  # the others move, and get no say at first
-    return replace(fit(replace(tracks, ages=in_front), prior, settings), fresh=True)
+    return replace(fit(replace(tracks, ages=in_front), Belief(motion, pixels), settings), fresh=True)
 
 
 def _rotation_only(tracks: Tracks, motion: Motion, parallax: float, settings: Settings) -> Motion:
