@@ -51,7 +51,7 @@ class Odometer:
         motion, covariance = self._trajectory.extend(step, self._scale)
 
         belief, metres = step.view.belief, self._scale.metres
-        self._scale.metres *= step.regauged
+        self._scale.regauge(step.regauged)
         return Estimate(
             stamp=stamp,
             state=step.state,

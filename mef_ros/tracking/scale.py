@@ -35,6 +35,10 @@ class Scale:
         """The present value stays until the next measurement replaces it."""
         self._variance, self.source = UNKNOWN**2, "none"
 
+    def regauge(self, factor: float) -> None:
+        """The filter's unit has become this much longer. The bounds keep a unit that runs away finite."""
+        self.metres = min(max(self.metres * factor, 1e-9), 1e9)
+
     def update(self, step: Step, distance: float, camera_height: float) -> None:
         """`distance` is what the speed says of this step, or NaN."""
         motion, ground = step.view.motion, step.view.ground
