@@ -52,13 +52,8 @@ class Tracker:
     def advance(self, frame: Frame, tick: Tick, flow: Flow | None, settings: Settings) -> Step:
         reference, previous, reckoning = self._reference, self._previous, self._reckoning
         if reference is None:
-            return Step(
-                State.INITIALIZING,
-                self._restart(frame, first_motion(settings)),
-                np.eye(4),
-                1e-12 * np.eye(6),
-                renewed=True,
-            )
+            view = self._restart(frame, first_motion(settings))
+            return Step(State.INITIALIZING, view, np.eye(4), 1e-12 * np.eye(6), renewed=True)
         reckoning.seconds += tick.interval
         predictions = reckoning.predictions(reference, tick, settings)
         found = self._finder.find(frame, reference, previous, predictions, tick, flow, settings)
@@ -87,9 +82,8 @@ class Tracker:
         if fix.anchors and midway >= settings.reference_parallax / (2 if fix.fresh else 1):
             return True
         seen = Projection(grid.rays[:, ::4, ::4], fix.motion.E, found.guess[::4, ::4]).h
-        return found.support < LEAST_SUPPORT or bool(
-            grid.contains(grid.to_pixels(seen)).mean() < LEAST_OVERLAP
-        )
+        overlap = float(grid.contains(grid.to_pixels(seen)).mean())
+        return found.support < LEAST_SUPPORT or overlap < LEAST_OVERLAP
 
     def _renew(self, view: View) -> float:
         """Make it the reference. Returns by what factor that changed the unit."""
@@ -105,20 +99,15 @@ class Tracker:
             return State.TRACKING
         if turning > RESTING:
             return State.ROTATING
-        return (
-            State.STILL
-            if fix.anchors or fix.parallax * self._grid.focal < NO_PARALLAX
-            else State.INITIALIZING
-        )
+        undecided = fix.anchors is None and fix.parallax * self._grid.focal >= NO_PARALLAX
+        return State.INITIALIZING if undecided else State.STILL
 
     def _lose(self, frame: Frame, reference: View, tick: Tick) -> Step:
         self._lost_for += tick.interval
         covariance = self._reckoning.blind_covariance(tick)
         if tick.jumped or self._lost_for > COAST or reference.anchors is None:
-            return Step(
-                State.LOST, self._restart(frame, reference.motion), np.eye(4), covariance, renewed=True
-            )
-        self._previous = self._previous and replace(self._previous, flow=None)
+            view = self._restart(frame, reference.motion)
+            return Step(State.LOST, view, np.eye(4), covariance, renewed=True)
         blind = View(frame, reference.motion, Disparities.unknown(self._grid.shape))
         return Step(State.LOST, blind, self._reckoning.coast(tick), covariance)
 

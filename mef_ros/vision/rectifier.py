@@ -19,7 +19,8 @@ class Rectifier:
         self.source = source
         ideal = source if source.is_pinhole else _undistorted(source)
         shrink = math.sqrt(ideal.width * ideal.height / working_pixels)
-        if math.ceil(shrink) < 1.245 * shrink:  # a whole factor is quicker and sharper
+        # A whole factor is quicker and sharper, which is worth up to a third of the pixels.
+        if math.ceil(shrink) < 1.245 * shrink:
             shrink = math.ceil(shrink)
         shrink = max(min(shrink, min(ideal.width, ideal.height) / MIN_SIDE), 1)
         width, height = (max(int(n / shrink), MIN_SIDE) for n in (ideal.width, ideal.height))

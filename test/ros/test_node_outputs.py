@@ -26,9 +26,10 @@ def robot():
         robot.mount("mast", FRAME, se3.compose(np.eye(3), [0, 0, -1]) @ MOUNTING)
         robot.send_until(lambda status: robot.heard["~/odom"], images(1)[0])
         robot.reset()
-        robot.drive(images(COUNT))
-        for topic in TOPICS:
-            robot.at(topic, LAST)
+        for stamp, image in zip(range(EPOCH, LAST + 1, 10**8), images(COUNT), strict=True):
+            robot.send(image, stamp)
+            for topic in TOPICS:  # DDS can resend only the last few maps, so never run ahead of any
+                robot.at(topic, stamp)
         yield robot
 
 

@@ -104,7 +104,9 @@ def test_single_parameters_override_a_config_file_which_overrides_its_preset(tmp
         robot.connected().send_info(CAMERA)
         depth = array_of(robot.drive(images(8), answer="~/depth/image")[-1])
         assert robot.at("~/odom", EPOCH).header.frame_id == "vo"
-        assert np.isnan(depth[:, :75]).all() and np.isnan(depth[-10:]).all() and np.isfinite(depth).any()
+        rows, columns = depth.shape
+        assert np.isnan(depth[:, : columns // 4]).all() and np.isnan(depth[-(rows // 10) :]).all()
+        assert np.isfinite(depth).any()
 
 
 @pytest.mark.parametrize("signals", [[signal.SIGINT], [signal.SIGINT] * 2, [signal.SIGTERM, signal.SIGINT]])
