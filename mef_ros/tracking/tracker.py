@@ -54,6 +54,8 @@ class Tracker:
         if reference is None:
             view = self._restart(frame, first_motion(settings))
             return Step(State.INITIALIZING, view, np.eye(4), 1e-12 * np.eye(6), renewed=True)
+        if self._lost_for:  # a caller's flow ends in the frame that was lost, and cannot reach the reference
+            flow = None
         reckoning.seconds += tick.interval
         predictions = reckoning.predictions(reference, tick, settings)
         found = self._finder.find(frame, reference, previous, predictions, tick, flow, settings)
