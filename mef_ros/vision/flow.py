@@ -38,7 +38,7 @@ class DenseFlow:
         self._grid, self._everywhere = grid, np.ones(grid.shape, np.float32)
         self._careful, self._quick = (
             cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM) for _ in range(2)
-        )  # type: ignore[attr-defined]
+        )
         self._careful.setFinestScale(0)
         self._quick.setFinestScale(0)
         self._quick.setPatchStride(5)
@@ -81,4 +81,4 @@ def _run(dis: cv2.DISOpticalFlow, image: np.ndarray, other: np.ndarray) -> np.nd
     height, width = image.shape
     margins = 0, max(SMALLEST, width // 8, height) - height, 0, max(SMALLEST, height // 8, width) - width
     padded = (cv2.copyMakeBorder(i, *margins, cv2.BORDER_REPLICATE) for i in (image, other))
-    return np.moveaxis(dis.calc(*padded, None), 2, 0)[:, :height, :width]  # type: ignore[call-overload]
+    return np.moveaxis(dis.calc(*padded, None), 2, 0)[:, :height, :width]
