@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from mef_ros.vision.camera import Camera
 
 OPTICAL = se3.compose(np.array([[0, 0, 1], [-1, 0, 0], [0, -1, 0]]), np.zeros(3))  # in a z-up frame
 BLUR = 0.5  # pixels, of the lens
+EXPOSURES = 8  # sharp images that add up to a blurred one
 NOISE = 1.0  # grey levels, of the sensor
 
 
@@ -49,6 +50,8 @@ class Sequence:
     base_poses: np.ndarray  # n×4×4, the vehicle's z-up frame in the scene
     mounting: np.ndarray  # 4×4, the optical frame in the vehicle's
     seed: int = 0  # of the sensor's noise
+    gloss: float = 0.0  # the share of the light that a level floor at z = 0 reflects
+    exposure: float = 0.0  # the share of the time between frames for which the shutter is open
 
     def __len__(self) -> int:
         return len(self.times)
@@ -66,7 +69,7 @@ class Sequence:
 
     def image(self, index: int) -> np.ndarray:
         """BGR, uint8."""
-        image = cv2.GaussianBlur(self._renderer.image(*self._view(index)), (3, 3), BLUR)
+        image = cv2.GaussianBlur(self._exposed(index), (3, 3), BLUR)
         rng = np.random.default_rng([self.seed, index % len(self)])
         noise = (rng.random(image.shape[:2], np.float32) - 0.5) * (NOISE * math.sqrt(12))
         return cv2.add(image, cv2.merge([noise] * 3), dtype=cv2.CV_8U)
@@ -92,6 +95,31 @@ class Sequence:
         points = rays @ motion[:3, :3].T + inverse_depth[..., None] * shift[face]
         moved = points[..., :2] / np.maximum(points[..., 2:], 1e-6) - rays[..., :2]
         return (moved * (self.camera.fx, self.camera.fy)).astype(np.float32)
+
+    def _exposed(self, index: int) -> np.ndarray:
+        faces, pose, time = self._view(index)
+        if not self.exposure:
+            return self._light(faces, pose, time)
+        index %= len(self)
+        before, after = max(index - 1, 0), min(index + 1, len(self) - 1)
+        step = se3.log(se3.inverse(self.poses[before]) @ self.poses[after]) / max(after - before, 1)
+        shares = self.exposure * ((np.arange(EXPOSURES) + 0.5) / EXPOSURES - 0.5)
+        return np.mean([self._light(faces, pose @ se3.exp(share * step), time) for share in shares], axis=0)
+
+    def _light(self, faces: np.ndarray, pose: np.ndarray, time: float) -> np.ndarray:
+        image = self._renderer.image(faces, pose, time)
+        if not self.gloss:
+            return image
+        # The reflection is what the camera's mirror image sees from beneath the floor.
+        beneath = np.diag([1, 1, -1, 1]) @ pose @ np.diag([1, -1, 1, 1])
+        reflection = self._flipped_renderer.image(faces, beneath, time)[::-1]
+        level = np.abs([faces[part][:, 2] for part in ("centre", "right", "down")]).max(0) < 1e-6
+        floor = level[self._renderer.surfaces(faces, pose, time)[0]]
+        return image + np.float32(self.gloss) * floor[..., None] * (reflection - image)
+
+    @functools.cached_property
+    def _flipped_renderer(self) -> Renderer:
+        return Renderer(replace(self.camera, cy=self.camera.height - 1 - self.camera.cy))
 
     @functools.cached_property
     def _renderer(self) -> Renderer:
