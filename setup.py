@@ -26,7 +26,8 @@ def extensions():
         sources,
         depends=glob(f"{NAME}/native/*.h"),
         libraries=["m"],
-        extra_compile_args=["-O3", "-fno-math-errno", "-fno-trapping-math"],  # lets loops be vectorised
+        # These let loops be vectorised; Python itself passes -fwrapv.
+        extra_compile_args=["-O3", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"],
     )
     return [kernels] if sources else []
 

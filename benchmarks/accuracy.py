@@ -19,8 +19,7 @@ from mef_ros.config import load_settings
 from mef_ros.evaluation.disparity import compare
 from mef_ros.evaluation.images import read_truth
 from mef_ros.evaluation.run import INDOORS
-from mef_ros.evaluation.trajectory import distances, paired, read_trajectory, trajectory_figures
-from mef_ros.filter import se3
+from mef_ros.evaluation.trajectory import paired, read_trajectory, trajectory_figures
 from mef_ros.recording import open_recording
 
 ADDITIONS = {
@@ -28,23 +27,22 @@ ADDITIONS = {
     "spatial term": ["smoothing"],
     "doubt": ["doubt"],
     "references by parallax": ["reference_parallax"],
-    "carried anchors, β = 0.1": ["carry_anchors", "beta"],
+    "the window, β = 0.1": ["carry_anchors", "beta"],
     "learnt optics": ["lens_sigma", "readout_sigma"],
 }
 COLUMNS = [
-    *("ate_percent", "rpe_deg", "length_ratio", "error_over_sigma"),
+    *("ate_percent", "rpe_deg", "length_ratio"),
     *("p3", "p5", "abs_rel", "bad25", "sure", "sure_wrong", "depth_ratio"),
 ]
-SETTLED = 15  # frames left out of the covariance's figure
 
 
 def score(folder, settings):
     keep_freed_memory()
-    recording, motions, maps = open_recording(folder), [], []
+    recording, track, maps = open_recording(folder), [], []
     odometer = Odometer(recording.camera, settings.replace(threads=1))
     for frame in recording:
         e = odometer.process(frame.image, frame.stamp)
-        motions.append((e.stamp, e.pose, e.motion, e.motion_covariance))
+        track.append((e.stamp, e.pose))
         if (file := folder / "depth" / f"{frame.index:06d}.png").exists():
             depth = read_truth(file)
             truth = np.divide(1, depth, out=np.zeros_like(depth), where=depth > 0)
@@ -55,21 +53,14 @@ def score(folder, settings):
     if not settings.camera_height:
         figures.pop("depth_ratio", None)
     if recording.truth:
-        figures |= score_motions(read_trajectory(recording.truth), motions, settings.camera_height > 0)
+        figures |= score_poses(read_trajectory(recording.truth), track, settings.camera_height > 0)
     return figures
 
 
-def score_motions(truth, motions, metric):
-    times, poses, steps, covariances = map(np.array, zip(*motions))
+def score_poses(truth, track, metric):
+    times, poses = map(np.array, zip(*track))
     theirs, ours = paired(truth, times)
-    true, poses = truth.poses[theirs], poses[ours]
-    unit = 1 if metric else distances(poses[::10])[-1] / distances(true[::10])[-1]
-    ratios = [
-        se3.log(se3.inverse(steps[i]) @ se3.scaled(se3.inverse(a) @ b, unit)) ** 2 / np.diag(covariances[i])
-        for i, a, b in list(zip(ours[1:], true, true[1:]))[SETTLED:]
-    ]
-    figures = trajectory_figures(true, poses, times[ours], metric=metric)
-    return figures | {"error_over_sigma": np.sqrt(np.mean(ratios))}
+    return trajectory_figures(truth.poses[theirs], poses[ours], times[ours], metric=metric)
 
 
 def with_additions():

@@ -23,25 +23,20 @@ from verdicts import judge
 
 from mef_ros import Camera, Odometer, Settings
 from mef_ros.allocator import keep_freed_memory
+from mef_ros.frontend.intake import Intake
+from mef_ros.mapping.mapper import Mapper
 from mef_ros.recording import open_recording
+from mef_ros.sensors.metres import Metres
 from mef_ros.simulation import street
-from mef_ros.tracking import finding, tracker
-from mef_ros.tracking.mapping import Mapper
-from mef_ros.tracking.matching import Matcher
-from mef_ros.vision.flow import DenseFlow
-from mef_ros.vision.intake import Intake
+from mef_ros.tracking.segment import Segment
 
 TARGETS = {"default": (0.8, 1.4), "fast": (0.4, None)}  # wall and CPU time, in flow calls
 STAGES = {
-    "scale down and undistort": (Intake, "frame"),
-    "guided flow": (DenseFlow, "guided"),
-    "find corners": (Matcher, "__init__"),
-    "follow the anchors": (Matcher, "match"),
-    "correct the motion": (finding, "locate"),
-    "propagate the map": (Mapper, "_propagate"),
-    "search the epipolar lines": (Mapper, "_observe"),
-    "correct the map": (Mapper, "_correct"),
-    "find the ground": (tracker, "find_ground"),
+    "scale down and undistort": (Intake, "frames"),
+    "locate the frame": (Segment, "find"),
+    "keyframes: correct the window, add anchors": (Segment, "update"),
+    "the dense map": (Mapper, "update"),
+    "find the ground": (Metres, "update"),
 }
 
 
@@ -87,8 +82,8 @@ class Bench:
         spent = collections.Counter()
 
         def timed(name, function):
-            def call(*arguments):
-                start, result = time.perf_counter(), function(*arguments)
+            def call(*arguments, **named):
+                start, result = time.perf_counter(), function(*arguments, **named)
                 spent[name] += 1e3 * (time.perf_counter() - start) / len(self.images)
                 return result
 

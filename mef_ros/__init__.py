@@ -1,7 +1,10 @@
 """Odometry and dense depth from one moving camera."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from mef_ros.moved import Redirect
 
 if TYPE_CHECKING:
     from mef_ros.errors import InputError
@@ -9,6 +12,8 @@ if TYPE_CHECKING:
     from mef_ros.odometer import Odometer
     from mef_ros.settings import Settings
     from mef_ros.vision.camera import Camera
+
+sys.meta_path.append(Redirect())
 
 __all__ = ["Camera", "Estimate", "InputError", "Odometer", "Settings", "State"]
 

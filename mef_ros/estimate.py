@@ -46,6 +46,7 @@ class Estimate:
     image: np.ndarray  # the grey uint8 frame in the maps' geometry
     camera: Camera  # the maps' pinhole model
     scale_source: str  # "height", "speed", or "none" until one of them has given the scale
+    warnings: tuple[str, ...] = ()  # what makes this estimate doubtful, in words for the user
 
     @property
     def metric(self) -> bool:

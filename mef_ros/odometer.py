@@ -2,33 +2,40 @@
 
 from __future__ import annotations
 
-import math
-
 import cv2
 import numpy as np
 
 from mef_ros.errors import InputError
-from mef_ros.estimate import Estimate
+from mef_ros.estimate import Estimate, State
+from mef_ros.filter.belief import TYPICAL
+from mef_ros.frontend.intake import Intake
+from mef_ros.frontend.pattern import Pattern
+from mef_ros.mapping.mapper import Mapper
 from mef_ros.parallel import Cores
+from mef_ros.sensors.ground import down_of
+from mef_ros.sensors.metres import Metres
 from mef_ros.settings import SPECS, Settings
 from mef_ros.tracking.clock import Clock
-from mef_ros.tracking.scale import Scale
-from mef_ros.tracking.tracker import Tracker
+from mef_ros.tracking.tracker import Step, Tracker
 from mef_ros.tracking.trajectory import Trajectory
 from mef_ros.vision.camera import Camera
-from mef_ros.vision.intake import Intake
 from mef_ros.vision.rectifier import image_size
 
-FASTEST = 1e3  # m/s; a speed beyond it is a faulty one
+PATTERN = "a pattern such as a projector's dots stands still in the image; filtering it out costs accuracy"
+FROZEN = "the camera repeats one picture, so its motion is unknown"
+AMBIGUOUS = "two motions explain the images about equally well; more travel will tell"
 
 
 class Odometer:
     """Odometry and dense depth from one camera. Use it from one thread at a time."""
 
-    def __init__(self, camera: Camera, settings: Settings | None = None) -> None:
+    def __init__(
+        self, camera: Camera, settings: Settings | None = None, *, mounting: np.ndarray | None = None
+    ) -> None:
         self.camera, self.settings = camera, settings or Settings()
         self._cores = Cores(self.settings.threads)
         cv2.setNumThreads(1)  # its pool would fight ours for the same cores
+        self.set_mounting(mounting)
         self.reset()
 
     def process(
@@ -40,18 +47,25 @@ class Odometer:
         image's pixels, from this image back to the previous one, NaN where unknown.
         An `InputError` leaves everything as it was.
         """
-        intake = self._intake_for(image)
-        frame, given = intake.frame(image), None if flow is None else intake.flow(flow, image)
+        intake, settings = self._intake_for(image), self.settings
+        (frame, fine), given = intake.frames(image), None if flow is None else intake.flow(flow, image)
         tick = self._clock.tick(stamp)
         self._use(intake)
+        if self._pattern.watch(frame):
+            self.restart()
 
-        step = self._tracker.advance(frame, tick, given, self.settings)
-        distance = abs(speed) * tick.interval if speed is not None and abs(speed) < FASTEST else math.nan
-        self._scale.update(step, distance, self.settings.camera_height)
-        motion, covariance = self._trajectory.extend(step, self._scale)
+        clean = self._pattern.removed
+        step = self._tracker.advance(
+            clean(fine), tick, given and given.resized(intake.grid, intake.fine_grid), settings
+        )
+        view, step = self._mapper.update(clean(frame), step, given, settings)
+        scale, ground = self._metres.update(
+            step, view, intake.grid, speed, tick.interval, settings, self._down
+        )
+        self._mapper.lean_to(ground, step.segment)
+        motion, covariance = self._trajectory.extend(step, scale)
 
-        belief, metres = step.view.belief, self._scale.metres
-        self._scale.regauge(step.regauged)
+        belief, metres = view.belief, scale.metres * view.unit
         return Estimate(
             stamp=stamp,
             state=step.state,
@@ -64,18 +78,23 @@ class Odometer:
             disparity_sigma=np.where(frame.usable, belief.sigma(), 2 * belief.pixels.d) / metres,
             image=frame.grey.copy(),
             camera=intake.camera,
-            scale_source=self._scale.source,
+            scale_source=scale.source,
+            warnings=self._warnings(step),
         )
 
     def reset(self) -> None:
         """Back to the origin, as if new."""
-        self._clock, self._scale, self._trajectory = Clock(), Scale(), Trajectory()
-        self._intake = Intake(self.camera, self.settings)
-        self.restart()
+        self._clock, self._metres, self._trajectory = Clock(), Metres(), Trajectory()
+        self._intake, self._pattern = Intake(self.camera, self.settings), Pattern()
+        self._start(TYPICAL)
 
     def restart(self) -> None:
         """Forget the map and the motion. The pose goes on from where it is."""
-        self._tracker = Tracker(self._intake.grid, self.settings, self._cores)
+        self._start(self._tracker.typical)
+
+    def set_mounting(self, mounting: np.ndarray | None) -> None:
+        """The optical frame in a base frame whose z is up, 4×4. It tells where the ground is."""
+        self._down = None if mounting is None else down_of(mounting)
 
     def set_camera(self, camera: Camera) -> None:
         """Go on with another calibration."""
@@ -88,13 +107,25 @@ class Odometer:
         for name, spec in SPECS.items():
             if not spec.live and getattr(settings, name) != getattr(self.settings, name):
                 raise InputError(f"setting {name} cannot change while running")
-        if settings.camera_height != self.settings.camera_height and self._scale.source == "height":
-            self._scale.forget()
+        if settings.camera_height != self.settings.camera_height:
+            self._metres.forget_height()
         self.settings = settings
 
     def rectify(self, image: np.ndarray) -> np.ndarray:
         """The image in the maps' geometry: uint8, and in colour if it is."""
         return self._intake_for(image).rectify(image)
+
+    def _start(self, typical: float) -> None:
+        self._tracker = Tracker(self._intake.fine_grid, self.settings, typical)
+        self._mapper = Mapper(self._intake.grid, self.settings, self._cores)
+
+    def _warnings(self, step: Step) -> tuple[str, ...]:
+        holds = {
+            PATTERN: self._pattern.sign != 0,
+            FROZEN: step.repeated and step.state is State.LOST,
+            AMBIGUOUS: step.state is State.INITIALIZING and step.segment.initializer.started,
+        }
+        return (*(text for text in holds if holds[text]), *self._metres.warnings)
 
     def _intake_for(self, image: np.ndarray) -> Intake:
         source = self.camera.for_image(*image_size(image))
@@ -102,5 +133,5 @@ class Odometer:
 
     def _use(self, intake: Intake) -> None:
         if intake is not self._intake:
-            self._intake = intake
+            self._intake, self._pattern = intake, Pattern()
             self.restart()

@@ -80,7 +80,7 @@ class Settings:
     working_pixels: int = _setting(
         120_000, "Most pixels of the maps; larger images are scaled down.", 4_000, 4_000_000
     )
-    anchors: int = _setting(1200, "About how many pixels steer the motion.", 100, 20_000)
+    anchors: int = _setting(500, "About how many anchors are followed in each image.", 100, 20_000)
     fine_search: bool = _setting(True, "Try 64 disparities on each epipolar line, not 32.")
     threads: int = _setting(2, "Processor cores to use.", 1, 2)
 
@@ -120,9 +120,14 @@ class Settings:
         0.5,
         live=True,
     )
-    carry_anchors: bool = _setting(True, "Follow the same anchors from reference to reference.", live=True)
+    carry_anchors: bool = _setting(
+        True, "Take the motion from the window of keyframes, not from two frames.", live=True
+    )
     lens_sigma: float = _setting(
-        0.01, "Radial distortion that the calibration may have left. 0: trust it fully.", 0, 0.2
+        0.01,
+        "Distortion and error of the focal length that the calibration may have left. 0: trust it fully.",
+        0,
+        0.2,
     )
     readout_sigma: float = _setting(
         0.015, "Seconds that a rolling shutter may take over the image. 0: a global shutter.", 0, 0.2
@@ -160,7 +165,7 @@ SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in dataclasses.fields
 
 PRESETS: dict[str, dict[str, Value]] = {
     "default": {},
-    "fast": {"working_pixels": 29_500, "anchors": 350, "fine_search": False, "threads": 1},
+    "fast": {"working_pixels": 29_500, "anchors": 250, "fine_search": False, "threads": 1},
     "paper": {
         "beta": 0.5,
         "flow": "dis",

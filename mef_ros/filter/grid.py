@@ -14,8 +14,14 @@ class Grid:
     def __init__(self, width: int, height: int, K: np.ndarray) -> None:
         self.width, self.height, self.shape, self.K = width, height, (height, width), K
         self.focal = float(K[0, 0] + K[1, 1]) / 2
-        self.pixels = np.indices(self.shape, np.float32)[::-1].copy()
-        self.rays = self.to_rays(self.pixels)
+
+    @cached_property
+    def pixels(self) -> np.ndarray:
+        return np.indices(self.shape, np.float32)[::-1].copy()
+
+    @cached_property
+    def rays(self) -> np.ndarray:
+        return self.to_rays(self.pixels)
 
     @cached_property
     def halved(self) -> Grid:
@@ -58,5 +64,5 @@ class Grid:
 
     def _intrinsics(self, like: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         shape = (2, *[1] * (like.ndim - 1))
-        focal, centre = np.diag(self.K)[:2], self.K[:2, 2]
+        focal, centre = self.K.diagonal()[:2], self.K[:2, 2]
         return focal.astype(like.dtype).reshape(shape), centre.astype(like.dtype).reshape(shape)

@@ -5,30 +5,6 @@
 #define BLOCK 128
 #define ROWS 12
 
-/* libm's would keep the loops from being vectorised. Both are good to about 1e-6. */
-static inline float exponential(float x) {
-    float halvings = CLAMP(x * 1.44269504f, -100, 100);
-    int whole = (int)(halvings + 128.5f) - 128;
-    float t = (halvings - whole) * 0.69314718f;
-    union {
-        int32_t bits;
-        float value;
-    } power = {(whole + 127) << 23};
-    return power.value *
-           (1 + t * (1 + t * (1 / 2.f + t * (1 / 6.f + t * (1 / 24.f + t * (1 / 120.f + t / 720))))));
-}
-
-static inline float logarithm(float x) {
-    union {
-        float value;
-        int32_t bits;
-    } number = {x};
-    int whole = (number.bits - 0x3f3504f3) >> 23; /* leaves a factor between 1/√2 and √2 */
-    number.bits -= whole * (1 << 23);
-    float t = (number.value - 1) / (number.value + 1), t2 = t * t;
-    return whole * 0.69314718f + 2 * t * (1 + t2 * (1 / 3.f + t2 * (1 / 5.f + t2 / 7)));
-}
-
 typedef struct {
     float E[3][4], offset[ROWS], transport[6][6], beta, nu, least_d, most_d, max_step, least_ratio;
 } Constants;

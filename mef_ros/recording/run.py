@@ -158,6 +158,8 @@ def _work(odometer: Odometer, frame: Frame, recording: Recording, summary: Summa
         recording.warnings.add(f"frames are skipped: {error}")
         return None
     summary.seconds += time.perf_counter() - start
+    for warning in estimate.warnings:
+        recording.warnings.add(f"in some frames, {warning}")
     return Step(frame, estimate, cache(partial(odometer.rectify, frame.image)))
 
 

@@ -73,6 +73,7 @@ class Pipeline:
         odometer = self._odometer_for(camera, arrival.resets)
         child = options.base_frame or camera_frame
         mounting = None if child == camera_frame else self._tree.mounting(child, camera_frame)
+        odometer.set_mounting(mounting)
         speed = self._speedometer.at(stamp / 10**9, mounting)
         estimate = odometer.process(image, stamp / 10**9, speed=speed)
         estimated = sent = time.monotonic()
@@ -125,6 +126,7 @@ class Pipeline:
         cause = "the scale has not been found yet" if coming else "set camera_height or connect speed"
         unscaled = None if estimate.metric else f"not metric: {cause}"
         self._health.set("scale", unscaled, quiet=coming or estimate.state != State.TRACKING)
+        self._health.set("estimate", "; ".join(estimate.warnings) or None)
         unstamped = (
             "the images' stamps are zero, so velocities are guessed and tf cannot be looked up by time"
         )

@@ -1,4 +1,4 @@
-"""Advances the filter frame by frame against a reference, which it renews when parallax has grown."""
+"""The pose of each frame: in the present segment, in one that was lost, or by coasting."""
 
 from __future__ import annotations
 
@@ -7,114 +7,153 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mef_ros.estimate import State
-from mef_ros.filter.belief import POSE, TYPICAL, Disparities, Motion
+from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
-from mef_ros.filter.observation import Projection
-from mef_ros.parallel import Cores
+from mef_ros.filter.optics import Optics
+from mef_ros.frontend.flow import Flow
+from mef_ros.frontend.frame import Frame
+from mef_ros.frontend.pattern import Repeats
 from mef_ros.settings import Settings
+from mef_ros.tracking import covariance
 from mef_ros.tracking.clock import Tick
-from mef_ros.tracking.finding import Finder, Finding
-from mef_ros.tracking.fitting import Fix
-from mef_ros.tracking.mapping import Mapper
-from mef_ros.tracking.reckoning import Reckoning, first_motion, unknown_motion
-from mef_ros.tracking.view import View
-from mef_ros.vision.flow import Flow
-from mef_ros.vision.frame import Frame
-from mef_ros.vision.ground import find_ground
+from mef_ros.tracking.local_map import LocalMap
+from mef_ros.tracking.locator import FEWEST, Fix
+from mef_ros.tracking.motion_model import MotionModel
+from mef_ros.tracking.segment import Segment
 
-COAST = 0.35  # seconds for which a lost camera is taken to move on, and the reference is kept
-LEAST_SUPPORT = 0.4  # below which the reference is renewed,
-LEAST_OVERLAP = 0.75  # and likewise the share of the image that it shows
+# The least support of a fix. One street looks much like the next, so a gap asks for more.
+SUPPORT, AFTER_A_LOSS, AFTER_A_JUMP = 0.3, 0.45, 0.6
+REMEMBERED = 2  # lost segments,
+MEMORY = 30.0  # for so many seconds
+EAGER = 0.5  # seconds of a new segment in which each frame is tried in the lost ones; later, each keyframe
+FROZEN = 0.35  # seconds of one picture after which the camera counts as lost
 RESTING = 0.015  # rad/s of flow
 NO_PARALLAX = 0.2  # pixels
+AMBIGUOUS = np.radians(0.5)  # between rival explanations
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """What one frame brought, in the filter's unit."""
+    """What one frame brought, in the tracker's unit."""
 
     state: State
-    view: View
+    segment: Segment
     motion: np.ndarray  # since the previous frame
-    covariance: np.ndarray  # of that
-    renewed: bool = False  # the frame has become the reference
-    fresh: bool = False  # the unit has nothing to do with the one before
-    regauged: float = 1.0  # the next step's unit over this one's
+    jitter: np.ndarray  # the covariance of this pose alone,
+    drift: np.ndarray  # and of what the motion's error adds for good
+    fix: Fix | None = None
+    keyframe: bool = False
+    revised: bool = False  # the segment has a new explanation, and so a new unit
+    correction: np.ndarray | None = None  # of earlier motions, to be added after this one
+    unseen: float = 0.0  # seconds since the last frame of this segment
+    repeated: bool = False
 
 
 class Tracker:
-    def __init__(self, grid: Grid, settings: Settings, cores: Cores) -> None:
-        self._grid, self._finder, self._mapper = grid, Finder(grid, cores), Mapper(grid, settings, cores)
-        self._reckoning, self._lost_for = Reckoning(), 0.0
-        self._reference: View | None = None
-        self._previous: View | None = None  # the last frame since the reference that was found
+    def __init__(self, grid: Grid, settings: Settings, typical: float) -> None:
+        self._grid, self._model, self._repeats = grid, MotionModel(), Repeats()
+        self._optics, self.typical = Optics.of(settings.lens_sigma, settings.readout_sigma, grid), typical
+        self._lost: list[Segment] = []
+        self._last: Step | None = None
+        self._time = self._began = 0.0
 
     def advance(self, frame: Frame, tick: Tick, flow: Flow | None, settings: Settings) -> Step:
-        reference, previous, reckoning = self._reference, self._previous, self._reckoning
-        if reference is None:
-            view = self._restart(frame, first_motion(settings))
-            return Step(State.INITIALIZING, view, np.eye(4), 1e-12 * np.eye(6), renewed=True)
-        if self._lost_for:  # a caller's flow ends in the frame that was lost, and cannot reach the reference
-            flow = None
-        reckoning.seconds += tick.interval
-        predictions = reckoning.predictions(reference, tick, settings)
-        found = self._finder.find(frame, reference, previous, predictions, tick, flow, settings)
-        if found is None:
-            return self._lose(frame, reference, tick)
+        self._time += tick.interval
+        repeated = self._repeats.check(frame) and tick.regular and flow is None
+        if self._last is None:
+            segment, certain = self._begin(frame, flow, settings), 1e-12 * np.eye(6)
+            step = Step(State.INITIALIZING, segment, np.eye(4), certain, certain, keyframe=True)
+        elif repeated and self._should_have_moved(self._last, tick):
+            step = self._coast(self._last.segment, tick)
+            state = self._last.state if self._model.unseen < FROZEN else State.LOST
+            step = replace(step, state=state, repeated=True)
+        elif found := self._find(self._last, frame, tick, flow, settings):
+            step = self._arrive(*found, frame, tick, flow, settings)
+        else:
+            step = self._lose(self._last.segment, frame, tick, flow, settings)
+        self._last = replace(step, fix=None)
+        return step
 
-        fix, frames = found.fix, previous.frames + 1 if previous else 1
-        if fix.anchors is None:  # a translation that can no longer be seen is not taken back
-            fix.motion.E[:3, 3] = reckoning.E[:3, 3]
-        dense = self._mapper.update(frame, reference, found, settings)
-        view = View(
-            frame, fix.motion, dense, fix.anchors, None, reckoning.seconds, frames, found.flow, found.optics
+    def _should_have_moved(self, last: Step, tick: Tick) -> bool:
+        """A camera that has come to rest may repeat its picture too, but not from full speed."""
+        pixels = self._model.flow(self.typical) * tick.interval * self._grid.focal
+        return last.repeated or (not self._model.unseen and pixels > 1)
+
+    def _find(
+        self, last: Step, frame: Frame, tick: Tick, flow: Flow | None, settings: Settings
+    ) -> tuple[Segment, Fix] | None:
+        """In a segment that was lost if possible, as that has the heading and the unit."""
+        self._lost = [
+            segment for segment in self._lost if self._time - segment.stamp < MEMORY and not tick.jumped
+        ]
+        eager = self._model.unseen > 0 or self._time - self._began <= max(EAGER, 1.5 * tick.interval)
+        for segment in self._lost if eager or last.keyframe else []:
+            predictions = self._model.predictions(
+                segment.last.pose, self._time - segment.stamp, tick, segment.map.typical, settings
+            )
+            fix = segment.find(frame, None, [predictions[0].loosened()], AFTER_A_LOSS, settings, follow=eager)
+            if fix and fix.count >= 2 * FEWEST:
+                return segment, fix
+        segment = last.segment
+        predictions = self._model.predictions(
+            segment.last.pose, self._time - segment.stamp, tick, self.typical, settings
         )
-        renew = self._time_to_renew(found, frames, settings)
-        if settings.camera_height and fix.anchors and (renew or not reference.ground):
-            view = replace(view, ground=find_ground(view.belief, self._grid))
+        fix = segment.find(frame, flow, predictions, AFTER_A_JUMP if tick.jumped else SUPPORT, settings)
+        return (segment, fix) if fix else None
 
-        motion = reckoning.arrive(fix.motion.E, tick, fix.fresh and not (previous and previous.anchors))
-        covariance = fix.calm * np.sum([v.motion.P[POSE, POSE] for v in (view, previous) if v], axis=0)
-        state, self._previous, self._lost_for = self._state(fix), view, 0.0
-        return Step(state, view, motion, covariance, renew, fix.fresh, self._renew(view) if renew else 1.0)
+    def _arrive(
+        self, segment: Segment, fix: Fix, frame: Frame, tick: Tick, flow: Flow | None, settings: Settings
+    ) -> Step:
+        if segment in self._lost:
+            del self._lost[self._lost.index(segment) :]
+        seconds, started = self._time - segment.stamp, segment.initializer.started
+        rate = se3.log(se3.inverse(segment.last.pose) @ fix.pose) / seconds
+        fix, keyframe, revised = segment.update(frame, fix, self._time, flow is not None, settings)
+        if revised:  # its translation has gathered since the keyframe before
+            rate[:3] = segment.map.mean_rate()[:3]
+        self._optics, self.typical = segment.map.optics, segment.map.typical
 
-    def _time_to_renew(self, found: Finding, frames: int, settings: Settings) -> bool:
-        fix, grid = found.fix, self._grid.halved
-        midway = fix.parallax * (1 + 0.5 / frames)  # to the next frame, which may overshoot by far
-        if fix.anchors and midway >= settings.reference_parallax / (2 if fix.fresh else 1):
-            return True
-        seen = Projection(grid.rays[:, ::4, ::4], fix.motion.E, found.guess[::4, ::4]).h
-        overlap = float(grid.contains(grid.to_pixels(seen)).mean())
-        return found.support < LEAST_SUPPORT or overlap < LEAST_OVERLAP
+        motion, correction = se3.inverse(self._model.pose) @ fix.pose, None
+        if (revised and started) or tick.jumped or seconds > 1.5 * tick.interval:
+            since = motion
+            motion = se3.exp(tick.interval * rate)
+            correction = se3.inverse(motion) @ since
+        self._model.arrive(fix.pose.copy(), rate, tick, correction is None or revised)
+        jitter, drift = covariance.of_fix(fix, segment, self._model.rate, tick.interval)
+        if revised and not started:  # the way since the first keyframe arrives in one step
+            gathered = se3.log(motion) - tick.interval * rate
+            jitter = jitter + np.outer(gathered, gathered) / 2
+        return Step(
+            self._state(segment), segment, motion, jitter, drift, fix, keyframe, revised, correction, seconds
+        )
 
-    def _renew(self, view: View) -> float:
-        """Make it the reference. Returns by what factor that changed the unit."""
-        factor = TYPICAL / float(np.median(view.anchors.pixels.d)) if view.anchors else 1.0
-        factor = 1.0 if 0.7 < factor < 1.4 else factor
-        self._reference, self._previous = view if factor == 1 else view.regauged(factor), None
-        self._reckoning.rebase(factor)
-        return factor
-
-    def _state(self, fix: Fix) -> State:
-        speed, turning = np.linalg.norm(self._reckoning.rate.reshape(2, 3), axis=1)
-        if TYPICAL * speed > max(RESTING, turning / 20):
-            return State.TRACKING
+    def _state(self, segment: Segment) -> State:
+        initializer = segment.initializer
+        speed, turning = self._model.speed, np.linalg.norm(self._model.rate[3:])
+        if self.typical * speed > max(RESTING, turning / 20):
+            return State.INITIALIZING if np.linalg.norm(initializer.doubt[3:]) > AMBIGUOUS else State.TRACKING
         if turning > RESTING:
             return State.ROTATING
-        undecided = fix.anchors is None and fix.parallax * self._grid.focal >= NO_PARALLAX
+        undecided = not initializer.started and initializer.parallax * self._grid.focal >= NO_PARALLAX
         return State.INITIALIZING if undecided else State.STILL
 
-    def _lose(self, frame: Frame, reference: View, tick: Tick) -> Step:
-        self._lost_for += tick.interval
-        covariance = self._reckoning.blind_covariance(tick)
-        if tick.jumped or self._lost_for > COAST or reference.anchors is None:
-            view = self._restart(frame, reference.motion)
-            return Step(State.LOST, view, np.eye(4), covariance, renewed=True)
-        blind = View(frame, reference.motion, Disparities.unknown(self._grid.shape))
-        return Step(State.LOST, blind, self._reckoning.coast(tick), covariance)
+    def _lose(
+        self, segment: Segment, frame: Frame, tick: Tick, flow: Flow | None, settings: Settings
+    ) -> Step:
+        """A new segment begins at once, in case the old one is gone for good."""
+        worth_keeping = segment.initializer.started or (segment.stamp > self._began and not self._lost)
+        if worth_keeping and not tick.jumped:
+            self._lost = [*self._lost, segment][-REMEMBERED:]
+        step = self._coast(segment, tick)
+        return replace(step, segment=self._begin(frame, flow, settings), keyframe=True)
 
-    def _restart(self, frame: Frame, known: Motion) -> View:
-        view = View(frame, unknown_motion(np.eye(4), known), Disparities.unknown(self._grid.shape))
-        self._reckoning, self._lost_for = Reckoning(), 0.0
-        self._renew(view)
-        return view
+    def _coast(self, segment: Segment, tick: Tick) -> Step:
+        drift = covariance.of_coasting(self._model.rate, self.typical, max(tick.stated, tick.interval))
+        return Step(State.LOST, segment, self._model.coast(tick), np.zeros((6, 6)), drift)
+
+    def _begin(self, frame: Frame, flow: Flow | None, settings: Settings) -> Segment:
+        self._began = self._time
+        local_map = LocalMap(self._grid, settings.anchors, self._optics, self.typical)
+        segment = Segment(local_map, frame, self._model.pose, self._time, flow is not None, settings)
+        segment.initializer.expected_speed = self._model.cruising
+        return segment

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from mef_ros.estimate import State
 from mef_ros.filter import se3
-from mef_ros.tracking.scale import Scale
+from mef_ros.filter.scale import Scale
 from mef_ros.tracking.tracker import Step
+
+SPREAD = 4  # frames over which a correction enters the pose; and as many for each second of a loss
+LONGEST = 5  # seconds
 
 
 class Trajectory:
@@ -13,30 +15,27 @@ class Trajectory:
 
     def __init__(self) -> None:
         self.pose, self.covariance = np.eye(4), np.zeros((6, 6))
-        self._settled = np.zeros((6, 6))  # the covariance up to the reference, in the newest camera
+        self._settled = np.zeros((6, 6))  # of the errors that stay, in the newest camera
+        self._target = np.eye(4)  # the pose with all corrections
+        self._frames = 0  # that are left to reach it
 
     def extend(self, step: Step, scale: Scale) -> tuple[np.ndarray, np.ndarray]:
         """Returns the step's motion and covariance, scaled."""
-        motion, covariance = (
-            se3.scaled(step.motion, scale.metres),
-            _scaled(step.covariance, step.motion, scale),
-        )
+        motion = se3.scaled(step.motion, scale.metres)
+        self._target = se3.normalized(self._target @ motion)
+        if step.correction is not None:
+            self._target = self._target @ se3.scaled(step.correction, scale.metres)
+            self._frames = max(self._frames, round(SPREAD * np.clip(step.unseen, 1, LONGEST)))
+        pending = se3.log(se3.inverse(self.pose @ motion) @ self._target) if self._frames else np.zeros(6)
+        applied, self._frames = pending / max(self._frames, 1), max(self._frames - 1, 0)
+        motion = motion @ se3.exp(applied)
         self.pose = se3.normalized(self.pose @ motion)
 
-        # Frames that share a reference share its error; only references add theirs up.
+        # The scale's own error stretches the motion.
+        stretch, units = scale.sigma * se3.log(motion) * [1, 1, 1, 0, 0, 0], np.repeat([scale.metres, 1], 3)
+        jitter, drift = (covariance * np.outer(units, units) for covariance in (step.jitter, step.drift))
+        drift += np.outer(stretch, stretch)
         into_newest = se3.adjoint(se3.inverse(motion))
-        self._settled = into_newest @ self._settled @ into_newest.T
-        lost = step.state is State.LOST
-        self.covariance = self._settled + (
-            covariance if lost else _scaled(step.covariance, step.view.motion.E, scale)
-        )
-        if step.renewed or lost:
-            self._settled = self.covariance
-        return motion, covariance
-
-
-def _scaled(covariance: np.ndarray, motion: np.ndarray, scale: Scale) -> np.ndarray:
-    """The scale's own error stretches the motion."""
-    stretch = scale.sigma * np.append(motion[:3, :3].T @ motion[:3, 3], np.zeros(3))
-    units = np.repeat([scale.metres, 1], 3)
-    return (covariance + np.outer(stretch, stretch)) * np.outer(units, units)
+        self._settled = into_newest @ self._settled @ into_newest.T + drift + step.keyframe * jitter
+        self.covariance = self._settled + jitter + np.outer(pending - applied, pending - applied)
+        return motion, 2 * jitter + drift + np.outer(applied, applied)

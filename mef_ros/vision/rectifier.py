@@ -28,6 +28,8 @@ class Rectifier:
             ideal = ideal.cropped(0, 0, int(shrink) * width, int(shrink) * height)
         self.camera, self._window = ideal.resized(width, height), np.s_[: ideal.height, : ideal.width]
         self.covered = np.ones((self.camera.height, self.camera.width), bool)
+        finer = min(shrink, FINER)  # for following the anchors
+        self.fine_camera = self.camera.resized(round(finer * width), round(finer * height))
         self._white = 255
         self._maps: tuple[np.ndarray, np.ndarray] | None = None
         if not source.is_pinhole:
@@ -39,11 +41,30 @@ class Rectifier:
             )
             unfolded = (np.gradient(x, axis=1) > 0) & (np.gradient(y, axis=0) > 0)
             inside = (x > -1) & (x < self._size[0]) & (y > -1) & (y < self._size[1])
-            self.covered = self._shrunk((unfolded & inside).astype(np.float32)) > 0.99
+            self.covered = _resized((unfolded & inside).astype(np.float32), self.camera) > 0.99
 
     def __call__(self, image: np.ndarray) -> np.ndarray:
         """The image as uint8, grey or BGR as it was given."""
-        small = self.resample(_plain(image))
+        return self._bytes(self.resample(_plain(image)))
+
+    def grey(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """At the maps' size, and at the fine camera's."""
+        image = _plain(image)
+        ideal = self._ideal(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if image.ndim == 3 else image)
+        fine = self._bytes(_resized(ideal, self.fine_camera))
+        return self._bytes(_resized(ideal, self.camera)), fine
+
+    def resample(self, image: np.ndarray) -> np.ndarray:
+        """An image of the source's size in the maps' geometry. Always a new array."""
+        return _resized(self._ideal(image), self.camera)
+
+    def _ideal(self, image: np.ndarray) -> np.ndarray:
+        if self._maps is None:
+            return image[self._window]
+        image = cv2.resize(image, self._size, interpolation=cv2.INTER_AREA)
+        return cv2.remap(image, *self._maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+    def _bytes(self, small: np.ndarray) -> np.ndarray:
         if small.dtype == np.uint8:
             return small
         # Sensors of 10 or 12 bits fill only a part of their type; the brightest value seen tells which.
@@ -53,19 +74,9 @@ class Rectifier:
         self._white = max(self._white, 2 ** int(brightest).bit_length() - 1)
         return cv2.convertScaleAbs(small, alpha=255 / self._white)
 
-    def grey(self, image: np.ndarray) -> np.ndarray:
-        image = _plain(image)
-        return self(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if image.ndim == 3 else image)
 
-    def resample(self, image: np.ndarray) -> np.ndarray:
-        """An image of the source's size in the maps' geometry. Always a new array."""
-        if self._maps is None:
-            return self._shrunk(image[self._window])
-        image = cv2.resize(image, self._size, interpolation=cv2.INTER_AREA)
-        return self._shrunk(cv2.remap(image, *self._maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE))
-
-    def _shrunk(self, image: np.ndarray) -> np.ndarray:
-        return cv2.resize(image, (self.camera.width, self.camera.height), interpolation=cv2.INTER_AREA)
+def _resized(image: np.ndarray, camera: Camera) -> np.ndarray:
+    return cv2.resize(image, (camera.width, camera.height), interpolation=cv2.INTER_AREA)
 
 
 def image_size(image: np.ndarray) -> tuple[int, int]:

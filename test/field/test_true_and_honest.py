@@ -1,11 +1,9 @@
 """Accuracy in the street and the room, and uncertainty that tells the truth."""
 
-import gc
-import tracemalloc
-
 import cv2
 import numpy as np
 import pytest
+from heap import held_after
 from trial import CAMERA, CAR, DRIVE, SETTLED, Trial, clean, images_of, run
 
 from mef_ros import Camera, InputError, Odometer, Settings
@@ -99,15 +97,11 @@ def test_flow_of_the_wrong_shape_is_refused():
 
 
 def test_memory_stays_flat():
-    odometer, images, held = Odometer(CAMERA, CAR), images_of(DRIVE)[:26], []
-    to_and_fro = images + images[-2:0:-1]
-    tracemalloc.start()
-    try:
-        for lap in range(8):
-            for index, image in enumerate(to_and_fro):
-                odometer.process(image, 5 * lap + index / 10)
-            gc.collect()
-            held.append(tracemalloc.get_traced_memory()[0])
-    finally:
-        tracemalloc.stop()
+    odometer, images = Odometer(CAMERA, CAR), images_of(DRIVE)[:26]
+
+    def to_and_fro(lap):
+        for index, image in enumerate(images + images[-2:0:-1]):
+            odometer.process(image, 5 * lap + index / 10)
+
+    held = held_after(to_and_fro, laps=8)
     assert min(held[-2:]) - max(held[1:3]) < 20_000, held  # 100 bytes a frame

@@ -42,8 +42,8 @@ def clean():
     return run(DRIVE)
 
 
-def run(sequence, settings=CAR, *, images=None, stamps=None, speeds=None):
-    odometer = Odometer(sequence.camera, settings)
+def run(sequence, settings=CAR, *, images=None, stamps=None, speeds=None, mounting=None):
+    odometer = Odometer(sequence.camera, settings, mounting=mounting)
     images = images_of(sequence) if images is None else images
     stamps = sequence.times if stamps is None else stamps
     speeds = [None] * len(images) if speeds is None else speeds

@@ -6,10 +6,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mef_ros import native
+from mef_ros.frontend.frame import Frame
 from mef_ros.native.pair import Pair
 from mef_ros.native.sweep import Prices, Sweeper
 from mef_ros.parallel import Cores
-from mef_ros.vision.frame import Frame
 
 SHAPE = HEIGHT, WIDTH = 35, 53  # no multiple of any block
 V, U = np.indices(SHAPE)

@@ -24,8 +24,8 @@ def images(count):
     return [_image(index) for index in range(count)]
 
 
-def direct(frames, camera=CAMERA, **settings):
-    odometer = Odometer(camera, Settings(**settings))
+def direct(frames, camera=CAMERA, mounting=None, **settings):
+    odometer = Odometer(camera, Settings(**settings), mounting=mounting)
     return [odometer.process(image, (EPOCH + i * 10**8) / 10**9) for i, image in enumerate(frames)]
 
 

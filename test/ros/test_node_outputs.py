@@ -35,7 +35,7 @@ def robot():
 
 @pytest.fixture(scope="module")
 def estimates():
-    return direct(images(COUNT), camera_height=HEIGHT)
+    return direct(images(COUNT), mounting=MOUNTING, camera_height=HEIGHT)
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ from mef_ros import Camera
 from mef_ros.filter import se3
 from mef_ros.filter.belief import Belief, Disparities, Motion
 from mef_ros.filter.grid import Grid
-from mef_ros.vision.ground import find_ground
+from mef_ros.mapping.plane import find_ground
 
 GRID = Grid(160, 90, Camera.from_fov(160, 90, 80).matrix)
 HEIGHT = 1.4

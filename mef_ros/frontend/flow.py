@@ -7,10 +7,13 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from mef_ros import native
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.observation import Projection
-from mef_ros.vision.frame import Frame
+from mef_ros.frontend import patches
+from mef_ros.frontend.frame import Frame
 
+RADIUS = 4  # of the patches that refine it
 SMALLEST = 64  # DIS fails on images that are too small for its pyramid
 
 
@@ -20,12 +23,28 @@ class Flow:
 
     where: np.ndarray  # 2×H×W, in pixels
     trust: np.ndarray  # from 0 for an outlier to 1
-    rough: bool = False  # only a start, from which patches are aligned and epipolar lines searched
 
     def chained(self, earlier: Flow, grid: Grid) -> Flow:
         """This flow, continued from the image that it ends in."""
         trust = self.trust * grid.sample(earlier.trust, self.where) * grid.contains(self.where)
         return Flow(follow(earlier.where, self.where, grid), trust)
+
+    def resized(self, grid: Grid, other: Grid) -> Flow:
+        """On another grid of the same view."""
+        if other.shape == grid.shape:
+            return self
+        moved = np.stack([other.resample(axis) for axis in grid.normalise(self.where) - grid.rays[:2]])
+        return Flow(other.to_pixels(other.rays[:2] + moved), other.resample(self.trust))
+
+    def inverted(self, points: np.ndarray, guess: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+        """The n×2 places from which the flow leads to these points, and their trust."""
+        if not len(points):
+            return points, np.zeros(0)
+        z = guess.T
+        for _ in range(6):
+            miss = points.T - np.stack([grid.sample(axis, z) for axis in self.where])
+            z = z + miss
+        return z.T, grid.sample(self.trust, z) * (np.abs(miss).max(0) < 0.3)
 
 
 def follow(where: np.ndarray, positions: np.ndarray, grid: Grid) -> np.ndarray:
@@ -52,13 +71,6 @@ class DenseFlow:
         back = follow(grid.pixels + _run(self._careful, reference.grey, frame.grey), where, grid)
         return Flow(where, 1 / (1 + np.square(back - grid.pixels).sum(0)) ** 2)
 
-    def predicted(self, E: np.ndarray, d: np.ndarray) -> Flow:
-        """What E and a map of half the size predict."""
-        grid = self._grid
-        return Flow(
-            grid.to_pixels(Projection(grid.rays, E, grid.resample(d)).h), self._everywhere, rough=True
-        )
-
     def guided(self, frame: Frame, reference: Frame, E: np.ndarray, d: np.ndarray) -> Flow:
         """Warp the reference by the flow that E and a coarse map predict, and search only for the rest."""
         grid, coarse = self._grid, self._grid.halved
@@ -66,9 +78,21 @@ class DenseFlow:
         warped = _exposed_like(coarse.sample(reference.coarse, guide), frame.coarse)
         flow = follow(guide, coarse.pixels + _run(self._quick, frame.coarse, warped), coarse) - coarse.pixels
         flow *= np.array([grid.width / coarse.width, grid.height / coarse.height], np.float32)[:, None, None]
-        return Flow(
-            grid.pixels + np.stack([grid.resample(axis) for axis in flow]), self._everywhere, rough=True
-        )
+        return Flow(grid.pixels + np.stack([grid.resample(axis) for axis in flow]), self._everywhere)
+
+
+def refined(
+    frame: Frame, reference: Frame, where: np.ndarray, index: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A rough flow at these flat indices to a fraction of a pixel: places, and 2×2 inverse covariances."""
+    dx, dy, *tensor, residual, correlation = native.align_patches(
+        frame.grey, reference.gradients, where, index, RADIUS, patches.STEPS
+    )
+    information = np.column_stack(tensor) / (patches.INDEPENDENT * (residual[:, None] + 1))
+    xx, xy, yy = patches.floored(information, patches.BEST_SIGMA).T * (
+        correlation > patches.LEAST_CORRELATION
+    )
+    return where.reshape(2, -1)[:, index] + [dx, dy], np.array([[xx, xy], [xy, yy]])
 
 
 def _exposed_like(image: np.ndarray, other: np.ndarray) -> np.ndarray:

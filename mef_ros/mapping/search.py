@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
 from mef_ros.filter import disparity_group as group
 from mef_ros.filter.grid import Grid
+from mef_ros.frontend.frame import CONTRAST, Frame
+from mef_ros.mapping.plane import Ground
 from mef_ros.native.pair import Pair
 from mef_ros.native.sweep import Prices, Sweeper
-from mef_ros.vision.frame import CONTRAST, Frame
-from mef_ros.vision.ground import Ground
 
 BOW = 0.5  # how much denser the labels lie among far disparities
 FINE = 4  # steps to a label once it is interpolated, so that it still fits a byte
@@ -26,6 +26,7 @@ OUTLIER = 0.5 * CONTRAST
 NOISE = 0.1 * CONTRAST
 FAINT = 0.3 * CONTRAST**2  # contrast below which a mismatch means little
 CORRELATION = (0.3, 0.7)  # from no trust to full trust
+MEASURED = 0.2  # the largest standard deviation, as a share, of a disparity that counts as measured
 LEAST_TRUST = 0.2  # of a pixel in view: its neighbours vouch for it
 
 
@@ -37,6 +38,7 @@ class Match:
     information: np.ndarray  # the inverse variance of d; nothing on blank surfaces and at the epipole
     trust: np.ndarray  # from 0 to 1, as the images agree at d
     mismatch: np.ndarray  # how much they differ there, 1 being as much as unrelated textures
+    measured: np.ndarray  # where the pixel's own texture gave d, and not its neighbours'
 
 
 class EpipolarSearch:
@@ -71,7 +73,7 @@ class EpipolarSearch:
         even = cv2.absdiff(label, cv2.blur(label, (5, 5))) < FINE  # slopes without steps, edges without blur
         match = self.refine(cv2.copyTo(cv2.blur(d, (5, 5)), even.view(np.uint8), d), spacing)
         information = match.information + LEAD_WORTH / spacing**2 * np.minimum(lead, 5 * CLEAR_LEAD)
-        return Match(match.d, information, match.trust * np.clip(lead / CLEAR_LEAD, 0.3, 1), match.mismatch)
+        return replace(match, information=information, trust=match.trust * np.clip(lead / CLEAR_LEAD, 0.3, 1))
 
     def refine(self, d: np.ndarray, reach: float = 1e-3) -> Match:
         """One Lucas-Kanade step along the line, of about `reach` at most."""
@@ -83,9 +85,9 @@ class EpipolarSearch:
         correlation, (low, high) = (contrast - rr) / (contrast + 2 * NOISE**2), CORRELATION
         trust = np.clip((correlation - low) / (high - low), LEAST_TRUST, 1) * np.clip(2 * seen - 0.8, 0, 1)
         full = self._grid.resample
-        return Match(
-            group.clip(d + full(step)), full(information), full(trust), full(rr / (contrast + FAINT))
-        )
+        d, mismatch = group.clip(d + full(step)), full(rr / (contrast + FAINT))
+        measured = full(information * (correlation > low)) * (MEASURED * d) ** 2 > 1
+        return Match(d, full(information), full(trust), mismatch, measured)
 
     def _favoured(self, labels: np.ndarray, ground: Ground | None) -> np.ndarray:
         """The label nearest to the ground at each pixel; 0 where that is out of range."""

@@ -6,10 +6,10 @@ import numpy as np
 
 from mef_ros.errors import InputError
 from mef_ros.filter.grid import Grid
+from mef_ros.frontend.flow import Flow
+from mef_ros.frontend.frame import Frame
 from mef_ros.settings import Settings
 from mef_ros.vision.camera import Camera
-from mef_ros.vision.flow import Flow
-from mef_ros.vision.frame import Frame
 from mef_ros.vision.mask import usable_pixels
 from mef_ros.vision.rectifier import Rectifier
 
@@ -19,10 +19,15 @@ class Intake:
         self.rectify = Rectifier(source, settings.working_pixels)
         self.camera = self.rectify.camera
         self.grid = Grid(self.camera.width, self.camera.height, self.camera.matrix)
+        fine = self.rectify.fine_camera
+        self.fine_grid = Grid(fine.width, fine.height, fine.matrix)
         self._usable = usable_pixels(self.rectify, settings)
+        self._fine_usable = self.fine_grid.resample(255 * self._usable.view(np.uint8)) == 255
 
-    def frame(self, image: np.ndarray) -> Frame:
-        return Frame(self.rectify.grey(image), self._usable)
+    def frames(self, image: np.ndarray) -> tuple[Frame, Frame]:
+        """For the map, and finer for the anchors."""
+        grey, fine = self.rectify.grey(image)
+        return Frame(grey, self._usable), Frame(fine, self._fine_usable)
 
     def flow(self, flow: np.ndarray, image: np.ndarray) -> Flow:
         """`flow` is in the image's pixels, and not finite where it is unknown."""

@@ -7,9 +7,14 @@ from functools import cached_property
 import cv2
 import numpy as np
 
+from mef_ros.frontend.features import Features
+from mef_ros.native.tracking import padded
+
 CONTRAST = 16  # grey levels of `texture` for a typical local deviation
 NOISE = 2.0  # grey levels of local deviation below which the image counts as blank
 WINDOW = 5
+SEARCHED = 200_000  # pixels
+COARSEST = 20  # pixels on the shorter side of the pyramid's top
 
 
 class Frame:
@@ -21,6 +26,28 @@ class Frame:
         """At half size."""
         height, width = self.grey.shape
         return cv2.resize(cv2.GaussianBlur(self.grey, (3, 3), 0.7), (width // 2, height // 2))
+
+    @cached_property
+    def pyramid(self) -> list[np.ndarray]:
+        """Padded float images, each half the size of the one before."""
+        return [padded(level) for level in self._levels]
+
+    @cached_property
+    def small(self) -> tuple[np.ndarray, np.ndarray, int]:
+        """The first level small enough to be searched whole, where it is usable, and its pixel's size."""
+        level = min(sum(level.size > SEARCHED for level in self._levels), len(self._levels) - 1)
+        return self._levels[level], np.ascontiguousarray(self.usable[:: 2**level, :: 2**level]), 2**level
+
+    @cached_property
+    def features(self) -> Features:
+        return Features.of(*self.small)
+
+    @cached_property
+    def _levels(self) -> list[np.ndarray]:
+        levels = [self.grey]
+        while min(levels[-1].shape) >= 2 * COARSEST:
+            levels.append(cv2.pyrDown(levels[-1]))
+        return levels
 
     @cached_property
     def gradients(self) -> np.ndarray:
@@ -44,7 +71,7 @@ class Frame:
 
     def prepare(self, reference: Frame) -> None:
         """Compute now what matching this frame to the reference will ask for."""
-        _ = self.texture, reference.gradients, reference.fine_texture
+        _ = self.texture, reference.fine_texture
 
     @cached_property
     def _contrast(self) -> np.ndarray:

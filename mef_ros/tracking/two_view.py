@@ -1,7 +1,8 @@
-"""A first motion from flow alone, while nothing is known about depth."""
+"""Motions that explain the flow between two views, while nothing is known about depth."""
 
 from __future__ import annotations
 
+import cv2
 import numpy as np
 
 from mef_ros.filter import se3
@@ -30,7 +31,14 @@ def fit_rotation(observation: Observation, rounds: int = 8) -> tuple[np.ndarray,
 def fit_motion(
     observation: Observation, rotation: np.ndarray, noise: float, tolerance: float
 ) -> np.ndarray | None:
-    """The motion under which most points lie on their epipolar lines, in the filter's unit.
+    """The motion that puts most points on their epipolar lines, in the filter's unit, if it is rigid."""
+    E = in_front(observation, general_motions(observation, rotation, noise)[0])
+    d, across = triangulate(observation, E)
+    return E if np.mean(d > 1e-6) >= 0.7 and np.median(across) <= tolerance else None
+
+
+def general_motions(observation: Observation, rotation: np.ndarray, noise: float) -> list[np.ndarray]:
+    """Minima of the distance from the epipolar lines, the deepest first.
 
     Each direction of travel leaves a linear problem in the rotation, so all of them are tried. Unlike
     the five-point method this needs no random samples, and degenerate flow cannot make it fail.
@@ -41,16 +49,23 @@ def fit_motion(
     costs = _epipolar_costs(Projection(rays, rotation, np.zeros(rays.shape[1])), y, directions, 3 * noise)[0]
     # A true minimum is narrow, so a broad false one may look better from the coarse grid.
     descents = [_descend(rays, y, rotation, directions[seed], noise) for seed in np.argsort(costs)[:SEEDS]]
-    _, rotation, best = min(descents, key=lambda descent: descent[0])
+    return [se3.compose(R[:3, :3], w) for _, R, w in sorted(descents, key=lambda descent: descent[0])]
 
-    d, across = triangulate(observation[some], se3.compose(rotation[:3, :3], best))
-    if np.median(d) < 0:
-        best = -best
-        d = triangulate(observation[some], se3.compose(rotation[:3, :3], best))[0]
-    # A rigid scene lies in front of the camera, and leaves little across the epipolar lines.
-    if np.mean(d > 1e-6) < 0.7 or np.median(across) > tolerance:
-        return None
-    return se3.compose(rotation[:3, :3], best * np.median(d) / TYPICAL)
+
+def planar_motions(observation: Observation, noise: float) -> list[np.ndarray]:
+    """The two motions that the dominant plane allows. Two views cannot tell them apart."""
+    H = cv2.findHomography(observation.rays[:2].T.copy(), observation.y.T.copy(), cv2.RANSAC, 3 * noise)[0]
+    if H is None or not np.isfinite(H).all():
+        return []
+    _, rotations, translations, _ = cv2.decomposeHomographyMat(H, np.eye(3))
+    motions = [se3.compose(R, w[:, 0]) for R, w in zip(rotations[::2], translations[::2])]
+    return [E for E in motions if np.isfinite(E).all() and E[:3, 3].any()]
+
+
+def in_front(observation: Observation, E: np.ndarray) -> np.ndarray:
+    """With the sign and length of its translation that put the median point at the typical disparity."""
+    sign = np.copysign(1, np.median(triangulate(observation, E)[0]))
+    return se3.scaled(E, sign * np.median(triangulate(observation, se3.scaled(E, sign))[0]) / TYPICAL)
 
 
 def triangulate(observation: Observation, E: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

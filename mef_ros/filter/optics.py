@@ -1,0 +1,67 @@
+"""What a calibration leaves open and the window learns: distortion, a rolling shutter, the focal length."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from mef_ros.filter.grid import Grid
+
+READOUT = 0  # seconds per unit of y; then follow the focal length's error as a share, k₁, k₂ and k₃
+# Each column is a way for k₁, k₂, k₃ to be wrong. The last two ripple across the image, and so stay small.
+RIPPLES = np.array([[1, -1.5, 3], [0, 1.5, -7.5], [0, 0, 5]])
+OVERCOUNTED = 4  # views share their errors, so they say this much less about the optics than they claim
+TREMOR = 0.1, 0.1  # of the turning about its mean between two frames: rad/s, and a share of that mean
+GAIN = 0.05  # the share of a correction that is kept, as the next ones will have most of its views again
+
+
+def displacement(optics: np.ndarray, rate: np.ndarray, z: np.ndarray, d: np.ndarray | float) -> np.ndarray:
+    """How far from an ideal camera's z a point of disparity d appears, while the camera moves at `rate`."""
+    (readout, focal, k1, k2, k3), (x, y) = optics.tolist(), z[:2]
+    right, down, forward = (readout * rate[:3]).tolist()
+    pitch, yaw, roll = (readout * rate[3:6] + rate[6:]).tolist()
+    nearing = d * forward + pitch * y - yaw * x
+    shear = np.array([x * nearing - d * right - yaw + roll * y, y * nearing - d * down + pitch - roll * x])
+    rr = x * x + y * y
+    size = focal + rr * (k1 + rr * (k2 + rr * k3))
+    return size * z[:2] + y * shear
+
+
+def lens_error(optics: np.ndarray, grid: Grid) -> float:
+    """The distortion that the calibration has left, as a share: its root mean square over the image."""
+    rr = np.square(grid.rays[:2, ::32, ::32]).sum(0)
+    return float(np.sqrt(np.mean((rr * np.polyval(optics[:1:-1], rr)) ** 2)))
+
+
+@dataclass(frozen=True, eq=False)
+class Optics:
+    """What the keyframes that have left the window say of them."""
+
+    mean: np.ndarray
+    Z: np.ndarray
+
+    @classmethod
+    def of(cls, lens_sigma: float, readout_sigma: float, grid: Grid) -> Optics:
+        """A calibration that leaves some distortion has its focal length off by about as much."""
+        rim = float(np.square(grid.rays[:2]).sum(0).max())
+        lens = block_diag(1, RIPPLES / rim ** np.array([[0, 1, 1], [0, 2, 2], [0, 3, 3]]))
+        # Zero would make Z singular.
+        root = block_diag(readout_sigma * grid.focal / grid.height + 1e-7, (lens_sigma + 1e-7) * lens)
+        inverse = np.linalg.inv(root)
+        return cls(np.zeros(len(root)), OVERCOUNTED * inverse.T @ inverse)
+
+    def skew_sigma(self, rate: np.ndarray) -> float:
+        """Of the turn during a readout that the mean rate between frames leaves unexplained."""
+        readout = math.sqrt(self.mean[READOUT] ** 2 + 1 / self.Z[READOUT, READOUT])
+        return readout * (TREMOR[0] + TREMOR[1] * math.hypot(*rate[3:6]))
+
+    def held(self, at: np.ndarray) -> Optics:
+        return Optics(at, 1e14 * np.eye(len(at)))
+
+    def learnt(self, corrected: np.ndarray, P: np.ndarray) -> Optics:
+        """With a share of what a correction from here has added."""
+        old, new = (1 - GAIN) * self.Z, GAIN * np.linalg.inv(P)
+        return Optics(np.linalg.solve(old + new, old @ self.mean + new @ corrected), old + new)

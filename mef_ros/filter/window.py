@@ -1,0 +1,184 @@
+"""The paper's energy over several keyframes at once: x ∈ (SE(3) × R³)ᵏ × optics × anchors.
+
+An anchor is the point origin + ray / d, and each of its views is an observation y = π(R z̄ + d·w) + ε.
+Z is still an arrow, with a wider head, so the correction is again a Schur complement and a back-substitution.
+The views are kept, and so every correction may linearise them anew. The loops are in native/window.c.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from mef_ros.filter import se3
+from mef_ros.filter.energy import Charbonnier
+from mef_ros.filter.observation import MIN_DEPTH_RATIO
+from mef_ros.native.library import call
+
+# As in window.c. A frame's tangent is its pose, and a turn during its readout.
+VIEWS, FRAME, OPTICS = 12, 9, 5
+NOW = 0  # the newest frame's place among the frames, and among an anchor's views
+UNSEEN = -1
+
+VIEW = np.dtype([("y", "f4", 2), ("weight", "f4", 3), ("misfit", "f4"), ("frame", "i4")])  # Q⁻¹: xx, xy, yy
+ANCHOR = np.dtype(
+    [
+        ("origin", "f8", 3),
+        ("ray", "f8", 3),  # of unit length
+        ("d", "f8"),
+        ("prior_d", "f8"),
+        ("prior_p", "f8"),
+        ("p", "f8"),  # the variance of d once the frames are known
+        ("L", "f8", 6),  # L·Lᵀ is its own block of Z: of two steps across the ray, and of d
+        ("views", VIEW, VIEWS),
+    ]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    poses: np.ndarray  # k×4×4, each camera in the scene
+    rates: np.ndarray  # k×9: its twist per second, and what that leaves of the turn during its readout
+    optics: np.ndarray  # as in optics.py
+    anchors: np.ndarray
+
+    def copy(self) -> Window:
+        anchors = self.anchors.take(np.arange(len(self.anchors)))  # much quicker than a copy field by field
+        return Window(self.poses.copy(), self.rates.copy(), self.optics.copy(), anchors)
+
+    def of(self, which: np.ndarray) -> Window:
+        """With some of the anchors: by their numbers, or by a mask."""
+        which = np.flatnonzero(which) if which.dtype == bool else which
+        return replace(self, anchors=self.anchors.take(which))
+
+    def seen_from(self, pose: np.ndarray, which: np.ndarray | None = None) -> tuple[np.ndarray, ...]:
+        """Each anchor's h (2×n) and disparity in this camera, and its depth over its distance at birth."""
+        ids = np.asarray(np.arange(len(self.anchors)) if which is None else which, np.int32, order="C")
+        q = np.empty((4, len(ids)))
+        call("seen_from", len(ids), ids, self.anchors, np.ascontiguousarray(pose, float), q)
+        ratio = np.maximum(q[2], MIN_DEPTH_RATIO)
+        return q[:2] / ratio, q[3] / ratio, ratio
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """What is known besides the views: a quadratic energy on the frames that may move, and on the optics."""
+
+    frames: np.ndarray  # all others are held
+    poses: np.ndarray
+    optics: np.ndarray
+    Z: np.ndarray
+
+    def offset(self, window: Window) -> np.ndarray:
+        offset = np.empty(len(self.Z))
+        for frame, pose, part in zip(self.frames, self.poses, _by_frame(offset)):
+            part[:6], part[6:] = se3.log(se3.inverse(pose) @ window.poses[frame]), window.rates[frame, 6:]
+        offset[-OPTICS:] = window.optics - self.optics
+        return offset
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    window: Window  # its views have their misfits, ½‖y − h‖²_Q⁻¹, and its anchors their p
+    Z: np.ndarray  # of the prior's frames and the optics
+    energy: float
+
+    @property
+    def P(self) -> np.ndarray:
+        return cho_solve(cho_factor(self.Z, check_finite=False), np.eye(len(self.Z)), check_finite=False)
+
+
+def correct(
+    start: Window, prior: Prior, phi: Charbonnier, iterations: int, converged: float = 1.0
+) -> Correction:
+    """Minimise the energy. `converged` is the squared length of a last step, in standard deviations."""
+    window = start.copy()
+    for left in range(iterations, -1, -1):
+        H, descent, coupling, energy = _linearise(window, prior.frames, phi)
+        offset = prior.offset(window)
+        Z, pull = prior.Z + H, prior.Z @ offset
+        if not left or converged < 0:
+            break
+        step = cho_solve(cho_factor(Z, check_finite=False), descent - pull, check_finite=False)
+        for frame, part in zip(prior.frames, _by_frame(step)):
+            window.poses[frame] = window.poses[frame] @ se3.exp(part[:6])
+            window.rates[frame, 6:] += part[6:]
+        window.optics[:] += step[-OPTICS:]
+        move_anchors(window, coupling @ np.append(-step, 1))
+        if left < iterations and step @ Z @ step < converged:
+            converged = -1  # once more, for the misfits
+    return Correction(window, Z, energy + float(offset @ pull) / 2)
+
+
+def correct_newest(
+    window: Window, prior: Prior, phi: Charbonnier, widths: Sequence[float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Correct the newest frame alone, in place. An anchor's L stands for its earlier views.
+
+    There is one iteration for each of `widths`, a factor on ν. Returns Z, and the pulls for `move_anchors`.
+    """
+    pulls, prior_Z = np.zeros((len(window.anchors), 3)), prior.Z[:FRAME, :FRAME]
+    pose, rate = window.poses[NOW], window.rates[NOW]
+
+    def linearise(width: float) -> np.ndarray:
+        total, constants = np.zeros((FRAME, FRAME + OPTICS + 1)), _constants(window, phi, width)
+        call("linearise_newest", len(pulls), window.anchors, pose, rate, constants, pulls, total)
+        return total
+
+    total = linearise(1)  # only to bring the anchors to where this frame shows them
+    for width in widths:
+        total = linearise(width)
+        step = np.linalg.solve(
+            prior_Z + total[:, :FRAME], total[:, -1] - prior_Z @ prior.offset(window)[:FRAME]
+        )
+        pose[:] = pose @ se3.exp(step[:6])
+        rate[6:] += step[6:]
+    return prior_Z + linearise(1)[:, :FRAME], pulls
+
+
+def move_anchors(window: Window, pulls: np.ndarray) -> None:
+    """In place, each by L⁻ᵀ times its pull."""
+    call("move_anchors", len(window.anchors), window.anchors, np.ascontiguousarray(pulls))
+
+
+def triangulate(window: Window, phi: Charbonnier, iterations: int) -> Window:
+    """Correct the anchors alone."""
+    window = window.copy()
+    for left in range(iterations, -1, -1):
+        pulls = _linearise(window, np.zeros(0, int), phi)[2][:, -1]
+        if left:
+            move_anchors(window, pulls)
+    return window
+
+
+def _by_frame(tangent: np.ndarray) -> np.ndarray:
+    return tangent[:-OPTICS].reshape(-1, FRAME)
+
+
+def _constants(window: Window, phi: Charbonnier, width: float = 1.0) -> np.ndarray:
+    return np.array([*window.optics, phi.beta, width * phi.nu, MIN_DEPTH_RATIO])
+
+
+def _linearise(
+    window: Window, free: np.ndarray, phi: Charbonnier
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """H and −G once the anchors are eliminated, what the back-substitution needs, and the energy."""
+    count, size = len(window.anchors), FRAME * len(free) + OPTICS
+    blocks = np.full(len(window.poses), -1, np.int32)
+    blocks[free] = np.arange(len(free))
+    sums = np.zeros((len(free) + 1, FRAME + OPTICS, FRAME + OPTICS + 1))
+    coupling, energy = np.empty((3 * count, size + 1)), np.zeros(1)
+    state = count, window.anchors, window.poses, window.rates, blocks, len(free), _constants(window, phi)
+    call("linearise_window", *state, sums, coupling, energy)
+
+    system, shared = -(coupling.T @ coupling), slice(size - OPTICS, None)
+    for block, total in enumerate(sums[:-1]):
+        own = slice(FRAME * block, FRAME * (block + 1))
+        system[own, own] += total[:FRAME, :FRAME]
+        system[own, shared] += total[:FRAME, FRAME:]
+        system[size - OPTICS : size, own] += total[FRAME:, :FRAME]
+    system[size - OPTICS : size, shared] += sums[:, FRAME:, FRAME:].sum(0)
+    return system[:size, :size], system[:size, size], coupling, float(energy[0])

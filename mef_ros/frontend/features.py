@@ -1,0 +1,59 @@
+"""Two ways to relate images that need no prediction: ORB features, and the shift of the whole picture."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+FEATURES = 1000
+BORDER = 19  # pixels in which ORB finds nothing
+DISTINCT = 0.85  # a match's distance over that of the next best
+THUMBNAIL = 3000  # pixels
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    points: np.ndarray  # n×2, in pixels
+    descriptors: np.ndarray
+
+    @classmethod
+    def of(cls, grey: np.ndarray, usable: np.ndarray, size: int) -> Features:
+        orb = cv2.ORB_create(FEATURES, 1.2, 6, BORDER, patchSize=BORDER + 2, fastThreshold=6)
+        grey, mask = (
+            cv2.copyMakeBorder(image, *[BORDER] * 4, border)
+            for image, border in ((grey, cv2.BORDER_REPLICATE), (255 * usable.view(np.uint8), 0))
+        )
+        found, descriptors = orb.detectAndCompute(cv2.createCLAHE(3, (4, 4)).apply(grey), mask)
+        return cls(size * (np.reshape([point.pt for point in found], (-1, 2)) - BORDER), descriptors)
+
+    def match(self, other: Features) -> tuple[np.ndarray, np.ndarray]:
+        """The points here and there that look alike, and like no other."""
+        if min(len(self.points), len(other.points)) < 2:
+            return self.points[:0], other.points[:0]
+        nearest = cv2.BFMatcher(cv2.NORM_HAMMING).knnMatch(self.descriptors, other.descriptors, 2)
+        pairs = [(a.queryIdx, a.trainIdx) for a, b in nearest if a.distance < DISTINCT * b.distance]
+        here, there = np.array(pairs, int).reshape(-1, 2).T
+        return self.points[here], other.points[there]
+
+
+def shift(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """By how many pixels the picture has moved, up to half its size. Blur does not hinder this."""
+    height, width = later.shape
+    shrink = max(np.sqrt(height * width / THUMBNAIL), 1)
+    size = max(round(width / shrink), 4), max(round(height / shrink), 4)
+    before, after = (_contrast(cv2.resize(f, size, interpolation=cv2.INTER_AREA)) for f in (earlier, later))
+    x, y = size[0] // 2, size[1] // 2
+    product, overlap = (
+        cv2.matchTemplate(cv2.copyMakeBorder(a, y, y, x, x, cv2.BORDER_CONSTANT), b, cv2.TM_CCORR)
+        for a, b in ((after, before), (np.ones_like(after),) * 2)
+    )
+    peak = cv2.minMaxLoc(product / np.sqrt(np.maximum(overlap, 1)))[3]
+    return (np.array(peak) - [x, y]) * [width, height] / size
+
+
+def _contrast(image: np.ndarray) -> np.ndarray:
+    smooth = cv2.GaussianBlur(image.astype(np.float32), (0, 0), 0.8)
+    detail = smooth - cv2.GaussianBlur(smooth, (0, 0), 3)
+    return detail / (cv2.GaussianBlur(np.abs(detail), (0, 0), 4) + 1)

@@ -1,0 +1,89 @@
+"""What stands still in the image although the camera moves: a repeated picture, a projector's dots, dirt."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import cv2
+import numpy as np
+
+from mef_ros.frontend.frame import Frame
+
+REPEATED = 0.5, 0.1  # the most that a repeated picture changes: in grey levels, and over the change before it
+SAMPLES = 4  # pictures of different views that must all show a pattern
+CELLS = 8, 6
+MOVED = 0.25  # the change of a cell's coarse structure between them, over its contrast
+STRONG = 0.3  # the pattern's best corner in a cell, over the image's
+WIDESPREAD = 0.4  # the share of the cells that have moved
+DOT = 1 / 90  # the largest that is removed, over the image's longer side
+
+
+class Repeats:
+    def __init__(self) -> None:
+        self._last: np.ndarray | None = None
+        self._change = 0.0
+
+    def check(self, frame: Frame) -> bool:
+        """Whether the picture has stopped changing at once, and to below the noise of any sensor."""
+        last, self._last = self._last, frame.grey
+        change = 0.0 if last is None else cv2.norm(frame.grey, last, cv2.NORM_L1) / last.size
+        if change < min(REPEATED[0], REPEATED[1] * self._change):
+            return True
+        self._change = change
+        return False
+
+
+class Pattern:
+    """Fine detail that stays in place all over the image while its coarse structure changes."""
+
+    def __init__(self) -> None:
+        self.sign = 0  # 1 for bright dots, −1 for dark ones
+        self._coarse: deque[np.ndarray] = deque(maxlen=SAMPLES)
+        self._details: deque[np.ndarray] = deque(maxlen=SAMPLES)
+
+    def watch(self, frame: Frame) -> bool:
+        """Whether a pattern has just been found: it may have held all anchors so far in place."""
+        before = self.sign
+        self._sample(frame)
+        return bool(self.sign and not before)
+
+    def _sample(self, frame: Frame) -> None:
+        coarse = _band(
+            cv2.resize(frame.grey, (8 * CELLS[0], 8 * CELLS[1]), interpolation=cv2.INTER_AREA), 1, 4
+        )
+        if self._coarse and _moved(coarse, self._coarse[-1]).mean() < 0.5:
+            return
+        self._coarse.append(coarse)
+        self._details.append((frame.grey - cv2.boxFilter(frame.grey, cv2.CV_32F, (5, 5))) * frame.usable)
+        if len(self._details) < SAMPLES:
+            return
+        low, high = np.minimum.reduce(self._details), np.maximum.reduce(self._details)
+        standing = np.maximum(low, 0) + np.minimum(high, 0)
+        theirs, ours = (_cells(np.square(detail)) for detail in (self._details[-1], standing))
+        moved = _moved(coarse, self._coarse[0])
+        share = np.mean((ours > STRONG * theirs + 1) & moved) / max(float(moved.mean()), 0.5)
+        if share > WIDESPREAD:
+            self.sign = self.sign or int(np.sign(np.sum(standing**3)))
+        elif share < WIDESPREAD / 4:
+            self.sign = 0
+
+    def removed(self, frame: Frame) -> Frame:
+        if not self.sign:
+            return frame
+        side = round(DOT * max(frame.grey.shape)) | 1
+        operation = cv2.MORPH_OPEN if self.sign > 0 else cv2.MORPH_CLOSE
+        disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (max(side, 5),) * 2)
+        return Frame(cv2.blur(cv2.morphologyEx(frame.grey, operation, disc), (3, 3)), frame.usable)
+
+
+def _band(image: np.ndarray, fine: float, coarse: float) -> np.ndarray:
+    image = image.astype(np.float32)
+    return cv2.GaussianBlur(image, (0, 0), fine) - cv2.GaussianBlur(image, (0, 0), coarse)
+
+
+def _cells(values: np.ndarray) -> np.ndarray:
+    return cv2.resize(values, CELLS, interpolation=cv2.INTER_AREA)
+
+
+def _moved(coarse: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return _cells(np.square(coarse - other)) > MOVED**2 * _cells(coarse**2 + other**2) + 0.2

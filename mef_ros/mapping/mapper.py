@@ -1,0 +1,196 @@
+"""The dense map of each frame: propagate that of a keyframe, the reference; observe; correct."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
+
+import cv2
+import numpy as np
+from scipy.linalg import block_diag
+
+from mef_ros.filter import disparity_group as group
+from mef_ros.filter import doubt, se3
+from mef_ros.filter.belief import KINEMATICS, TYPICAL, Belief, Disparities, Motion
+from mef_ros.filter.grid import Grid
+from mef_ros.filter.observation import Observation, Projection
+from mef_ros.filter.optics import displacement
+from mef_ros.filter.prediction import Prediction
+from mef_ros.filter.propagation import propagate, warp
+from mef_ros.filter.window import NOW
+from mef_ros.frontend.flow import DenseFlow, Flow
+from mef_ros.frontend.frame import Frame
+from mef_ros.mapping import fusion, joint
+from mef_ros.mapping.plane import Ground
+from mef_ros.mapping.search import EpipolarSearch, Match
+from mef_ros.mapping.view import View
+from mef_ros.native.sweep import Prices, Sweeper
+from mef_ros.parallel import Cores
+from mef_ros.settings import Settings
+from mef_ros.tracking import keyframes
+from mef_ros.tracking.locator import Fix
+from mef_ros.tracking.segment import Segment
+from mef_ros.tracking.tracker import Step
+
+WORTH_A_SEARCH = 0.15  # of the parallax that makes a new reference
+RENEWAL = 0.55, 0.4  # of it, at which a keyframe becomes the reference: usually, and at a start
+HEADROOM = 2.0  # how much nearer than the nearest anchors the search goes
+LEAST_OVERLAP = 0.8  # the share of the image that the reference must show
+
+
+@dataclass
+class Reference:
+    view: View
+    place: int  # among the keyframes
+    stamp: float
+    latest: View  # of the frames since
+
+
+class Mapper:
+    def __init__(self, grid: Grid, settings: Settings, cores: Cores) -> None:
+        self._grid, self._cores, self._flow = grid, cores, DenseFlow(grid)
+        self._sweeper = Sweeper(grid.shape, settings.fine_search, cores)
+        self._references: WeakKeyDictionary[Segment, Reference] = WeakKeyDictionary()
+
+    def update(self, frame: Frame, step: Step, given: Flow | None, settings: Settings) -> tuple[View, Step]:
+        """The frame's map. Without `carry_anchors`, the step gets the motion of the paper's filter."""
+        segment, fix = step.segment, step.fix
+        if segment not in self._references:
+            view = replace(View.unknown(frame, segment.map.typical), renewed=True)
+            self._references[segment] = Reference(view, segment.keyframe, segment.stamp, view)
+            return view, step
+        reference = self._references[segment]
+        if fix is None:
+            return replace(reference.latest, measured=None, renewed=False), step
+        if step.revised:
+            reference.view = View.unknown(reference.view.frame, segment.map.typical)
+            reference.latest = replace(reference.view, flow=reference.latest.flow)
+        if given and reference.latest.flow:
+            given = given.chained(reference.latest.flow, self._grid)
+
+        pair = _Pair(frame, reference, fix, self._grid)
+        parallax = keyframes.parallax(fix, reference.place) if segment.initializer.started else 0.0
+        seconds, before = segment.stamp - reference.stamp, reference.latest.belief.motion.E
+        flow = given or (self._flow.checked(frame, pair.old.frame) if settings.flow == "dis" else None)
+        if not settings.carry_anchors and parallax and pair.old.measured is not None:
+            dense = flow or self._flow.guided(frame, pair.old.frame, pair.motion.E, pair.guess)
+            pair.correct_jointly(dense, flow is None, seconds, settings)
+            since = se3.inverse(before if reference.latest.seconds else np.eye(4)) @ pair.motion.E
+            step = replace(step, motion=se3.scaled(since, pair.old.unit))
+        searched = parallax > (0 if step.revised else WORTH_A_SEARCH * settings.reference_parallax)
+        if searched:
+            pixels, measured = self._map(pair, flow, given is not None, settings)
+        else:
+            pixels, measured = pair.kept(flow, settings), None
+        view = View(frame, Belief(pair.motion, pixels), pair.old.unit, measured, None, given, seconds)
+
+        reference.latest = view
+        if step.keyframe and self._renewal_due(pair, step, parallax, settings):
+            view = replace(view, renewed=True)
+            self._renew(segment, view)
+        return view, step
+
+    def lean_to(self, ground: Ground | None, segment: Segment) -> None:
+        """The ground of the view that has just become the reference."""
+        reference = self._references[segment]
+        if ground:
+            factor = reference.view.unit / reference.latest.unit
+            reference.view = replace(reference.view, ground=replace(ground, n=ground.n * factor))
+
+    def _map(
+        self, pair: _Pair, flow: Flow | None, given: bool, settings: Settings
+    ) -> tuple[Disparities, np.ndarray]:
+        grid, E = self._grid, pair.motion.E
+
+        def observe() -> tuple[Observation, Match]:
+            if flow:
+                ideal = Flow(flow.where - pair.offsets(), flow.trust)
+                return fusion.observe_flow(
+                    ideal, given, pair.frame, E, grid.resample(pair.guess), grid, settings
+                )
+            ground = pair.old.ground and pair.old.ground.seen_from(E)
+            match = pair.search().sweep(
+                self._sweeper, pair.nearest(), ground, Prices().smoothing(settings.smoothing)
+            )
+            return fusion.observe_match(match, pair.frame, E, grid, settings)
+
+        observed, prior = self._cores.both(observe, pair.propagated)
+        observation, match = observed
+        return fusion.fuse(prior, pair.motion, observation, match, settings), match.measured
+
+    def _renewal_due(self, pair: _Pair, step: Step, parallax: float, settings: Settings) -> bool:
+        grid, local_map = self._grid.halved, step.segment.map
+        if parallax and parallax >= settings.reference_parallax * RENEWAL[step.revised]:
+            return True
+        seen = Projection(grid.rays[:, ::4, ::4], pair.motion.E, pair.guess[::4, ::4]).h
+        stale = local_map.count - local_map.serials[pair.place] >= keyframes.WINDOW
+        return stale or grid.contains(grid.to_pixels(seen)).mean() < LEAST_OVERLAP
+
+    def _renew(self, segment: Segment, view: View) -> None:
+        factor = TYPICAL / (segment.map.typical * view.unit)
+        kept = view if 0.7 < factor < 1.4 else view.regauged(factor)
+        self._references[segment] = Reference(
+            kept, segment.keyframe, segment.stamp, replace(view, flow=None, seconds=0.0)
+        )
+
+
+class _Pair:
+    """A frame and its reference, in the unit of the reference's map."""
+
+    def __init__(self, frame: Frame, reference: Reference, fix: Fix, grid: Grid) -> None:
+        self.frame, self.old, self.place = frame, reference.view, reference.place
+        self._fix, self._grid = fix, grid
+        unit, coarse = self.old.unit, grid.halved
+        self._per_unit = np.repeat([1 / unit, 1, 1], 3)
+        E = se3.scaled(se3.inverse(fix.window.poses[self.place]) @ fix.pose, 1 / unit)
+        P = 4 * fix.P * np.outer(self._per_unit[:6], self._per_unit[:6])
+        self.motion = Motion(E, np.zeros(6), block_diag(P, 1e-2 * np.eye(6)))
+        self._prediction: Prediction | None = None
+
+        latest = reference.latest if reference.latest.seconds else self.old
+        newest = cv2.blur(coarse.resample(latest.belief.pixels.d), (3, 3))
+        only_guess = latest is self.old or self.old.measured is None
+        known = newest if only_guess else coarse.resample(self.old.belief.pixels.d)
+        self.guess = warp(known, coarse, E, newest)[0]  # the predicted disparities, at half size
+
+    def correct_jointly(self, flow: Flow, rough: bool, seconds: float, settings: Settings) -> None:
+        prediction = joint.predict_motion(self.old, seconds, settings)
+        motion = joint.correct_motion(
+            self.frame, self.old, flow, rough, prediction, self.motion.E, self._grid, settings
+        )
+        if motion and np.isfinite([motion.E.sum(), motion.P.sum()]).all():
+            self.motion, self._prediction = motion, prediction
+
+    def propagated(self) -> Belief:
+        old, grid = self.old.belief.pixels, self._grid
+        if self._prediction:
+            return self._prediction.of(propagate(old, grid, self.motion.E, grid.resample(self.guess)))
+        # The window has already weighed the old motion against the new one, so K has nothing to carry over.
+        moved = propagate(replace(old, K=old.K[:0]), grid, self.motion.E, grid.resample(self.guess))
+        return Belief(self.motion, replace(moved, K=np.zeros((KINEMATICS, *grid.shape), np.float32)))
+
+    def kept(self, flow: Flow | None, settings: Settings) -> Disparities:
+        """The map of a frame without parallax. Somebody may have walked in front of the camera."""
+        pixels = self.propagated().pixels
+        if flow or not settings.doubt:
+            return pixels
+        return doubt.widened(pixels, doubt.of_mismatch(self.search().refine(pixels.d).mismatch))
+
+    def search(self) -> EpipolarSearch:
+        return EpipolarSearch(self.frame, self.old.frame, self._grid, self.motion.E, self.offsets())
+
+    def nearest(self) -> float:
+        fix = self._fix
+        d = fix.window.seen_from(fix.pose)[1][fix.inliers] * self.old.unit
+        return float(np.clip(HEADROOM * np.percentile(d, 98), TYPICAL, group.LIMITS[1]))
+
+    def offsets(self) -> np.ndarray:
+        """The flow that the optics add, in pixels. It is so smooth that an eighth of the size will do."""
+        window, small, E = self._fix.window, self._grid.halved.halved.halved, self.motion.E
+        now, then = (window.rates[k] * self._per_unit for k in (NOW, self.place))
+        d, rays = cv2.blur(small.resample(self.guess), (3, 3)), small.rays.copy()
+        ideal = Projection(rays, E, d).h
+        rays[:2] -= displacement(window.optics, now, rays, d)
+        at = Projection(rays, E, d)
+        flow = at.h + displacement(window.optics, then, np.clip(at.h, -2, 2), d * at.zoom) - ideal
+        return np.stack([self._grid.resample(axis) for axis in (flow * self._grid.focal).astype(np.float32)])

@@ -1,0 +1,133 @@
+"""A plane along the way in a disparity map. On it d = n · z̄, and 1 / |n| is the camera's height."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mef_ros.filter import disparity_group as group
+from mef_ros.filter.belief import Belief
+from mef_ros.filter.grid import Grid
+
+SAMPLES = 4000
+FARTHEST = 11.0  # camera heights ahead, and
+WIDEST = 1.3  # to either side: the lane that the vehicle is about to drive on
+ROUGHNESS = 0.02  # of the ground, as a share of the height
+INDEPENDENT = 30  # measurements that all its pixels are worth
+PITCH_SIGMA = 0.004  # radians between the direction of travel and the ground
+ROLL_SIGMA = 0.05
+BIAS = 0.4  # pixels of error that all its matches may share
+LEAST_SHARE = 0.35
+LOOSEST = 0.2
+MEASURED = 0.1  # the share of the lane that must have been measured on the plane, and not just filled in
+BENEATH = 1.3  # heights
+AROUND = 3.0  # heights to either side
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    n: np.ndarray
+    sigma: float  # of the height, as its share
+    share: float = 1.0  # of the lane that has been measured on it
+    beneath: float = 0.0  # the share of its surroundings that lie far lower
+
+    @property
+    def height(self) -> float:
+        return 1 / float(np.linalg.norm(self.n))
+
+    def seen_from(self, E: np.ndarray) -> Ground:
+        return Ground(E[:3, :3].T @ self.n / max(1 - self.n @ E[:3, 3], 0.1), self.sigma)
+
+    def disparity(self, grid: Grid) -> np.ndarray:
+        """Negative above the horizon."""
+        x, y, forward = self.n.tolist()
+        return x * grid.rays[0, :1] + (y * grid.rays[1, :, :1] + forward)
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """A few thousand pixels of a map."""
+
+    rays: np.ndarray
+    d: np.ndarray
+    sigma: np.ndarray  # of d, as its share
+    flow: np.ndarray  # pixels, of parallax
+    measured: np.ndarray  # the image has texture there, and it matched
+    travel: np.ndarray  # the camera's direction
+
+    @classmethod
+    def of(cls, belief: Belief, grid: Grid, measured: np.ndarray | None = None) -> Samples:
+        E, step = belief.motion.E, max(round(np.sqrt(grid.width * grid.height / SAMPLES)), 1)
+        travel = E[:3, :3].T @ E[:3, 3] + E[:3, 3]
+        maps = belief.pixels.d, belief.pixels.p, np.ones(grid.shape, bool) if measured is None else measured
+        d, p, measured = (each[::step, ::step].ravel() for each in maps)
+        rays = grid.rays[:, ::step, ::step].reshape(3, -1).astype(float)
+        flow = grid.focal * d * np.hypot(*(travel[:2, None] - travel[2] * rays[:2])) / 2
+        return cls(rays, d, group.slope(d) * np.sqrt(p) / d, flow, measured, _unit(travel))
+
+    def lane(self, down: np.ndarray, width: float = WIDEST) -> np.ndarray:
+        """The lane ahead, or the nearest one that a camera which looks sideways can see."""
+        below = down @ self.rays
+        aside = np.abs(np.cross(down, self.travel) @ self.rays) / np.maximum(below, 1e-6)
+        near = FARTHEST * below > 1
+        return near & (aside < width + aside[near].min(initial=np.inf))
+
+    def plane(self, down: np.ndarray) -> Ground | None:
+        """The one that lies about that way. A vehicle travels along the ground, which gives the pitch."""
+        if abs(down @ self.travel) > 0.3:
+            return None
+        down = _unit(down - (down @ self.travel) * self.travel)
+        lane = self.lane(down)
+        ahead = lane & (self.sigma < LOOSEST)
+        if np.count_nonzero(ahead & self.measured) < 20:
+            return None
+        tolerance = np.hypot(self.sigma, ROUGHNESS)
+        n, sigma = _fit(self.rays[:, ahead], self.d[ahead], tolerance[ahead], down, self.travel)
+        ratio = self.d / np.maximum(n @ self.rays, 1e-4)
+        on, sure = np.abs(ratio - 1) < 2 * tolerance, self.measured & (self.sigma < LOOSEST)
+        agreeing, share = on[ahead].mean(), (on & sure)[lane].mean()
+        beneath = (sure & (ratio < 1 / BENEATH))[self.lane(down, AROUND)].mean()
+        if agreeing < LEAST_SHARE or share < MEASURED or _unit(n) @ down < 0.95:
+            return None
+        shared = BIAS / np.median(self.flow[on & ahead])
+        return Ground(n, float(np.hypot(sigma / agreeing, shared)), share, float(beneath))
+
+
+def upright_down(travel: np.ndarray) -> np.ndarray:
+    """Down, for a camera whose rows are level. It may look ahead, back, sideways or straight down."""
+    down = np.cross(travel, [1, 0, 0]) if abs(travel[0]) < 0.7 else np.array([0, 1, 0]) - travel[1] * travel
+    return _unit(down) * np.copysign(1, down[1] + down[2] / 2)
+
+
+def find_ground(belief: Belief, grid: Grid) -> Ground | None:
+    """For an upright camera, and a map that is measured all over."""
+    samples = Samples.of(belief, grid)
+    return samples.plane(upright_down(samples.travel))
+
+
+def _fit(
+    rays: np.ndarray, d: np.ndarray, tolerance: np.ndarray, down: np.ndarray, travel: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """A robust n, and the standard deviation of its length as a share."""
+    side = np.cross(down, travel)
+    n = down * _lowest_level(d / (down @ rays))
+    for slack in (4.5, 3, 1.5, 1.5, 1.5):
+        J = rays / np.maximum(n @ rays, 1e-4)
+        ratio = d * J[2]
+        weight = INDEPENDENT / len(d) / (tolerance * (1 + ((ratio - 1) / (slack * tolerance)) ** 2)) ** 2
+        tilt = np.outer(travel, travel) / PITCH_SIGMA**2 + np.outer(side, side) / ROLL_SIGMA**2
+        Z = (J * weight) @ J.T + (tilt + 1e-6 * np.eye(3)) / (n @ n)
+        n = np.linalg.solve(Z, (J * weight) @ ratio)
+    return n, float(np.sqrt(n @ np.linalg.solve(Z, n)) / (n @ n))
+
+
+def _unit(vector: np.ndarray) -> np.ndarray:
+    return vector / (np.linalg.norm(vector) + 1e-12)
+
+
+def _lowest_level(levels: np.ndarray) -> float:
+    """The inverse height that many pixels share and few lie beneath."""
+    levels = np.sort(np.log(levels))
+    on = np.searchsorted(levels, levels + 0.06) - np.searchsorted(levels, levels - 0.06)
+    return float(np.exp(levels[np.argmax(on - np.searchsorted(levels, levels - 0.12))]))

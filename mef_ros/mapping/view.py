@@ -1,0 +1,37 @@
+"""The dense map of one frame, with the motion that it was measured under."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mef_ros.filter.belief import KINEMATICS, TYPICAL, Belief, Disparities, Motion
+from mef_ros.frontend.flow import Flow
+from mef_ros.frontend.frame import Frame
+from mef_ros.mapping.plane import Ground
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """Lengths are in a unit of the map's own, which keeps its disparities well inside (0, 1)."""
+
+    frame: Frame
+    belief: Belief  # E leads to the reference
+    unit: float  # in the tracker's
+    measured: np.ndarray | None = None  # None if this frame has not been searched
+    ground: Ground | None = None
+    flow: Flow | None = None  # the caller's, back to the reference
+    seconds: float = 0.0  # since the reference
+    renewed: bool = False  # it is the reference from now on
+
+    @classmethod
+    def unknown(cls, frame: Frame, typical: float) -> View:
+        motion = Motion(np.eye(4), np.zeros(6), np.eye(KINEMATICS))
+        return cls(frame, Belief(motion, Disparities.unknown(frame.grey.shape)), TYPICAL / typical)
+
+    def regauged(self, factor: float) -> View:
+        """The same in a unit of length that is `factor` times as long."""
+        belief = Belief(self.belief.motion.regauged(factor), self.belief.pixels.regauged(factor))
+        ground = self.ground and replace(self.ground, n=self.ground.n * factor)
+        return replace(self, belief=belief, unit=self.unit * factor, ground=ground)

@@ -1,0 +1,1 @@
+"""What gives metres: one file for each kind of measurement."""

@@ -1,0 +1,102 @@
+"""Metres from the camera's height, above a plane that has shown itself to be the ground."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from mef_ros.errors import InputError
+from mef_ros.filter import se3
+from mef_ros.filter.grid import Grid
+from mef_ros.filter.scale import Measurement
+from mef_ros.mapping.plane import Ground, Samples, upright_down
+from mef_ros.mapping.view import View
+
+SIGMA = 0.03  # as a share: roads are not planes, and vehicles pitch
+NEARER = 1.5  # by this factor, a plane on another side is as likely to be the ground
+TURNED = 0.3  # radians of turning that show the vertical
+MIRRORED = 0.6  # the correlation of a floor with what is above it
+RAISED = 0.09  # the share of its surroundings that lie beneath a plane which is not the ground
+CONFIRMED = 3  # planes that had no rival, after which none is looked for
+
+NO_GROUND = "no textured ground is in view"
+NOT_UPRIGHT = "the ground may not be at the bottom of the image; give the camera's mounting"
+NOT_LOWEST = "things are seen beneath the surface below the camera, so it may be a table"
+MIRROR = "the floor mirrors what is above it"
+
+
+def down_of(mounting: np.ndarray) -> np.ndarray:
+    try:
+        T = np.array(mounting, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the mounting must be a 4×4 matrix of numbers: {error}") from error
+    if T.shape != (4, 4) or not np.isfinite(T).all():
+        raise InputError(f"the mounting must be a finite 4×4 matrix, not of shape {T.shape}")
+    if not np.allclose(T[:3, :3] @ T[:3, :3].T, np.eye(3), atol=0.02) or np.linalg.det(T[:3, :3]) < 0:
+        raise InputError("the mounting's upper left 3×3 is not a rotation")
+    return -T[2, :3]
+
+
+class GroundSensor:
+    def __init__(self) -> None:
+        self.doubt: str | None = None  # why the last view gave no ground
+        self._turns, self._confirmed = np.zeros((3, 3)), 0
+
+    def find(self, view: View, grid: Grid, down: np.ndarray | None) -> Ground | None:
+        """The likeliest plane; `doubt` tells whether it is the ground. `down` is known from the mounting."""
+        samples = Samples.of(view.belief, grid, view.measured)
+        ground, self.doubt = samples.plane(upright_down(samples.travel) if down is None else down), None
+        if ground is None:
+            self.doubt = NO_GROUND
+        elif down is None and not self._upright(samples, ground):
+            self.doubt = NOT_UPRIGHT
+        elif ground.beneath > RAISED:
+            self.doubt = NOT_LOWEST
+        elif _mirrored(ground, samples, view.frame.grey, grid):
+            self.doubt = MIRROR
+        return ground
+
+    def turned(self, E: np.ndarray) -> None:
+        """A vehicle turns about the vertical."""
+        turn = se3.log(E)[3:]
+        self._turns += np.outer(turn, turn) / (np.linalg.norm(turn) + 1e-9)
+
+    @staticmethod
+    def measure(ground: Ground, camera_height: float, unit: float) -> Measurement:
+        return Measurement(camera_height / (ground.height * unit), SIGMA**2 + ground.sigma**2, "height", True)
+
+    def _upright(self, samples: Samples, ground: Ground) -> bool:
+        """Whether the plane at the bottom of the image is the likeliest ground of those on all four sides."""
+        down, side = ground.n * ground.height, np.cross(ground.n * ground.height, samples.travel)
+        rivals = [-down, side, -side]
+        turned, axes = np.linalg.eigh(self._turns)
+        if turned[2] > max(TURNED, 4 * turned[1]):
+            if abs(axes[:, 2] @ down) < 0.7:
+                return False
+            rivals = [-down]
+        if self._confirmed >= CONFIRMED:
+            return True
+        for rival in filter(None, map(samples.plane, rivals)):
+            if rival.share > 2 * ground.share or (
+                rival.share > 0.5 and NEARER * rival.height < ground.height
+            ):
+                self._confirmed = -CONFIRMED
+                return False
+        self._confirmed += 1
+        return self._confirmed > 0
+
+
+def _mirrored(ground: Ground, samples: Samples, grey: np.ndarray, grid: Grid) -> bool:
+    """A mirror shows the ceiling as a plane beneath the floor, with the ceiling's own texture."""
+    down = ground.n * ground.height
+    rays = samples.rays[:, samples.lane(down) & samples.measured][:, ::2]
+    image = grey.astype(np.float32)
+    detail = cv2.blur(image, (3, 3)) - cv2.blur(image, (15, 15))
+    below = grid.sample(detail, grid.to_pixels(rays))
+    # The ceiling is nearer than its image, by a share that is not known.
+    above = rays[:, None] - down[:, None, None] * (down @ rays) * (1 + np.geomspace(0.15, 1, 60)[:, None])
+    where = grid.to_pixels(above / np.maximum(above[2], 0.05))
+    seen = grid.contains(where)
+    a, b = below * seen, grid.sample(detail, where) * seen
+    correlation = (a * b).sum(1) / np.sqrt((a * a).sum(1) * (b * b).sum(1) + 1e-9)
+    return bool(correlation[seen.sum(1) > 60].max(initial=0) > MIRRORED)

@@ -1,0 +1,34 @@
+"""The covariance of a step, such that a filter may add up successive ones as if they were independent."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from mef_ros.filter.optics import lens_error
+from mef_ros.tracking.locator import Fix
+from mef_ros.tracking.segment import Segment
+
+JITTER = 1.5  # P is given the keyframes, which are a little off too
+# A calibration that has proved wrong by some share is also wrong in ways that the window cannot learn.
+# Every motion is then too long or too short by about this many such shares, for a second or so.
+LENS = 3.0
+UNSEEN = 0.5  # scene depths and radians per second that an unseen camera may move
+
+
+def of_fix(fix: Fix, segment: Segment, rate: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray]:
+    """The pose's own jitter, and the drift."""
+    typical, initializer = segment.map.typical, segment.initializer
+    jitter = JITTER * fix.P * min(fix.noise, 1)
+    way, turn = LENS * lens_error(fix.window.optics, segment.map.grid) * rate.reshape(2, 3)
+    stretch = block_diag(np.outer(way, way), np.outer(turn, turn))
+    drift = interval * (stretch + np.outer(initializer.doubt, initializer.doubt))
+    if not initializer.started:  # a translation may go unnoticed
+        jitter = jitter + np.diag(np.repeat([1 / typical, 1], 3) * (initializer.parallax + 1e-5)) ** 2
+    return jitter, drift
+
+
+def of_coasting(rate: np.ndarray, typical: float, seconds: float) -> np.ndarray:
+    """Of a step that nobody saw. Its error goes on in the next ones, so it counts for a whole second."""
+    spread = np.abs(rate).reshape(2, 3).max(1) + [UNSEEN / typical, UNSEEN]
+    return np.diag(np.repeat(spread, 3) ** 2) * min(seconds, 60) * np.clip(seconds, 1, 60)

@@ -1,0 +1,184 @@
+"""The keyframes and anchors that share one unit of length. Its size is bounded: the stalest make room."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from mef_ros.filter import se3
+from mef_ros.filter.energy import Charbonnier
+from mef_ros.filter.grid import Grid
+from mef_ros.filter.observation import MIN_DEPTH_RATIO
+from mef_ros.filter.optics import READOUT, Optics, displacement
+from mef_ros.filter.window import ANCHOR, NOW, UNSEEN, VIEWS, Window, triangulate
+from mef_ros.frontend.patches import Matches, floored
+from mef_ros.native.tracking import CUT
+
+RECORD = np.dtype((np.void, ANCHOR.itemsize))  # copied whole, which is much quicker than field by field
+KEYFRAMES = 128
+CAPACITY = 8  # the anchors that are remembered, over those in view
+FIRST_VIEWS = 3  # that an anchor keeps for good; its others give way to newer ones
+UNKNOWN_DEPTH = 4.0  # the standard deviation of a new anchor's d, as a share
+RIM = 0.002  # the error of a view that no calibration explains, over its radius cubed
+STUCK = 1.0  # pixels from one keyframe to the next
+KNOWN_DEPTH = 0.15  # and that below which it carries the unit
+
+
+class LocalMap:
+    def __init__(self, grid: Grid, in_view: int, optics: Optics, typical: float) -> None:
+        capacity = CAPACITY * in_view
+        anchors = np.zeros(capacity, ANCHOR)
+        anchors["views"]["frame"] = UNSEEN
+        self.window = Window(
+            np.tile(np.eye(4), (KEYFRAMES, 1, 1)), np.zeros((KEYFRAMES, 9)), optics.mean.copy(), anchors
+        )
+        self.grid, self.typical = grid, typical  # the median d in view
+        self.optics = optics
+        self.count = 0  # of all keyframes so far
+        self.serials = np.zeros(KEYFRAMES + 1, int)  # each keyframe's number, from 1; 0 at UNSEEN
+        self.stamps = np.zeros(KEYFRAMES)
+        self.alive = np.zeros(capacity, bool)
+        self.born, self.seen, self.misses = np.zeros((3, capacity), int)  # two serials, and a count
+        self.confirmed = np.zeros(capacity, int)  # by how many keyframes
+        self.patches = np.zeros((capacity, CUT, CUT), np.float32)
+        self._cut_at = np.zeros((capacity, 3))
+        self._axes = np.zeros((capacity, 2, 3))  # of each patch in the scene, times d
+
+    def newest(self, count: int) -> np.ndarray:
+        """The places of the last keyframes, the oldest first."""
+        return np.argsort(self.serials[:-1])[-min(count, self.count) :]
+
+    def mean_rate(self) -> np.ndarray:
+        """The twist per second between the last two keyframes."""
+        places = self.newest(2)
+        earlier, later = self.window.poses[places]
+        return se3.log(se3.inverse(earlier) @ later) / np.ptp(self.stamps[places])
+
+    def centre_rate(self, place: int, following: Window) -> None:
+        """A keyframe's rate is known better once the next frame has been seen; the first one's only then."""
+        rate, first = self.window.rates[place], self.count == 1
+        change = (following.rates[NOW, :6] - rate[:6]) / (1 if first else 2)
+        rate[:6] += change
+        if first:
+            ids = np.flatnonzero(self.alive)
+            self.store(ids, triangulate(self.window.of(ids), Charbonnier(1, 1), 1))
+        else:  # the views have already shown how it turned during the readout
+            rate[6:] -= self.window.optics[READOUT] * change[3:]
+        following.rates[place] = rate
+
+    def known(self, ids: np.ndarray) -> np.ndarray:
+        """Which of them have had their depth measured."""
+        p, d = self.window.anchors["p"][ids], self.window.anchors["d"][ids]
+        return p < (KNOWN_DEPTH * np.maximum(d, self.typical)) ** 2
+
+    def project(self, ids: np.ndarray, pose: np.ndarray, rate: np.ndarray) -> np.ndarray:
+        """The anchors' pixels, n×2. Those far out of view are not displaced: a lens would fold them in."""
+        h, d, ratio = self.window.seen_from(pose, ids)
+        near = self.grid.contains(self.grid.to_pixels(h), -30)
+        h = np.where(ratio > MIN_DEPTH_RATIO, h + near * displacement(self.window.optics, rate, h, d), 1e3)
+        return self.grid.to_pixels(h).T
+
+    def warps(self, ids: np.ndarray, pose: np.ndarray) -> np.ndarray:
+        """How their patches would look from there."""
+        h, _, ratio = self.window.seen_from(pose, ids)
+        axes = (self._axes[ids].reshape(-1, 3) @ pose[:3, :3]).reshape(-1, 2, 3).T
+        return ((axes[:2] - h[:, None] * axes[2]) * (self.grid.focal / ratio)).transpose(2, 0, 1)
+
+    def observed(self, matches: Matches, pose: np.ndarray, rate: np.ndarray) -> Window:
+        """The matched anchors, with these matches as their views from the newest frame."""
+        window = replace(self.window.of(matches.ids), poses=self.window.poses.copy())
+        window = replace(window, rates=window.rates.copy())
+        window.poses[NOW], window.rates[NOW] = pose, rate
+        views = window.anchors["views"][:, NOW]
+        views["y"], views["frame"] = self.grid.normalise(matches.points.T).T, NOW
+        views["weight"] = self._weights(matches)
+        return window
+
+    def store(self, ids: np.ndarray, window: Window) -> None:
+        """Take over a corrected part of the window."""
+        self.window.anchors.view(RECORD)[ids] = window.anchors.view(RECORD)
+        self.window.anchors["views"]["frame"][ids, NOW] = UNSEEN
+        self.window = replace(window, anchors=self.window.anchors)
+
+    def parallax(self, ids: np.ndarray, pose: np.ndarray) -> np.ndarray:
+        """The angle between this view of each anchor and the one that its patch was cut from."""
+        return np.linalg.norm(pose[:3, 3] - self._cut_at[ids], axis=1) * self.window.anchors["d"][ids]
+
+    def set_patches(self, ids: np.ndarray, patches: np.ndarray, pose: np.ndarray) -> None:
+        """They are taken to face the camera that they were cut from."""
+        size = self.window.seen_from(pose, ids)[2] / self.grid.focal
+        self.patches[ids], self._cut_at[ids] = patches, pose[:3, 3]
+        self._axes[ids] = size[:, None, None] * pose[:3, :2].T
+
+    def add_keyframe(self, ids: np.ndarray, window: Window, stamp: float) -> int:
+        """Keep the newest frame of the window, with its views. Returns its place."""
+        self.store(ids, window)
+        place, views = self._vacate(), self.window.anchors["views"]
+        self.count += 1
+        self.serials[place], self.stamps[place] = self.count, stamp
+        self.window.poses[place], self.window.rates[place] = window.poses[NOW], window.rates[NOW]
+
+        serials = self.serials[views["frame"][ids, 1:]]
+        order = np.argsort(serials, axis=1)
+        self._confirm(ids, window.anchors["views"]["y"][:, NOW] - views["y"][ids, 1 + order[:, -1]])
+        slots = 1 + np.where(serials.min(1, initial=self.count) == 0, order[:, 0], order[:, FIRST_VIEWS])
+        for name in ("y", "weight"):
+            views[name][ids, slots] = window.anchors["views"][name][:, NOW]
+        views["frame"][ids, slots], self.seen[ids] = place, self.count
+        return place
+
+    def add_anchors(self, place: int, matches: Matches, patches: np.ndarray, d: np.ndarray) -> Matches:
+        """New ones, first seen in this keyframe at about these `d`. Returns them with their ids."""
+        ids = np.argsort(self.seen * self.alive, kind="stable")[: len(matches)]
+        anchors, pose = np.zeros(len(ids), ANCHOR), self.window.poses[place]
+        anchors["views"]["frame"], view = UNSEEN, anchors["views"][:, VIEWS - 1]
+        view["y"], view["frame"] = self.grid.normalise(matches.points.T).T, place
+        view["weight"] = self._weights(matches)
+        window = replace(self.window, anchors=self.without_depth(anchors, self.window, d))
+        self.store(ids, triangulate(window, Charbonnier(1, 1), 1))
+        self.alive[ids], self.born[ids], self.seen[ids], self.misses[ids] = True, self.count, self.count, 0
+        self.confirmed[ids] = 0
+        self.set_patches(ids, patches, pose)
+        return replace(matches, ids=ids)
+
+    def without_depth(self, anchors: np.ndarray, window: Window, d: np.ndarray | float) -> np.ndarray:
+        """Put these anchors back on the rays of their first views, at a d that is a mere guess."""
+        serials = self.serials[anchors["views"]["frame"]]
+        first = anchors["views"][
+            np.arange(len(anchors)), np.where(serials, serials, self.count + 1).argmin(1)
+        ]
+        poses, y = window.poses[first["frame"]], first["y"].T.astype(float)
+        rays = np.vstack([y - displacement(window.optics, np.zeros(9), y, 0), np.ones(len(anchors))]).T
+        length = np.linalg.norm(rays, axis=1)
+        anchors["origin"], anchors["ray"] = poses[:, :3, 3], (poses[:, :3, :3] @ rays[..., None])[..., 0]
+        anchors["ray"] /= length[:, None]
+        anchors["d"] = anchors["prior_d"] = d / length
+        anchors["p"] = anchors["prior_p"] = (UNKNOWN_DEPTH * np.maximum(d, self.typical)) ** 2
+        return anchors
+
+    def remove(self, ids: np.ndarray) -> None:
+        self.alive[ids], self.window.anchors["views"]["frame"][ids] = False, UNSEEN
+
+    def _confirm(self, ids: np.ndarray, flow: np.ndarray) -> None:
+        """What stays behind in the image fits a point at infinity, but may be dirt on the lens."""
+        moved = np.hypot(*flow.T) * self.grid.focal
+        stuck = moved < min(np.median(moved) / 4 - 0.1, STUCK) if len(ids) else False
+        self.confirmed[ids] = np.where(stuck, 0, self.confirmed[ids] + 1)
+
+    def _weights(self, matches: Matches) -> np.ndarray:
+        """Q⁻¹ in normalised coordinates. Calibrations are worst at the rim."""
+        rim = RIM * np.square(self.grid.normalise(matches.points.T)).sum(0) ** 1.5
+        return floored(matches.weights * self.grid.focal**2, rim)
+
+    def _vacate(self) -> int:
+        """A free place for a keyframe, or else that of the old one which the fewest anchors need."""
+        if self.count < KEYFRAMES - 1:
+            return self.count + 1
+        frames = self.window.anchors["views"]["frame"]
+        needed = np.bincount(frames[frames > NOW], minlength=KEYFRAMES)
+        older = self.newest(KEYFRAMES - 1)[: KEYFRAMES // 2]
+        place = int(older[needed[older].argmin()])
+        frames[frames == place] = UNSEEN
+        self.alive &= (frames != UNSEEN).any(1)
+        return place

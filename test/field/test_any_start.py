@@ -1,0 +1,39 @@
+"""A start that is right on a single plane, whichever way the camera faces it and moves."""
+
+import numpy as np
+import pytest
+from trial import run
+
+from mef_ros import Camera, Settings
+from mef_ros.simulation import flat
+
+CAMERA = Camera.from_fov(200, 150, 65)
+
+
+@pytest.mark.parametrize(
+    "way",
+    [
+        {"pitch": 90},
+        {"pitch": -90, "heading": 90},
+        {"pitch": 90, "heading": 30, "climb": -40},
+        {"pitch": 90, "climb": 85},
+        {"pitch": 50},
+        {"pitch": 55, "heading": 160, "climb": 25},
+    ],
+    ids=["from above", "from below", "descending", "taking off", "oblique", "backing away"],
+)
+def test_a_plane_invents_no_rotation(way):
+    trial = run(flat(50, CAMERA, **way), Settings())
+    assert trial.states[-1] == "tracking" or "two motions" in trial.estimates[-1].warnings[0]
+    errors = [trial.error(0, index)[1] for index in range(50)]
+    # Until there is parallax, a sideways step looks like a turn.
+    assert max(errors) < 2 and max(errors[15:]) < 0.7
+    assert trial.path(25)["ate_percent"] < 2
+    assert trial.depth(49)["bad25"] < 3
+
+
+def test_a_camera_that_looks_down_has_metres():
+    trial = run(flat(50, CAMERA), Settings(camera_height=1))
+    assert trial.estimates[-1].metric
+    assert trial.path(25)["length_ratio"] == pytest.approx(1, abs=0.05)
+    assert np.median(1 / trial.estimates[-1].disparity) == pytest.approx(1, abs=0.05)
