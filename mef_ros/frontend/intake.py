@@ -26,7 +26,7 @@ class Intake:
 
     def frames(self, image: np.ndarray) -> tuple[Frame, Frame]:
         """For the map, and finer for the anchors."""
-        grey, fine = self.rectify.grey(image)
+        grey, fine = self.rectify.greys(image)
         return Frame(grey, self._usable), Frame(fine, self._fine_usable)
 
     def flow(self, flow: np.ndarray, image: np.ndarray) -> Flow:

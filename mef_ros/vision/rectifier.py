@@ -47,7 +47,10 @@ class Rectifier:
         """The image as uint8, grey or BGR as it was given."""
         return self._bytes(self.resample(_plain(image)))
 
-    def grey(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def grey(self, image: np.ndarray) -> np.ndarray:
+        return self.greys(image)[0]
+
+    def greys(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At the maps' size, and at the fine camera's."""
         image = _plain(image)
         ideal = self._ideal(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if image.ndim == 3 else image)
