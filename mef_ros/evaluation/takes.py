@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from mef_ros.evaluation.trajectory import trajectory_figures
+from mef_ros.evaluation.trajectory import relative_errors, trajectory_figures
 
 TAKES = "forward", "backward", "late", "thinned", "blackout"
 BLACKOUT = 0.7  # seconds
@@ -33,24 +32,20 @@ class Take:
     ) -> dict[str, float]:
         """`truth` has a pose for each frame of the recording; the others, for each of the take."""
         truth, second = truth[self.frames], min(round(1 / np.median(np.diff(self.times))), len(poses) - 1)
-        errors = (_turns(truth, second).inv() * _turns(poses, second)).magnitude()
+        frames = np.arange(len(poses))
+        errors = np.radians(relative_errors(truth, poses, frames[:-second], frames[second:])[1])
         variances = np.cumsum(np.trace(covariances[:, 3:, 3:], axis1=1, axis2=2))
         honesty = np.sqrt(np.mean(errors**2 / (variances[second:] - variances[:-second])))
 
         # A camera cannot know its way in the dark, only where it comes out.
         seen = ~(self.dark | np.roll(self.dark, RETURNING))
         truth, poses = truth[seen], poses[seen]
-        since_start = [Rotation.from_matrix(p[0, :3, :3].T @ p[:, :3, :3]) for p in (truth, poses)]
+        since_start = relative_errors(truth, poses, np.zeros(len(poses), int), np.arange(len(poses)))[1]
         true, ours = (np.linalg.norm(p[second:, :3, 3] - p[:-second, :3, 3], axis=1) for p in (truth, poses))
         moving = (true > 0.7 * true.mean()) & (np.arange(len(true)) >= second // 2)
         units = ours[moving] / true[moving]
         return trajectory_figures(truth, poses, self.times[seen], metric=metric) | {
-            "rot_max_deg": float(np.degrees((since_start[0].inv() * since_start[1]).magnitude()).max()),
+            "rot_max_deg": float(since_start.max()),
             "scale_range": float(min(units.max() / max(units.min(), 1e-12), 99)) if units.any() else 99.0,
             "error_over_sigma": float(honesty),
         }
-
-
-def _turns(poses: np.ndarray, frames: int) -> Rotation:
-    rotations = Rotation.from_matrix(poses[:, :3, :3])
-    return rotations[:-frames].inv() * rotations[frames:]

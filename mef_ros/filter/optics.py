@@ -38,7 +38,7 @@ def lens_error(optics: np.ndarray, grid: Grid) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Optics:
-    """What the keyframes that have left the window say of them."""
+    """What earlier corrections of the window have said of them: the prior of the next."""
 
     mean: np.ndarray
     Z: np.ndarray

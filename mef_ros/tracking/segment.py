@@ -119,7 +119,7 @@ class Segment:
         local_map, initializer = self.map, self.initializer
         optics = local_map.optics if initializer.started else local_map.optics.held(local_map.window.optics)
         result = keyframes.adjust(local_map, optics, settings, initializer.started, initializer.proven)
-        if initializer.proven or (initializer.started and not initializer.doubt.any()):
+        if initializer.started and not initializer.doubt.any():
             local_map.optics = optics.learnt(result.window.optics, result.P[-OPTICS:, -OPTICS:])
 
     def _thinned(self, matches: Matches, frame: Frame, settings: Settings) -> Matches:

@@ -18,7 +18,7 @@ from mef_ros.tracking import covariance
 from mef_ros.tracking.clock import Tick
 from mef_ros.tracking.local_map import LocalMap
 from mef_ros.tracking.locator import FEWEST, Fix
-from mef_ros.tracking.motion_model import MotionModel
+from mef_ros.tracking.motion_model import MotionModel, Prediction
 from mef_ros.tracking.segment import Segment
 
 # The least support of a fix. One street looks much like the next, so a gap asks for more.
@@ -87,18 +87,18 @@ class Tracker:
             segment for segment in self._lost if self._time - segment.stamp < MEMORY and not tick.jumped
         ]
         eager = self._model.unseen > 0 or self._time - self._began <= max(EAGER, 1.5 * tick.interval)
+
+        def predictions(segment: Segment) -> list[Prediction]:
+            seconds = self._time - segment.stamp
+            return self._model.predictions(segment.last.pose, seconds, tick, segment.map.typical, settings)
+
         for segment in self._lost if eager or last.keyframe else []:
-            predictions = self._model.predictions(
-                segment.last.pose, self._time - segment.stamp, tick, segment.map.typical, settings
-            )
-            fix = segment.find(frame, None, [predictions[0].loosened()], AFTER_A_LOSS, settings, follow=eager)
+            likeliest = predictions(segment)[0].loosened()
+            fix = segment.find(frame, None, [likeliest], AFTER_A_LOSS, settings, follow=eager)
             if fix and fix.count >= 2 * FEWEST:
                 return segment, fix
-        segment = last.segment
-        predictions = self._model.predictions(
-            segment.last.pose, self._time - segment.stamp, tick, self.typical, settings
-        )
-        fix = segment.find(frame, flow, predictions, AFTER_A_JUMP if tick.jumped else SUPPORT, settings)
+        segment, least = last.segment, AFTER_A_JUMP if tick.jumped else SUPPORT
+        fix = segment.find(frame, flow, predictions(segment), least, settings)
         return (segment, fix) if fix else None
 
     def _arrive(
