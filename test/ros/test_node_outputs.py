@@ -25,6 +25,9 @@ def robot():
         robot.send_info(CAMERA)
         robot.mount("mast", FRAME, se3.compose(np.eye(3), [0, 0, -1]) @ MOUNTING)
         robot.send_until(lambda status: robot.heard["~/odom"], images(1)[0])
+        robot.send(images(1)[0], 11 * 10**8)
+        for topic in TOPICS:  # or an answer that is still under way would arrive after the reset
+            robot.at(topic, 11 * 10**8)
         robot.reset()
         for stamp, image in zip(range(EPOCH, LAST + 1, 10**8), images(COUNT), strict=True):
             robot.send(image, stamp)
