@@ -10,16 +10,18 @@ if TYPE_CHECKING:
     from mef_ros.errors import InputError
     from mef_ros.estimate import Estimate, State
     from mef_ros.odometer import Odometer
+    from mef_ros.sensors.imu_calibration import Imu
     from mef_ros.settings import Settings
     from mef_ros.vision.camera import Camera
 
 sys.meta_path.append(Redirect())
 
-__all__ = ["Camera", "Estimate", "InputError", "Odometer", "Settings", "State"]
+__all__ = ["Camera", "Estimate", "Imu", "InputError", "Odometer", "Settings", "State"]
 
 _HOMES = {
     "Camera": "vision.camera",
     "Estimate": "estimate",
+    "Imu": "sensors.imu_calibration",
     "InputError": "errors",
     "Odometer": "odometer",
     "Settings": "settings",

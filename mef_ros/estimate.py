@@ -45,8 +45,9 @@ class Estimate:
     disparity_sigma: np.ndarray  # its standard deviation
     image: np.ndarray  # the grey uint8 frame in the maps' geometry
     camera: Camera  # the maps' pinhole model
-    scale_source: str  # "height", "speed", or "none" until one of them has given the scale
+    scale_source: str  # "height", "speed", "imu", or "none" until one of them has given the scale
     warnings: tuple[str, ...] = ()  # what makes this estimate doubtful, in words for the user
+    up: np.ndarray | None = None  # the vertical in the first optical frame, if an IMU tells it
 
     @property
     def metric(self) -> bool:
@@ -56,6 +57,11 @@ class Estimate:
     def sure(self) -> np.ndarray:
         """Which pixels of the disparity map to trust."""
         return self.disparity_sigma <= SURE * self.disparity
+
+    @property
+    def depth(self) -> np.ndarray:
+        """Along the optical axis; NaN where unsure."""
+        return np.where(self.sure, 1 / self.disparity, np.float32("nan"))
 
     @property
     def twist(self) -> np.ndarray:

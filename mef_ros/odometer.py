@@ -12,7 +12,10 @@ from mef_ros.frontend.intake import Intake
 from mef_ros.frontend.pattern import Pattern
 from mef_ros.mapping.mapper import Mapper
 from mef_ros.parallel import Cores
-from mef_ros.sensors.ground import down_of
+from mef_ros.sensors.body import Body
+from mef_ros.sensors.imu_calibration import Imu
+from mef_ros.sensors.mounting import rigid
+from mef_ros.sensors.samples import Vector, reading
 from mef_ros.sensors.metres import Metres
 from mef_ros.settings import SPECS, Settings
 from mef_ros.tracking.clock import Clock
@@ -30,13 +33,22 @@ class Odometer:
     """Odometry and dense depth from one camera. Use it from one thread at a time."""
 
     def __init__(
-        self, camera: Camera, settings: Settings | None = None, *, mounting: np.ndarray | None = None
+        self, camera: Camera, settings: Settings | None = None, *, imu: Imu | None = None, mounting: np.ndarray | None = None
     ) -> None:
         self.camera, self.settings = camera, settings or Settings()
         self._cores = Cores(self.settings.threads)
         cv2.setNumThreads(1)  # its pool would fight ours for the same cores
+        self._imu = imu
         self.set_mounting(mounting)
         self.reset()
+
+    def add_imu(self, stamp: float, gyro: Vector, accel: Vector) -> None:
+        """In rad/s and m/s², gravity included, in the IMU's frame. Samples may run ahead of the images."""
+        self._body.add_imu(reading("add_imu", stamp, gyro, accel))
+
+    def add_twist(self, stamp: float, linear: Vector, angular: Vector) -> None:
+        """The base's, in m/s and rad/s along its own axes. Without a mounting, it gives only the speed."""
+        self._body.add_twist(reading("add_twist", stamp, linear, angular), self._mounting)
 
     def process(
         self, image: np.ndarray, stamp: float, *, speed: float | None = None, flow: np.ndarray | None = None
@@ -55,13 +67,14 @@ class Odometer:
             self.restart()
 
         clean = self._pattern.removed
+        aid = self._body.predict(stamp, tick, speed)
         step = self._tracker.advance(
-            clean(fine), tick, given and given.resized(intake.grid, intake.fine_grid), settings
+            clean(fine), tick, given and given.resized(intake.grid, intake.fine_grid), settings, aid
         )
         view, step = self._mapper.update(clean(frame), step, given, settings)
-        scale, ground = self._metres.update(
-            step, view, intake.grid, speed, tick.interval, settings, self._down
-        )
+        scale, ground = self._metres.update(step, view, intake.grid, settings, self._mounting)
+        self._body.correct(step, settings.carry_anchors, scale)
+        scale = self._metres.joined(self._body.unit)
         self._mapper.lean_to(ground, step.segment)
         motion, covariance = self._trajectory.extend(step, scale)
 
@@ -86,6 +99,7 @@ class Odometer:
         """Back to the origin, as if new."""
         self._clock, self._metres, self._trajectory = Clock(), Metres(), Trajectory()
         self._intake, self._pattern = Intake(self.camera, self.settings), Pattern()
+        self._body = Body(self._imu)
         self._start(TYPICAL)
 
     def restart(self) -> None:
@@ -94,7 +108,7 @@ class Odometer:
 
     def set_mounting(self, mounting: np.ndarray | None) -> None:
         """The optical frame in a base frame whose z is up, 4×4. It tells where the ground is."""
-        self._down = None if mounting is None else down_of(mounting)
+        self._mounting = None if mounting is None else rigid(mounting)
 
     def set_camera(self, camera: Camera) -> None:
         """Go on with another calibration."""
@@ -125,7 +139,7 @@ class Odometer:
             FROZEN: step.repeated and step.state is State.LOST,
             AMBIGUOUS: step.state is State.INITIALIZING and step.segment.initializer.started,
         }
-        return (*(text for text in holds if holds[text]), *self._metres.warnings)
+        return (*(text for text in holds if holds[text]), *self._metres.warnings, *self._body.warnings)
 
     def _intake_for(self, image: np.ndarray) -> Intake:
         source = self.camera.for_image(*image_size(image))

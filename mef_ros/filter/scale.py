@@ -16,6 +16,10 @@ GATE = 4.0  # standard deviations
 DISPUTE = 4  # gated measurements in a row that agree with each other
 
 
+def drift(turned: float, windowed: bool) -> float:
+    return math.hypot(DRIFT, DRIFT_IN_TURNS * turned) * (1 if windowed else TWO_FRAMES)
+
+
 @dataclass(frozen=True)
 class Measurement:
     metres: float
@@ -62,8 +66,20 @@ class Scale:
             self.metres, self._variance = metres, UNKNOWN
 
     def predict(self, turned: float, windowed: bool) -> None:
-        drift = math.hypot(DRIFT, DRIFT_IN_TURNS * turned)
-        self._variance += (drift if windowed else TWO_FRAMES * drift) ** 2
+        self._variance += drift(turned, windowed) ** 2
+
+    def joined(self, other: Measurement) -> Scale:
+        """With what the chain has found, which prevails if the two cannot both be right."""
+        if self.source == "none" or self.contradicts(other):
+            self.metres = other.metres if self.source == "none" else self.metres
+            return Scale(other.metres, other.variance, other.source) if other.decisive else self
+        gain = self._variance / (self._variance + other.variance)
+        metres = self.metres * (other.metres / self.metres) ** gain
+        return Scale(metres, (1 - gain) * self._variance, other.source if other.decisive else self._source)
+
+    def contradicts(self, other: Measurement) -> bool:
+        surprise = math.log(other.metres / self.metres) ** 2 / (self._variance + other.variance)
+        return self.source != "none" and surprise > GATE**2
 
     def correct(self, measurement: Measurement) -> None:
         innovation, variance = math.log(measurement.metres / self.metres), measurement.variance

@@ -81,6 +81,26 @@ class Prior:
 
 
 @dataclass(frozen=True, eq=False)
+class Tie:
+    """The other sensors' energy on some keyframes' poses, with all else that they depend on eliminated."""
+
+    frames: np.ndarray
+    poses: np.ndarray
+    Z: np.ndarray
+
+    def added_to(self, prior: Prior, window: Window) -> Prior:
+        """The prior's poses must be the window's. Those of our frames that it holds are held here too."""
+        offsets = [se3.log(se3.inverse(pose) @ window.poses[k]) for k, pose in zip(self.frames, self.poses)]
+        ours, theirs = np.nonzero(self.frames[:, None] == prior.frames)
+        ours, theirs = ((size * k[:, None] + np.arange(6)).ravel() for size, k in ((6, ours), (FRAME, theirs)))
+        Z, pull = prior.Z.copy(), np.zeros(len(prior.Z))
+        Z[np.ix_(theirs, theirs)] += self.Z[np.ix_(ours, ours)]
+        pull[theirs] = (self.Z @ np.ravel(offsets))[ours]
+        steps = _by_frame(-np.linalg.solve(Z, pull))
+        return replace(prior, poses=prior.poses @ [se3.exp(step[:6]) for step in steps], Z=Z)
+
+
+@dataclass(frozen=True, eq=False)
 class Correction:
     window: Window  # its views have their misfits, ½‖y − h‖²_Q⁻¹, and its anchors their p
     Z: np.ndarray  # of the prior's frames and the optics

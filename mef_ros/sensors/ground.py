@@ -5,7 +5,6 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from mef_ros.errors import InputError
 from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.scale import Measurement
@@ -23,18 +22,6 @@ NO_GROUND = "no textured ground is in view"
 NOT_UPRIGHT = "the ground may not be at the bottom of the image; give the camera's mounting"
 NOT_LOWEST = "things are seen beneath the surface below the camera, so it may be a table"
 MIRROR = "the floor mirrors what is above it"
-
-
-def down_of(mounting: np.ndarray) -> np.ndarray:
-    try:
-        T = np.array(mounting, float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the mounting must be a 4×4 matrix of numbers: {error}") from error
-    if T.shape != (4, 4) or not np.isfinite(T).all():
-        raise InputError(f"the mounting must be a finite 4×4 matrix, not of shape {T.shape}")
-    if not np.allclose(T[:3, :3] @ T[:3, :3].T, np.eye(3), atol=0.02) or np.linalg.det(T[:3, :3]) < 0:
-        raise InputError("the mounting's upper left 3×3 is not a rotation")
-    return -T[2, :3]
 
 
 class GroundSensor:

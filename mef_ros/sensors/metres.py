@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
@@ -10,11 +11,11 @@ import numpy as np
 from mef_ros.estimate import State
 from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
-from mef_ros.filter.scale import Scale
+from mef_ros.filter.scale import Measurement, Scale
+from mef_ros.sensors.body import Unit
 from mef_ros.mapping.plane import Ground
 from mef_ros.mapping.view import View
 from mef_ros.sensors.ground import GroundSensor
-from mef_ros.sensors.speed import SpeedSensor
 from mef_ros.settings import Settings
 from mef_ros.tracking.segment import Segment
 from mef_ros.tracking.tracker import Step
@@ -23,25 +24,23 @@ GUESSED = "tracking has started anew, so the unit of length is a guess and the h
 DISPUTED = "not metric: the surface beneath the camera is no longer at the ground's distance"
 
 
+OTHER_HEIGHT = "camera_height does not fit the metres of the IMU or the wheels"
+WORTH_FOLLOWING = 0.15  # the standard deviation of a scale that is better than an arbitrary unit
+
+
 class Metres:
     def __init__(self) -> None:
-        self._scale, self._speed, self._ground = Scale(), SpeedSensor(), GroundSensor()
+        self._scale, self._ground = Scale(), GroundSensor()
         self._scales: WeakKeyDictionary[Segment, Scale] = WeakKeyDictionary()  # each segment has its own unit
         self._guessed: WeakKeyDictionary[Segment, bool] = WeakKeyDictionary()
-        self._started = self._repeated = False
+        self._started = False
+        self._doubts: list[str] = []
         self.warnings: list[str] = []
 
     def update(
-        self,
-        step: Step,
-        view: View,
-        grid: Grid,
-        speed: float | None,
-        interval: float,
-        settings: Settings,
-        down: np.ndarray | None,
+        self, step: Step, view: View, grid: Grid, settings: Settings, mounting: np.ndarray | None
     ) -> tuple[Scale, Ground | None]:
-        """The step's scale, and the ground if the view has become the reference and shows it."""
+        """The scale by the camera's height, and the ground if the view has become the reference."""
         segment, motion, height = step.segment, view.belief.motion, settings.camera_height
         scale = self._scales.get(segment) or replace(self._scale)
         if step.revised:
@@ -50,40 +49,36 @@ class Metres:
             self._started = True
         self._scale = self._scales[segment] = scale
 
-        self._speed.add(None if step.unseen > 1.5 * interval and not self._repeated else speed, interval)
-        self._repeated, ground = step.repeated, None
+        ground = None
         if view.renewed:
             scale.predict(float(np.linalg.norm(se3.log(motion.E)[3:])), settings.carry_anchors)
             self._ground.turned(motion.E)
-        if (
-            view.measured is not None
-            and step.state is not State.INITIALIZING
-            and (view.renewed or scale.source == "none")
-        ):
-            ground = self._ground.find(view, grid, down) if height else None
-            by_speed = self._speed.measure(view.unit * motion.E[:3, 3], view.unit**2 * motion.P[:3, :3])
-            by_height = ground and self._ground.measure(ground, height, view.unit)
+        searched = view.measured is not None and step.state is not State.INITIALIZING
+        if height and searched and (view.renewed or scale.source == "none"):
+            ground = self._ground.find(view, grid, None if mounting is None else -mounting[2, :3])
+        if ground:
+            measurement = self._ground.measure(ground, height, view.unit)
             # The frames of one reference share their errors: vague ones must not add up to a sure scale.
-            measurement = by_speed or by_height
-            if (
-                measurement
-                and (by_speed or not self._ground.doubt)
-                and (view.renewed or measurement.decisive)
-            ):
+            if not self._ground.doubt and (view.renewed or measurement.decisive):
                 scale.correct(measurement)
-            elif measurement:
+            else:
                 scale.suggest(measurement.metres)
-        if view.renewed:
-            self._speed.restart()
 
-        self.warnings = []
-        if scale.source == "none":
-            self.warnings += [GUESSED] * self._guessed.get(segment, False) + [DISPUTED] * scale.disputed
-            self.warnings += [f"not metric: {self._ground.doubt}"] if height and self._ground.doubt else []
+        self._doubts = [GUESSED] * self._guessed.get(segment, False) + [DISPUTED] * scale.disputed
+        self._doubts += [f"not metric: {self._ground.doubt}"] if height and self._ground.doubt else []
         return scale, ground if view.renewed else None
+
+    def joined(self, unit: Unit) -> Scale:
+        """The step's scale: that by the height, together with what the IMU and the wheels have found."""
+        scale, self.warnings = self._scale, []
+        if unit.sigma < WORTH_FOLLOWING:
+            found = Measurement(math.exp(unit.logarithm), unit.sigma**2, unit.source)
+            self.warnings = [OTHER_HEIGHT] * (found.decisive and scale.contradicts(found))
+            scale = scale.joined(found)
+        self.warnings += self._doubts if scale.source == "none" else []
+        return scale
 
     def forget_height(self) -> None:
         """It has been given anew."""
         for segment, scale in self._scales.items():
-            if scale.source != "speed":
-                self._scales[segment] = scale.guessed()
+            self._scales[segment] = scale.guessed()

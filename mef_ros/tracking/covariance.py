@@ -7,6 +7,7 @@ from scipy.linalg import block_diag
 
 from mef_ros.filter.optics import lens_error
 from mef_ros.tracking.locator import Fix
+from mef_ros.tracking.motion_model import MotionModel
 from mef_ros.tracking.segment import Segment
 
 JITTER = 1.5  # P is given the keyframes, which are a little off too
@@ -28,7 +29,9 @@ def of_fix(fix: Fix, segment: Segment, rate: np.ndarray, interval: float) -> tup
     return jitter, drift
 
 
-def of_coasting(rate: np.ndarray, typical: float, seconds: float) -> np.ndarray:
+def of_coasting(model: MotionModel, typical: float, seconds: float) -> np.ndarray:
     """Of a step that nobody saw. Its error goes on in the next ones, so it counts for a whole second."""
-    spread = np.abs(rate).reshape(2, 3).max(1) + [UNSEEN / typical, UNSEEN]
-    return np.diag(np.repeat(spread, 3) ** 2) * min(seconds, 60) * np.clip(seconds, 1, 60)
+    spread = np.repeat(np.abs(model.rate).reshape(2, 3).max(1) + [UNSEEN / typical, UNSEEN], 3)
+    if aid := model.aid:  # a sensor's error goes on for as long as the camera is blind
+        spread = np.where(aid.known, aid.sigma * np.sqrt(max(2 * model.unseen, 1)), spread)
+    return np.diag(spread**2) * min(seconds, 60) * np.clip(seconds, 1, 60)

@@ -45,6 +45,7 @@ class Initializer:
         self._map = local_map
         self.started = False  # there is a translation, and depth
         self.proven = False
+        self.since = 1  # the serial of the keyframe at which the present explanation begins
         self.doubt = np.zeros(6)  # how far off the pose is if a rival is right that fits about as well
         self.parallax = self._contested = 0.0
         self.expected_speed = 0.0  # gives the unit; without it the scene is as deep as the last
@@ -68,7 +69,7 @@ class Initializer:
             return fix, self.started, False
         if self.expected_speed and not self.started:
             self._match_speed(winner, baseline)
-        self.started = True
+        self.started, self.since = True, int(self._map.serials[baseline.frames[0]])
         return self._adopt(fix, winner, baseline, Charbonnier(settings.beta, settings.nu)), True, True
 
     def _baseline(self, fix: Fix) -> Baseline | None:

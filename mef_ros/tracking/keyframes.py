@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.optics import Optics
-from mef_ros.filter.window import UNSEEN, Correction, Prior, correct
+from mef_ros.filter.window import UNSEEN, Correction, Prior, Tie, correct
 from mef_ros.frontend import corners, patches
 from mef_ros.frontend.frame import Frame
 from mef_ros.frontend.patches import Matches
@@ -43,7 +43,7 @@ def keyframe_prior(
     return Prior(frames, poses[frames], optics.mean, block_diag(np.diag(sigmas**-2.0), optics.Z))
 
 
-def adjust(local_map: LocalMap, optics: Optics, settings: Settings, travels: bool, prune: bool) -> Correction:
+def adjust(local_map: LocalMap, optics: Optics, tie: Tie | None, settings: Settings, travels: bool, prune: bool) -> Correction:
     """Correct the newest keyframes together with all that they show. Views that do not fit are dropped."""
     frames, seen_in = local_map.newest(WINDOW + 1)[1:], local_map.window.anchors["views"]["frame"]
     recent = np.flatnonzero(
@@ -51,6 +51,7 @@ def adjust(local_map: LocalMap, optics: Optics, settings: Settings, travels: boo
     )
     ids = recent[np.count_nonzero(seen_in[recent] != UNSEEN, axis=1) > 1]
     prior = keyframe_prior(local_map, frames, local_map.window.poses, optics, travels)
+    prior = tie.added_to(prior, local_map.window) if tie else prior
     result = correct(local_map.window.of(ids), prior, Charbonnier(settings.beta, settings.nu), 2)
     anchors = result.window.anchors
 

@@ -15,6 +15,7 @@ from mef_ros.tracking.clock import Tick
 HORIZON = 0.5  # seconds beyond which the kinematics say nothing more
 STEADY = 0.5  # seconds
 COASTING = (0.3, 0.2), (2.5, 0.8)  # the least and the most seconds, for the translation and the rotation
+AIDED = 3.0, 0.002  # a factor on the error that other sensors claim, and the last pose's own in radians
 HELD = 1e-7  # the standard deviation of what must not move
 
 
@@ -54,9 +55,23 @@ class Prediction:
         return Prior(np.array([NOW]), self.pose[None], window.optics, np.diag(sigma**-2))
 
 
+@dataclass(frozen=True, eq=False)
+class Aid:
+    """The motion since the last frame, as other sensors have felt it."""
+
+    twist: np.ndarray
+    sigma: np.ndarray  # of the rates; infinite where they do not know
+    seconds: float
+
+    @property
+    def known(self) -> np.ndarray:
+        return np.isfinite(self.sigma)
+
+
 class MotionModel:
     def __init__(self) -> None:
         self.pose, self.rate = np.eye(4), np.zeros(6)
+        self.aid: Aid | None = None  # for the present frame
         self.unseen = 0.0  # seconds since a frame was located
         self._reliable = False  # the rate is that of the last two frames
         self._velocity = np.zeros(3)  # smoothed
@@ -85,11 +100,16 @@ class MotionModel:
         likeliest = Prediction(
             self.pose @ se3.exp(tick.interval * self.rate), sigma, self.rate, start, seconds
         )
+        aided = []
+        if (aid := self.aid) and aid.known.any():
+            step = np.where(aid.known, aid.twist, aid.seconds * self.rate)
+            sigma = np.minimum(sigma, AIDED[0] * aid.sigma * seconds + AIDED[1] * np.repeat([1 / typical, 1], 3))
+            aided = [Prediction(self.pose @ se3.exp(step), sigma, step / aid.seconds, start, seconds)]
         if tick.regular and self._reliable:
-            return [likeliest]
+            return [*aided, likeliest]
         times = [tick.interval, tick.stated] if tick.backwards else [tick.interval, 0]
         return [
-            likeliest.loosened(),
+            *(prediction.loosened() for prediction in [*aided, likeliest]),
             *(likeliest.towards(start @ se3.exp(t * self.rate)) for t in times[not self.unseen :]),
         ]
 
@@ -106,6 +126,8 @@ class MotionModel:
         self.unseen, self._reliable = self.unseen + tick.interval, False
         lasting = np.clip([2 * self._steady, self._steady / 2], *COASTING) * (not tick.jumped)
         self.rate = self.rate * np.repeat(self.unseen <= lasting, 3)
-        step = se3.exp(tick.interval * self.rate)
+        if aid := self.aid:
+            self.rate = np.where(aid.known, aid.twist / aid.seconds, self.rate)
+        step = se3.exp((aid.seconds if aid else tick.interval) * self.rate)
         self.pose = self.pose @ step
         return step

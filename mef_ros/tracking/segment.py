@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mef_ros.filter.window import FRAME, NOW, OPTICS, Window
+from mef_ros.filter.window import FRAME, NOW, OPTICS, Tie, Window
 from mef_ros.frontend import corners
 from mef_ros.frontend.flow import Flow
 from mef_ros.frontend.frame import Frame
@@ -39,6 +39,7 @@ class Segment:
     ) -> None:
         self.map, self.stamp = local_map, stamp  # of the last frame that was located
         self.initializer, self._relocalizer = Initializer(local_map), Relocalizer(local_map)
+        self.tie: Tie | None = None  # what the other sensors say of the keyframes
         none = Matches.none()
         self.keyframe = local_map.add_keyframe(
             none.ids, local_map.observed(none, pose, np.zeros(FRAME)), stamp
@@ -77,6 +78,7 @@ class Segment:
         if local_map.stamps[self.keyframe] == self.stamp:
             local_map.centre_rate(self.keyframe, fix.window)
         fix, contested, revised = self.initializer.review(fix, stamp, settings)
+        self.tie = None if revised else self.tie
         # Under an explanation that may be wrong, an outlier may be the very anchor that refutes it.
         kept = fix.inliers | (not self.initializer.proven)
         matches, self.stamp = fix.matches[kept], stamp
@@ -118,7 +120,7 @@ class Segment:
         """The optics learn nothing while there is a rival: they would hold a false explanation in place."""
         local_map, initializer = self.map, self.initializer
         optics = local_map.optics if initializer.started else local_map.optics.held(local_map.window.optics)
-        result = keyframes.adjust(local_map, optics, settings, initializer.started, initializer.proven)
+        result = keyframes.adjust(local_map, optics, self.tie, settings, initializer.started, initializer.proven)
         if initializer.started and not initializer.doubt.any():
             local_map.optics = optics.learnt(result.window.optics, result.P[-OPTICS:, -OPTICS:])
 

@@ -18,7 +18,7 @@ from mef_ros.tracking import covariance
 from mef_ros.tracking.clock import Tick
 from mef_ros.tracking.local_map import LocalMap
 from mef_ros.tracking.locator import FEWEST, Fix
-from mef_ros.tracking.motion_model import MotionModel, Prediction
+from mef_ros.tracking.motion_model import Aid, MotionModel, Prediction
 from mef_ros.tracking.segment import Segment
 
 # The least support of a fix. One street looks much like the next, so a gap asks for more.
@@ -57,8 +57,8 @@ class Tracker:
         self._last: Step | None = None
         self._time = self._began = 0.0
 
-    def advance(self, frame: Frame, tick: Tick, flow: Flow | None, settings: Settings) -> Step:
-        self._time += tick.interval
+    def advance(self, frame: Frame, tick: Tick, flow: Flow | None, settings: Settings, aid: Aid | None = None) -> Step:
+        self._time, self._model.aid = self._time + tick.interval, aid
         repeated = self._repeats.check(frame) and tick.regular and flow is None
         if self._last is None:
             segment, certain = self._begin(frame, flow, settings), 1e-12 * np.eye(6)
@@ -148,7 +148,7 @@ class Tracker:
         return replace(step, segment=self._begin(frame, flow, settings), keyframe=True)
 
     def _coast(self, segment: Segment, tick: Tick) -> Step:
-        drift = covariance.of_coasting(self._model.rate, self.typical, max(tick.stated, tick.interval))
+        drift = covariance.of_coasting(self._model, self.typical, max(tick.stated, tick.interval))
         return Step(State.LOST, segment, self._model.coast(tick), np.zeros((6, 6)), drift)
 
     def _begin(self, frame: Frame, flow: Flow | None, settings: Settings) -> Segment:
