@@ -14,11 +14,12 @@ from mef_ros.mapping.mapper import Mapper
 from mef_ros.parallel import Cores
 from mef_ros.sensors.body import Body
 from mef_ros.sensors.imu_calibration import Imu
+from mef_ros.sensors.metres import Metres
 from mef_ros.sensors.mounting import rigid
 from mef_ros.sensors.samples import Vector, reading
-from mef_ros.sensors.metres import Metres
 from mef_ros.settings import SPECS, Settings
 from mef_ros.tracking.clock import Clock
+from mef_ros.tracking.planar import Planar
 from mef_ros.tracking.tracker import Step, Tracker
 from mef_ros.tracking.trajectory import Trajectory
 from mef_ros.vision.camera import Camera
@@ -33,22 +34,36 @@ class Odometer:
     """Odometry and dense depth from one camera. Use it from one thread at a time."""
 
     def __init__(
-        self, camera: Camera, settings: Settings | None = None, *, imu: Imu | None = None, mounting: np.ndarray | None = None
+        self,
+        camera: Camera,
+        settings: Settings | None = None,
+        *,
+        imu: Imu | None = None,
+        mounting: np.ndarray | None = None,
     ) -> None:
         self.camera, self.settings = camera, settings or Settings()
         self._cores = Cores(self.settings.threads)
         cv2.setNumThreads(1)  # its pool would fight ours for the same cores
-        self._imu = imu
+        self._body = Body(None)
+        self.set_imu(imu)
         self.set_mounting(mounting)
         self.reset()
 
     def add_imu(self, stamp: float, gyro: Vector, accel: Vector) -> None:
         """In rad/s and m/s², gravity included, in the IMU's frame. Samples may run ahead of the images."""
+        if not self._body.imu:
+            raise InputError("add_imu needs the IMU's mounting: make the odometer with imu=Imu(…)")
         self._body.add_imu(reading("add_imu", stamp, gyro, accel))
 
-    def add_twist(self, stamp: float, linear: Vector, angular: Vector) -> None:
-        """The base's, in m/s and rad/s along its own axes. Without a mounting, it gives only the speed."""
-        self._body.add_twist(reading("add_twist", stamp, linear, angular), self._mounting)
+    def add_twist(
+        self, stamp: float, linear: Vector, angular: Vector, *, mounting: np.ndarray | None = None
+    ) -> None:
+        """The base's, in m/s and rad/s along its own axes. Without a mounting, it gives only the speed.
+
+        For the twist of another frame than the base, `mounting` is the optical frame in that one.
+        """
+        row = reading("add_twist", stamp, linear, angular)
+        self._body.add_twist(row, self._mounting if mounting is None else rigid(mounting))
 
     def process(
         self, image: np.ndarray, stamp: float, *, speed: float | None = None, flow: np.ndarray | None = None
@@ -74,8 +89,9 @@ class Odometer:
         view, step = self._mapper.update(clean(frame), step, given, settings)
         scale, ground = self._metres.update(step, view, intake.grid, settings, self._mounting)
         self._body.correct(step, settings.carry_anchors, scale)
-        scale = self._metres.joined(self._body.unit)
+        scale = self._metres.joined(self._body.unit, self._body.scale_doubt)
         self._mapper.lean_to(ground, step.segment)
+        step = self._planar.flattened(step, self._mounting) if settings.planar else step
         motion, covariance = self._trajectory.extend(step, scale)
 
         belief, metres = view.belief, scale.metres * view.unit
@@ -93,13 +109,15 @@ class Odometer:
             camera=intake.camera,
             scale_source=scale.source,
             warnings=self._warnings(step),
+            up=self._body.up(self._trajectory.pose),
         )
 
     def reset(self) -> None:
         """Back to the origin, as if new."""
         self._clock, self._metres, self._trajectory = Clock(), Metres(), Trajectory()
         self._intake, self._pattern = Intake(self.camera, self.settings), Pattern()
-        self._body = Body(self._imu)
+        self._planar = Planar()
+        self._body.reset()
         self._start(TYPICAL)
 
     def restart(self) -> None:
@@ -107,8 +125,14 @@ class Odometer:
         self._start(self._tracker.typical)
 
     def set_mounting(self, mounting: np.ndarray | None) -> None:
-        """The optical frame in a base frame whose z is up, 4×4. It tells where the ground is."""
+        """The optical frame in a base frame whose z is up, 4×4. It tells where the ground is, and the wheels."""
         self._mounting = None if mounting is None else rigid(mounting)
+
+    def set_imu(self, imu: Imu | None) -> None:
+        """Go on with another IMU, or without one. The samples so far are dropped."""
+        if imu is not None and not isinstance(imu, Imu):
+            raise InputError(f"imu must be an Imu, such as from Imu.from_file, not {type(imu).__name__}")
+        self._body.set_imu(imu)
 
     def set_camera(self, camera: Camera) -> None:
         """Go on with another calibration."""
@@ -139,7 +163,12 @@ class Odometer:
             FROZEN: step.repeated and step.state is State.LOST,
             AMBIGUOUS: step.state is State.INITIALIZING and step.segment.initializer.started,
         }
-        return (*(text for text in holds if holds[text]), *self._metres.warnings, *self._body.warnings)
+        return (
+            *(text for text in holds if holds[text]),
+            *self._metres.warnings,
+            *self._body.warnings,
+            *self._planar.warnings,
+        )
 
     def _intake_for(self, image: np.ndarray) -> Intake:
         source = self.camera.for_image(*image_size(image))

@@ -70,6 +70,7 @@ class Settings:
     camera_height: float = _setting(
         0.0, "Metres from the camera to the ground; gives the scale. 0: unknown.", 0, 1000, live=True
     )
+    planar: bool = _setting(False, "The robot stays on a flat floor: its z, roll and pitch stay zero.")
     mask_file: str = _setting("", "Image of the camera's size that is black where to ignore it.")
     mask_top: float = _setting(0.0, "Share of the image to ignore at the top.", 0, 0.45)
     mask_bottom: float = _setting(0.0, "Share of the image to ignore at the bottom.", 0, 0.45)

@@ -68,14 +68,19 @@ class Scale:
     def predict(self, turned: float, windowed: bool) -> None:
         self._variance += drift(turned, windowed) ** 2
 
+    def bound(self, other: Measurement) -> None:
+        """While it claims nothing, it stays as steady as it can without being plainly wrong."""
+        if self.source == "none":
+            reach = math.exp(2 * math.sqrt(other.variance)) if other.source == "none" else 1.0
+            self.metres = min(max(self.metres, other.metres / reach), other.metres * reach)
+
     def joined(self, other: Measurement) -> Scale:
-        """With what the chain has found, which prevails if the two cannot both be right."""
+        """With an independent estimate, which prevails if the two cannot both be right."""
         if self.source == "none" or self.contradicts(other):
-            self.metres = other.metres if self.source == "none" else self.metres
-            return Scale(other.metres, other.variance, other.source) if other.decisive else self
+            return Scale(other.metres, other.variance, other.source)
         gain = self._variance / (self._variance + other.variance)
-        metres = self.metres * (other.metres / self.metres) ** gain
-        return Scale(metres, (1 - gain) * self._variance, other.source if other.decisive else self._source)
+        source = other.source if gain > 0.5 or other.source == "speed" else self._source
+        return Scale(self.metres * (other.metres / self.metres) ** gain, (1 - gain) * self._variance, source)
 
     def contradicts(self, other: Measurement) -> bool:
         surprise = math.log(other.metres / self.metres) ** 2 / (self._variance + other.variance)

@@ -17,7 +17,10 @@ def exp(turn: np.ndarray) -> np.ndarray:
 def log(R: np.ndarray) -> np.ndarray:
     """Of less than half a turn."""
     axis = R.reshape(*R.shape[:-2], 9) @ _GENERATORS.T / 2
-    sine, cosine = np.sqrt((axis * axis).sum(-1)) + 1e-30, (R[..., 0, 0] + R[..., 1, 1] + R[..., 2, 2] - 1) / 2
+    sine, cosine = (
+        np.sqrt((axis * axis).sum(-1)) + 1e-30,
+        (R[..., 0, 0] + R[..., 1, 1] + R[..., 2, 2] - 1) / 2,
+    )
     return axis * (np.arctan2(sine, cosine) / sine)[..., None]
 
 

@@ -92,7 +92,9 @@ class Tie:
         """The prior's poses must be the window's. Those of our frames that it holds are held here too."""
         offsets = [se3.log(se3.inverse(pose) @ window.poses[k]) for k, pose in zip(self.frames, self.poses)]
         ours, theirs = np.nonzero(self.frames[:, None] == prior.frames)
-        ours, theirs = ((size * k[:, None] + np.arange(6)).ravel() for size, k in ((6, ours), (FRAME, theirs)))
+        ours, theirs = (
+            (size * k[:, None] + np.arange(6)).ravel() for size, k in ((6, ours), (FRAME, theirs))
+        )
         Z, pull = prior.Z.copy(), np.zeros(len(prior.Z))
         Z[np.ix_(theirs, theirs)] += self.Z[np.ix_(ours, ours)]
         pull[theirs] = (self.Z @ np.ravel(offsets))[ours]

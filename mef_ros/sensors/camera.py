@@ -10,13 +10,17 @@ from functools import cached_property
 import numpy as np
 
 from mef_ros.filter import se3, so3
-from mef_ros.filter.chain import JITTER, TURN, WAY, Links, Term
+from mef_ros.filter.chain import JITTER, TURN, WAY, Chain, Links, Solution, Term
+from mef_ros.filter.window import Tie
+from mef_ros.tracking.keyframes import WINDOW
 from mef_ros.tracking.segment import Segment
 from mef_ros.tracking.tracker import Step
 
-FINEST = 1e-4  # radians, and scene depths: no pose is known better
-STRETCH = 0.005, 0.1  # the error of a step as a share of its length: usually, and until a start is proven
+FINEST = 5e-5  # radians, and scene depths: no pose is known better
+STRETCH = 0.003, 0.02  # the error of a step as a share of its length: usually, and until a start is proven
 REVOKED = 0.05  # radians, and scene depths: the error of a pose whose explanation has been replaced
+LOOSE = 0.1  # and that of one which is free to move
+RIGID = 10.0  # times less drift is as good as none
 SIGNIFICANT = 30.0  # the squared length of a way, in standard deviations, that is surely no noise
 
 
@@ -35,18 +39,25 @@ class Sighting:
     noise: float  # the variance of that way
 
     @classmethod
-    def of(cls, step: Step, drift: np.ndarray, way: float, pose: np.ndarray | None) -> Sighting:
+    def of(cls, step: Step, drift: np.ndarray, last: Sighting | None, pose: np.ndarray | None) -> Sighting:
+        """`drift` has gathered since the `last` one. `pose` replaces the window's."""
         segment, typical = step.segment, step.segment.map.typical
         place, floor = segment.keyframe, _spread(FINEST, typical)
-        offset = None if pose is not None else se3.inverse(segment.map.window.poses[place]) @ segment.last.pose
-        stretch = way * STRETCH[not segment.initializer.proven]
+        offset = (
+            None if pose is not None else se3.inverse(segment.map.window.poses[place]) @ segment.last.pose
+        )
+        pose = segment.last.pose if pose is None else pose
+        stretch = (
+            np.linalg.norm((pose - (last.pose if last else pose))[:3, 3])
+            * STRETCH[not segment.initializer.proven]
+        )
         drift = drift + floor + np.diag([stretch**2] * 3 + [0] * 3)
         return cls(
             weakref.ref(segment),
             int(segment.map.serials[place]),
             place,
             offset,
-            segment.last.pose if pose is None else pose,
+            pose,
             step.keyframe,
             _root(step.jitter + floor),
             _root(drift),
@@ -54,8 +65,11 @@ class Sighting:
         )
 
     def refresh(self, segment: Segment) -> None:
-        kept = self.segment() is segment and segment.map.serials[self.place] == self.serial
-        if kept and self.offset is not None:
+        if (
+            self.offset is not None
+            and self.segment() is segment
+            and segment.map.serials[self.place] == self.serial
+        ):
             self.pose = segment.map.window.poses[self.place] @ self.offset
 
     def revoke(self, typical: float) -> None:
@@ -67,14 +81,17 @@ class Sighting:
 class Seen:
     """The motion of each link as the camera saw it. Where it saw none, `valid` is false."""
 
-    def __init__(self, sightings: Sequence[Sighting | None]) -> None:
+    def __init__(self, sightings: Sequence[Sighting | None], segment: Segment) -> None:
+        self._sightings = sightings
+        for each in filter(None, sightings):
+            each.refresh(segment)
         pairs = zip(sightings, sightings[1:])
         self.valid = np.array([bool(a and b and a.segment is b.segment) for a, b in pairs])
         poses = np.array([each.pose if each else np.eye(4) for each in sightings])
         back = so3.inverse(poses[:-1, :3, :3])
         self.R, self.way = back @ poses[1:, :3, :3], so3.apply(back, np.diff(poses[:, :3, 3], axis=0))
-        self.jitters = np.array([each.jitter if each else np.eye(6) for each in sightings[1:]])
-        self.drifts = np.array([each.drift if each else np.eye(6) for each in sightings[1:]])
+        self._jitters = np.array([each.jitter if each else np.eye(6) for each in sightings[1:]])
+        self._drifts = np.array([each.drift if each else np.eye(6) for each in sightings[1:]])
         self.noises = np.array([each.noise if each else 0.0 for each in sightings[1:]])
 
     @cached_property
@@ -84,20 +101,55 @@ class Seen:
     @cached_property
     def travelled(self) -> np.ndarray:
         """From 0 where the way may be noise, to 1 where it is far longer."""
-        return self.valid * np.maximum(1 - SIGNIFICANT * self.noises / (np.square(self.way).sum(1) + 1e-30), 0)
+        return self.valid * np.maximum(
+            1 - SIGNIFICANT * self.noises / (np.square(self.way).sum(1) + 1e-30), 0
+        )
 
-    def terms(self, links: Links) -> list[Term]:
+    def term(self, links: Links) -> Term:
+        return self._weighted(self.residuals(links), self._drifts, self._jitters)
+
+    def residuals(self, links: Links) -> Term:
+        """Of E against what the camera saw, with a jitter at either end; and the later jitter itself."""
         back, later = so3.inverse(self.R), links.later
         carried = np.zeros((len(back), 6, 6))  # Ad of the inverse motion
         carried[:, :3, :3] = carried[:, 3:, 3:] = back
         carried[:, :3, 3:] = -back @ so3.skew(self.way)
-        motion = Term.of(so3.apply(back, later[:, WAY] - self.way), so3.log(back @ links.R))
-        motion.residual += so3.apply(carried, links.earlier[:, JITTER]) - later[:, JITTER]
-        motion.later[:, :3, WAY], motion.later[:, 3:, TURN] = back, np.eye(3)
-        motion.earlier[..., JITTER], motion.later[..., JITTER] = carried, -np.eye(6)
-        jitter = Term.of(later[:, JITTER])
-        jitter.later[..., JITTER] = np.eye(6)
-        return [motion.weighted(self.drifts * self.valid[:, None, None]), jitter.weighted(self.jitters)]
+        term = Term.of(so3.apply(back, later[:, WAY] - self.way), so3.log(back @ links.R), later[:, JITTER])
+        term.residual[:, :6] += so3.apply(carried, links.earlier[:, JITTER]) - later[:, JITTER]
+        term.later[:, :3, WAY], term.later[:, 3:6, TURN] = back, np.eye(3)
+        term.earlier[:, :6, JITTER], term.later[..., JITTER] = carried, np.vstack([-np.eye(6), np.eye(6)])
+        return term
+
+    def tie(self, chain: Chain, solution: Solution, segment: Segment) -> Tie | None:
+        """The other sensors' energy on the keyframes that the window will move next.
+
+        Their poses are the window's to find, so the camera's word on them is taken out of the solution:
+        their jitter is free, and nothing drifts between them.
+        """
+        local_map, sightings = segment.map, self._sightings
+        oldest = max(local_map.count - WINDOW + 2, 2)
+        free = np.array(
+            [bool(each and each.segment() is segment and each.serial >= oldest) for each in sightings]
+        )
+        tied = {i: each.place for i, each in enumerate(sightings) if each and free[i] and each.keyframe}
+        if not (tied and segment.initializer.proven):
+            return None
+        links, which, loose = solution.links, free[1:, None, None], _root(_spread(LOOSE, local_map.typical))
+        drifts, jitters = (
+            np.where(which, RIGID * self._drifts, self._drifts),
+            np.where(which, loose, self._jitters),
+        )
+        terms = [self._weighted(self.residuals(links), drifts, jitters), *solution.terms[1:]]
+        solution = chain.solve(links, terms, JITTER if free[0] else None)
+        moments, frames = np.array(list(tied)), np.array(list(tied.values()))
+        offsets = (np.vstack([links.earlier[:1], links.later]) + solution.step)[moments, JITTER]
+        poses = local_map.window.poses[frames] @ [se3.exp(offset) for offset in offsets]
+        return Tie(frames, poses, np.linalg.inv(solution.covariance(moments, JITTER)))
+
+    def _weighted(self, residuals: Term, drifts: np.ndarray, jitters: np.ndarray) -> Term:
+        root = np.zeros((len(drifts), 12, 12))
+        root[:, :6, :6], root[:, 6:, 6:] = drifts * self.valid[:, None, None], jitters
+        return residuals.weighted(root)
 
 
 def _spread(angle: float, typical: float) -> np.ndarray:

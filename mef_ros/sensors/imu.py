@@ -7,27 +7,48 @@ E = (R, w) is the camera's motion, ℓ the IMU's place, s metres per unit, and �
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from mef_ros.filter import chain, so3
-from mef_ros.filter.chain import GRAVITY, LAG, MISALIGNMENT, SCALE, TURN, VELOCITY, WAY, Links, Term
+from mef_ros.filter import se3, so3
+from mef_ros.filter.chain import (
+    BIASES,
+    GRAVITY,
+    GYRO_BIAS,
+    LAG,
+    MISALIGNMENT,
+    SCALE,
+    TURN,
+    VELOCITY,
+    WAY,
+    Chain,
+    Links,
+    Term,
+)
 from mef_ros.native.inertial import integrate
 from mef_ros.sensors.imu_calibration import Imu
 from mef_ros.sensors.samples import Samples
+from mef_ros.tracking.motion_model import Aid
 
-BIASES = slice(chain.GYRO_BIAS.start, chain.ACCEL_BIAS.stop)
+G = 9.81  # m/s²
 ABSURD = 1e5
 # A calibration's noise is that of an IMU at rest. In use it shakes, and is not quite linear.
 IN_USE = 2.0
-ALIASED = 0.15, 0.03  # the least share of the shaking that stays in the integral, and the period at which all does
+ALIASED = (
+    0.15,
+    0.03,
+)  # the least share of the shaking that stays in the integral, and the period at which all does
+RECTIFIED = 0.5  # per second: shaking makes an accelerometer's bias wander
 NONLINEAR = 0.003  # as a share
 UNSAMPLED = np.array([2.0, 10.0])  # rad/s² and m/s³, in a gap
 LONGEST_GAP = 0.15  # seconds beyond the usual period,
 SLOWEST = 0.25  # and of that period
 SMOOTHED = 0.01  # seconds on either side; the lag's derivative must not follow the shaking
-EXCITED = 12.0  # the squared change of velocity, in standard deviations, that noise does not reach
+EXCITED = 5.0  # the mean squared change of velocity, in standard deviations, that noise does not reach
+SCALED = 0.1  # the scale's error below which gravity can be told from an acceleration
+BLIND = 0.5  # m/s of error, beyond which the IMU's velocity no longer carries the pose
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,23 +63,53 @@ class Increments:
 
 
 class ImuSensor:
-    def __init__(self, imu: Imu | None) -> None:
+    def __init__(self, imu: Imu) -> None:
         self.imu, self.samples = imu, Samples("the IMU", 6, ABSURD)
-        self.noise = np.ones(2)  # densities, of the gyro and the accelerometer
+        self.noise, self.walks = np.ones(2), np.ones(2)  # densities, of the gyro and the accelerometer
+        self.calm = False  # the last term held no acceleration
 
-    def advance(self, now: float) -> None:
-        self.samples.advance(now)
+    def add(self, row: tuple[float, ...]) -> None:
+        self.samples.add((row[0] - self.imu.timeshift_cam_imu, *row[1:]))
+
+    def reaches(self, start: float, end: float) -> bool:
+        """Whether there are samples in that time, or nearly."""
+        times = self.samples.rows[:, 0]
+        return bool(len(times) and times[0] < end + SLOWEST and times[-1] > start - SLOWEST)
+
+    def gravity(self, stamp: float) -> tuple[np.ndarray, float]:
+        """A first guess, and its error: the body may be accelerating."""
+        force = (
+            self.imu.T_cam_imu[:3, :3]
+            @ self.samples.mean(np.array([stamp - 0.2]), np.array([stamp + 0.02]))[0, 3:]
+        )
+        return -G * (force + 1e-9) / np.linalg.norm(force + 1e-9), G / 3
 
     def measure_noise(self) -> None:
         """From the calibration, and from how rough the latest samples are."""
-        assert self.imu
-        period, rough = self.samples.period, np.zeros(2)
+        imu, period, rough = self.imu, self.samples.period, np.zeros(2)
         recent = self.samples.rows[-max(round(1 / max(period, 1e-3)), 30) :, 1:]
-        if len(recent) > 2:
-            bends = np.abs(np.diff(recent, 2, axis=0)).reshape(-1, 2, 3).mean((0, 2))
-            rough = bends * np.sqrt(period * np.pi / 12) * np.clip(period / ALIASED[1], ALIASED[0], 1)
-        stated = np.array([self.imu.gyroscope_noise_density, self.imu.accelerometer_noise_density])
-        self.noise = np.hypot(IN_USE * stated + [1e-5, 1e-4], rough)
+        if len(recent) > 2:  # the density of a white noise with such second differences
+            rough = np.abs(np.diff(recent, 2, axis=0)).reshape(-1, 2, 3).mean((0, 2)) * np.sqrt(
+                period * np.pi / 12
+            )
+        stated = IN_USE * np.array(
+            [imu.gyroscope_noise_density + 1e-5, imu.accelerometer_noise_density + 1e-4]
+        )
+        self.noise = np.hypot(stated, rough * np.clip(period / ALIASED[1], ALIASED[0], 1))
+        stated = np.array([imu.gyroscope_random_walk, imu.accelerometer_random_walk]) + 1e-5
+        self.walks = np.hypot(stated, [0, RECTIFIED * rough[1]])
+
+    def aid(self, chain: Chain, start: float, end: float, scaled: bool) -> Aid:
+        links, aid = chain.ahead([chain.stamps[-1]] * 2, [start, end]), Aid.none(end - start)
+        if np.isfinite(gap := self.unsampled(links)[1]):
+            R, way, _ = self.predict(links)
+            aid.twist[:] = se3.log(se3.compose(R[0].T @ R[1], (way[1] - way[0]) @ R[0]))
+            turning = NONLINEAR * math.hypot(*aid.twist[3:]) / aid.seconds + UNSAMPLED[0] * gap
+            aid.sigma[3:] = math.hypot(chain.sigma(GYRO_BIAS), self.noise[0], turning)
+            metres = math.exp(chain.states[-1, SCALE])
+            speed = math.hypot(chain.sigma(VELOCITY) * metres, self.noise[1], UNSAMPLED[1] * gap**2)
+            aid.sigma[:3] = speed / metres if scaled and speed < BLIND else np.inf
+        return aid
 
     def unsampled(self, links: Links) -> np.ndarray:
         """The seconds of each link's longest gap beyond the usual period; infinite if that is too long."""
@@ -67,7 +118,6 @@ class ImuSensor:
         return np.where((excess < LONGEST_GAP) & (period < SLOWEST), excess, np.inf)
 
     def increments(self, links: Links) -> Increments:
-        assert self.imu
         earlier, lag = links.earlier, links.earlier[:, LAG]
         own = integrate(self.samples.rows, links.starts + lag, links.ends + lag, earlier[:, BIASES])
         axes = so3.exp(earlier[:, MISALIGNMENT]) @ self.imu.T_cam_imu[:3, :3]
@@ -76,18 +126,21 @@ class ImuSensor:
         return Increments(axes @ own["R"] @ so3.inverse(axes), v, p, J, axes)
 
     def predict(self, links: Links) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """R, the way and the later velocity that follow from the earlier states alone, in metres."""
-        assert self.imu
+        """R, the way and the later velocity that follow from the earlier states alone."""
         delta, dt, g = self.increments(links), links.seconds, links.earlier[:, GRAVITY]
-        v, lever = np.exp(links.earlier[:, SCALE, None]) * links.earlier[:, VELOCITY], self.imu.T_cam_imu[:3, 3]
+        s, lever = np.exp(links.earlier[:, SCALE, None]), self.imu.T_cam_imu[:3, 3]
+        v = s * links.earlier[:, VELOCITY]
         way = dt * (v + dt / 2 * g) + delta.p + lever - delta.R @ lever
-        return delta.R, way, so3.apply(so3.inverse(delta.R), v + dt * g + delta.v)
+        return delta.R, way / s, so3.apply(so3.inverse(delta.R), v + dt * g + delta.v) / s
 
     def residuals(self, links: Links, delta: Increments) -> Term:
         """Of the three equations above, in their own units."""
-        assert self.imu
         earlier, later, R, dt = links.earlier, links.later, links.R, links.seconds
-        s, s_later, lever = np.exp(earlier[:, SCALE, None]), np.exp(later[:, SCALE, None]), self.imu.T_cam_imu[:3, 3]
+        s, s_later, lever = (
+            np.exp(earlier[:, SCALE, None]),
+            np.exp(later[:, SCALE, None]),
+            self.imu.T_cam_imu[:3, 3],
+        )
         v, g, way = s * earlier[:, VELOCITY], earlier[:, GRAVITY], s_later * later[:, WAY]
         v_later = s_later * later[:, VELOCITY]
         term = Term.of(
@@ -97,7 +150,11 @@ class ImuSensor:
         )
         turn, speed, place, same = slice(0, 3), slice(3, 6), slice(6, 9), np.eye(3)
         A, B = term.earlier, term.later
-        B[:, turn, TURN], B[:, speed, TURN], B[:, place, TURN] = same, -R @ so3.skew(v_later), -R @ so3.skew(lever)
+        B[:, turn, TURN], B[:, speed, TURN], B[:, place, TURN] = (
+            same,
+            -R @ so3.skew(v_later),
+            -R @ so3.skew(lever),
+        )
         B[:, speed, VELOCITY], B[:, place, WAY] = s_later[..., None] * R, s_later[..., None] * same
         B[:, speed, SCALE], B[:, place, SCALE] = so3.apply(R, v_later), way
         A[:, speed, VELOCITY], A[:, place, VELOCITY] = -s[..., None] * same, -(s * dt)[..., None] * same
@@ -108,14 +165,17 @@ class ImuSensor:
         A[:, speed, MISALIGNMENT], A[:, place, MISALIGNMENT] = so3.skew(delta.v), so3.skew(delta.p)
         return term
 
-    def term(self, links: Links, inflation: np.ndarray) -> Term:
-        """`inflation` is a factor on each link's variance."""
+    def term(self, links: Links, inflation: np.ndarray, sigma: float) -> Term:
+        """`inflation` is a factor on each link's variance, and `sigma` the scale's error so far."""
         delta, dt, gap = self.increments(links), links.seconds, self.unsampled(links)[:, None]
         term, change = self.residuals(links, delta), delta.v + dt * links.earlier[:, GRAVITY]
         sizes = np.column_stack([np.square(links.later[:, TURN]).sum(1), np.square(change).sum(1)])
         variances = self.noise**2 * dt + NONLINEAR**2 * sizes + (UNSAMPLED * gap**2) ** 2
         variances *= inflation[:, None]
-        term.unobserved(np.minimum(EXCITED * variances[:, 1] / (sizes[:, 1] + 1e-30), 1))
+        excitation = float(np.mean(sizes[:, 1] / variances[:, 1]))
+        self.calm = excitation < EXCITED
+        if sigma < SCALED:  # noise alone would slowly drag it away
+            term.unobserved(EXCITED / max(excitation, EXCITED))
         term.rows[:, 6:] -= dt[..., None] / 2 * term.rows[:, 3:6]  # which makes the two independent
         variances = np.hstack([variances, variances[:, 1:] * dt**2 / 12])
         return term.weighted(np.repeat(variances**-0.5, 3, axis=1))
@@ -123,7 +183,9 @@ class ImuSensor:
     def _by_lag(self, links: Links, delta: Increments) -> np.ndarray:
         """A later span gains the rates at its end, and loses those at its start."""
         times = (np.array([links.starts, links.ends]) + links.earlier[:, LAG]).ravel()
-        rates = self.samples.mean(times - SMOOTHED, times + SMOOTHED).reshape(2, -1, 6) - links.earlier[:, BIASES]
+        rates = (
+            self.samples.mean(times - SMOOTHED, times + SMOOTHED).reshape(2, -1, 6) - links.earlier[:, BIASES]
+        )
         (w, w_end), (a, a_end) = (so3.apply(delta.axes, part) for part in (rates[..., :3], rates[..., 3:]))
         W = so3.skew(w)
         return np.hstack(

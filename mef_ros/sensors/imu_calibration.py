@@ -37,7 +37,11 @@ class Imu:
             raise InputError(f"T_cam_imu puts the IMU {distance:.0f} m from the camera: is it in metres?")
         for name in FIGURES:
             value, (low, high) = getattr(self, name), (-1e10, 1e10) if name == SHIFT else (0, 10)
-            if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= float(value) <= high:
+            if (
+                isinstance(value, bool)
+                or not isinstance(value, numbers.Real)
+                or not low <= float(value) <= high
+            ):
                 raise InputError(f"{name} must be a number between {low:g} and {high:g}, not {value!r}")
 
     @classmethod
@@ -74,7 +78,9 @@ def read_figures(*paths: Path) -> dict[str, Any]:
             in_body[is_camera] = _matrix(entries, "T_BS", path)
         elif not given:
             raise InputError(f"{path} is no IMU calibration: it has neither T_cam_imu nor a noise density")
-        if twice := [name for name in given if name in found and not np.array_equal(given[name], found[name])]:
+        if twice := [
+            name for name in given if name in found and not np.array_equal(given[name], found[name])
+        ]:
             raise InputError(f"{path} gives another {twice[0]} than {paths[0]}")
         found |= given
     beside = paths[0].absolute().parent.parent / "cam0" / "sensor.yaml"

@@ -8,14 +8,14 @@ from scipy.spatial.transform import Rotation
 from mef_ros.filter import so3
 from mef_ros.filter.chain import ACCEL_BIAS, GYRO_BIAS, LAG, MISALIGNMENT, Links
 from mef_ros.sensors.camera import Seen
-from mef_ros.sensors.imu import ImuSensor
-from mef_ros.sensors.kinematics import G
+from mef_ros.sensors.imu import G, ImuSensor
 
 # Beyond these, what the filter has learnt is no calibration but the trace of a fault.
 LIMITS = (GYRO_BIAS, 0.3), (ACCEL_BIAS, 1.5), (MISALIGNMENT, np.radians(10)), (slice(LAG, LAG + 1), 0.15)
 OUTLIER = 4.0  # the inflation of a link that does not fit
 JUDGED = 5  # links, most of which must fit
 PROBATION = 2, 10  # links that must have fitted before it is believed: at first, and after a fault
+PROVEN = 25  # links, after which a fault is taken to be new
 REST = 2.0, 60.0  # seconds for which it is left out after a fault: doubling from the first to the second
 PINNED = 0.05  # the share of the samples that lie at an axis's very extreme if it saturates
 
@@ -27,6 +27,11 @@ class Referee:
         self.fault: str | None = None
         self._fitted, self._rest, self._until = 0, REST[0] / 2, -np.inf
         self._misread: str | None = None
+        self._proven = False
+
+    @property
+    def never_right(self) -> bool:
+        return bool(self.warnings) and not self._proven
 
     @property
     def believed(self) -> bool:
@@ -44,14 +49,15 @@ class Referee:
         return not self._misread and not self._until - REST[1] <= now < self._until
 
     def judge(self, sensor: ImuSensor, links: Links, seen: Seen, inflation: np.ndarray) -> bool:
-        """Whether it may stay. `inflation` is infinite where it had no say."""
-        compared = seen.valid & np.isfinite(inflation)
+        """Whether it may stay."""
+        compared = seen.valid & np.isfinite(sensor.unsampled(links))
         if not compared[-1]:
             return True
         misfits = np.count_nonzero(inflation[compared][-JUDGED:] > OUTLIER)
         absurd = any(np.linalg.norm(links.later[-1, part]) > limit for part, limit in LIMITS)
         if not (absurd or 2 * misfits > JUDGED):
             self._fitted += bool(inflation[-1] <= OUTLIER)
+            self._proven |= self._fitted >= PROVEN
             return True
         self.fault, self._fitted = _cause(sensor, links, seen) or self.fault or MISMATCH, 0
         self._rest = min(2 * self._rest, REST[1])
@@ -79,7 +85,6 @@ def _misread(forces: np.ndarray) -> str | None:
 
 def _cause(sensor: ImuSensor, links: Links, seen: Seen) -> str | None:
     """From the raw samples, and the turn rates of the camera."""
-    assert sensor.imu
     rows, axes = sensor.samples.rows, sensor.imu.T_cam_imu[:3, :3]
     recent = np.abs(rows[rows[:, 0] > links.ends[-1] - 1.5, 1:])
     at_extreme = (recent == recent.max(0, initial=0)).sum(0)
@@ -93,7 +98,9 @@ def _cause(sensor: ImuSensor, links: Links, seen: Seen) -> str | None:
     if len(ours) < 3:
         return None
     best = Rotation.align_vectors(ours, felt + 1e-9)[0].as_matrix()
-    stated, turned, inverted = (_size(ours - felt @ R.T) / (_size(ours) + 1e-12) for R in (axes, best, axes.T))
+    stated, turned, inverted = (
+        _size(ours - felt @ R.T) / (_size(ours) + 1e-12) for R in (axes, best, axes.T)
+    )
     if stated > 0.25 and inverted < 0.2:
         return "its mounting is inverted; T_cam_imu must take points from the IMU's frame into the camera's"
     if stated > 0.15 and turned < stated / 2 and np.linalg.norm(so3.log(best @ axes.T)) > 0.1:

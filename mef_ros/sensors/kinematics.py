@@ -5,14 +5,59 @@ from __future__ import annotations
 import numpy as np
 
 from mef_ros.filter import so3
-from mef_ros.filter.chain import GRAVITY, GYRO_BIAS, SCALE, SIZE, TURN, VELOCITY, WAY, Links, Term
+from mef_ros.filter.chain import (
+    CALIBRATION,
+    GRAVITY,
+    JITTER,
+    SCALE,
+    SIZE,
+    TURN,
+    UNKNOWN,
+    VELOCITY,
+    WAY,
+    Chain,
+    Links,
+    Term,
+)
+from mef_ros.sensors.camera import Seen
+from mef_ros.sensors.imu import G, ImuSensor
 
-G = 9.81  # m/s²,
-G_SIGMA = 0.05  # anywhere on Earth
+DEPTH = 4.0  # metres: the first guess at the scene's
+# Standard deviations of the biases, the misalignment, the lag and the wheels' gain: at first, and per √s.
+CALIBRATED = np.repeat([0.05, 0.15, 0.02, 0.02, 0.015], [3, 3, 3, 1, 1])
+WALKS = np.repeat([5e-5, 3e-3, 2e-5, 2e-5, 2e-4], [3, 3, 3, 1, 1])
+G_SIGMA = 0.05  # m/s², anywhere on Earth
 TILTING = 1e-4  # rad/√s
 # So loose that they only hold what no sensor says anything about.
 ACCELERATION = 30.0  # scene depths per second²
 TURNING = 5.0  # rad/s
+
+
+def first_state(stamp: float, typical: float, scale: tuple[float, float] | None) -> Chain:
+    """`scale` is its logarithm and standard deviation, if they are known."""
+    mean, sigmas = np.zeros(SIZE), np.ones(SIZE)
+    mean[GRAVITY], sigmas[GRAVITY] = (0, G, 0), G
+    mean[SCALE], sigmas[SCALE] = scale or (np.log(DEPTH * typical), UNKNOWN)
+    sigmas[JITTER] = 1e-3 * np.repeat([1 / typical, 1], 3)
+    sigmas[VELOCITY], sigmas[CALIBRATION] = ACCELERATION / typical, CALIBRATED
+    return Chain(stamp, mean, sigmas)
+
+
+def guess(chain: Chain, stamp: float, seen: Seen, imu: ImuSensor | None) -> np.ndarray:
+    """The next state, to linearise at."""
+    state, seconds = chain.states[-1].copy(), stamp - chain.stamps[-1]
+    state[JITTER], state[TURN], state[WAY] = 0, 0, seconds * state[VELOCITY]
+    if seen.valid[-1]:
+        state[TURN], state[WAY], state[VELOCITY] = (
+            seen.turn[-1],
+            seen.way[-1],
+            seen.way[-1] @ seen.R[-1] / seconds,
+        )
+    elif imu and np.isfinite(imu.unsampled(link := chain.ahead([chain.stamps[-1]], [stamp]))[0]):
+        R, (state[WAY],), (state[VELOCITY],) = imu.predict(link)
+        state[TURN] = so3.log(R[0])
+    state[GRAVITY] = state[GRAVITY] @ so3.exp(state[TURN])
+    return state
 
 
 def motion(links: Links, typical: float) -> Term:
@@ -36,15 +81,13 @@ def motion(links: Links, typical: float) -> Term:
     return term.weighted(np.repeat(1 / sigmas, [3, 3, 3, 3, 1], axis=1))
 
 
-def drift(links: Links, walks: np.ndarray, rescaling: np.ndarray) -> Term:
-    """`walks` are the calibration's, per √s; `rescaling` is each link's standard deviation of the unit."""
-    part = slice(GYRO_BIAS.start, SIZE)
-    term, same = Term.of(links.later[:, part] - links.earlier[:, part]), np.eye(SIZE - part.start)
-    term.later[..., part], term.earlier[..., part] = same, -same
-    return term.weighted(1 / np.column_stack([walks * np.sqrt(links.seconds), rescaling]))
-
-
-def expected_scale(links: Links, logarithms: np.ndarray, sigmas: np.ndarray) -> Term:
-    term = Term.of(links.later[:, SCALE, None] - logarithms[:, None])
-    term.later[..., SCALE] = 1
-    return term.weighted(1 / sigmas[:, None])
+def drift(
+    links: Links, bias_walks: np.ndarray | None, rescaling: np.ndarray, scales: np.ndarray, sigmas: np.ndarray
+) -> Term:
+    """Of the calibration, and of the unit by `rescaling`. `scales` are known from elsewhere, to `sigmas`."""
+    part, later = slice(CALIBRATION.start, SIZE), links.later
+    term = Term.of(later[:, part] - links.earlier[:, part], later[:, SCALE, None] - scales[:, None])
+    same = np.eye(SIZE - part.start)
+    term.later[:, :-1, part], term.earlier[:, :-1, part], term.later[:, -1, SCALE] = same, -same, 1
+    walks = WALKS if bias_walks is None else np.concatenate([np.repeat(bias_walks, 3), WALKS[6:]])
+    return term.weighted(1 / np.column_stack([walks * np.sqrt(links.seconds), rescaling, sigmas]))

@@ -12,10 +12,10 @@ from mef_ros.estimate import State
 from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.scale import Measurement, Scale
-from mef_ros.sensors.body import Unit
 from mef_ros.mapping.plane import Ground
 from mef_ros.mapping.view import View
 from mef_ros.sensors.ground import GroundSensor
+from mef_ros.sensors.moments import Unit
 from mef_ros.settings import Settings
 from mef_ros.tracking.segment import Segment
 from mef_ros.tracking.tracker import Step
@@ -25,7 +25,7 @@ DISPUTED = "not metric: the surface beneath the camera is no longer at the groun
 
 
 OTHER_HEIGHT = "camera_height does not fit the metres of the IMU or the wheels"
-WORTH_FOLLOWING = 0.15  # the standard deviation of a scale that is better than an arbitrary unit
+VAGUE = 1.0  # the standard deviation of a scale's logarithm that says nothing
 
 
 class Metres:
@@ -68,13 +68,15 @@ class Metres:
         self._doubts += [f"not metric: {self._ground.doubt}"] if height and self._ground.doubt else []
         return scale, ground if view.renewed else None
 
-    def joined(self, unit: Unit) -> Scale:
+    def joined(self, unit: Unit, doubt: str | None) -> Scale:
         """The step's scale: that by the height, together with what the IMU and the wheels have found."""
-        scale, self.warnings = self._scale, []
-        if unit.sigma < WORTH_FOLLOWING:
+        scale, self.warnings = self._scale, [doubt] if doubt and self._scale.source == "none" else []
+        if unit.sigma < VAGUE:
             found = Measurement(math.exp(unit.logarithm), unit.sigma**2, unit.source)
-            self.warnings = [OTHER_HEIGHT] * (found.decisive and scale.contradicts(found))
-            scale = scale.joined(found)
+            scale.bound(found)
+            if found.source != "none" and found.decisive:
+                self.warnings += [OTHER_HEIGHT] * scale.contradicts(found)
+                scale = scale.joined(found)
         self.warnings += self._doubts if scale.source == "none" else []
         return scale
 

@@ -41,6 +41,9 @@ class Samples:
         self._noticed: dict[str, float] = {}  # flaws, and the time of the first image after each
         self._integral: tuple[np.ndarray, np.ndarray] | None = None
 
+    def __len__(self) -> int:
+        return len(self.rows)
+
     def add(self, row: tuple[float, ...]) -> None:
         self.heard = True
         if not (math.isfinite(row[0]) and math.hypot(*row[1:]) < self._largest):

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mef_ros.filter import se3, so3
-from mef_ros.filter.chain import SCALE, TURN, WAY, WHEEL_GAIN, Links, Term
+from mef_ros.filter.chain import SCALE, TURN, WAY, WHEEL_GAIN, Chain, Links, Term
 from mef_ros.sensors.camera import Seen
 from mef_ros.sensors.samples import Samples
+from mef_ros.tracking.motion_model import Aid
 
 FASTEST = 1e3  # m/s or rad/s; more is a broken sensor
 LONGEST_GAP = 1.0  # seconds
@@ -20,11 +21,16 @@ TURNING = 0.03, 0.1  # rad/s
 LEVER = 0.5  # metres from the axle at which a camera without a mounting may sit
 GATE = 16.0  # squared standard deviations
 ASKEW = 0.9  # the cosine between two ways that are not the same
+UNAIMED = 0.3  # radians
 LASTING = 3  # links in a row that make a fault
+LONGEST_SLIP = 15
+VAGUE = 0.5  # the scale's error beyond which no slip can be told
 
 STANDING = "the wheels' speed is zero while the camera travels: is their twist filled in?"
 SLIPPING = "the wheels' speed does not fit what the camera sees, so they may be slipping"
-ELSEWHERE = "the wheels point another way than the camera travels, so only their speed is used: check the mounting"
+ELSEWHERE = (
+    "the wheels point another way than the camera travels, so only their speed is used: check the mounting"
+)
 NOT_TURNING = "the wheels' turn rate does not fit what the camera sees, and is not used"
 
 
@@ -44,6 +50,10 @@ class WheelSensor:
 
     def __init__(self) -> None:
         self.samples = Samples("the wheels' speed", 7, FASTEST)  # the twist, and 1 if it is the camera's
+        self.reset()
+
+    def reset(self) -> None:
+        self._agreed = self._disputed = 0  # links in which the camera travelled
         self.faults = dict.fromkeys((STANDING, SLIPPING, ELSEWHERE, NOT_TURNING), 0)  # links in a row
         self._heading = np.zeros((3, 3))  # takes the wheels' way to the camera's, as it was last seen
 
@@ -51,6 +61,37 @@ class WheelSensor:
         if mounting is not None and np.isfinite(row).all():
             row = (row[0], *(se3.adjoint(se3.inverse(mounting)) @ row[1:]).tolist())
         self.samples.add((*row, float(mounting is not None)))
+
+    def add_speed(self, stamp: float, interval: float, speed: float) -> None:
+        """The camera's own, since the last frame."""
+        if abs(speed) < FASTEST:
+            for share in 0.999, 0:
+                self.add((stamp - share * interval, abs(speed), 0, 0, 0, 0, 0), None)
+
+    @property
+    def measuring(self) -> bool:
+        return self._agreed > 0 and not self.has(STANDING)
+
+    def outvoting(self) -> int:
+        """The links of slip, if they are so many that it is the scale which must be wrong."""
+        links = self._disputed
+        if links < np.clip(self._agreed, LASTING, LONGEST_SLIP):
+            return 0
+        self._disputed = self._agreed = 0
+        return links
+
+    def aid(self, chain: Chain, start: float, end: float, scaled: bool) -> Aid:
+        rolled, aid = self.rolled(chain.ahead([start], [end])), Aid.none(end - start)
+        metres = np.exp(chain.states[-1, SCALE] - chain.states[-1, WHEEL_GAIN])
+        way, turn = rolled.way[0] / metres, rolled.turn[0] * np.isfinite(rolled.turning[0])
+        aid.twist[:], aid.sigma[3:] = (
+            se3.log(se3.compose(so3.exp(turn), way)),
+            rolled.turning[0] / aid.seconds,
+        )
+        if scaled:  # without a mounting, the direction is the last one seen
+            across = min(rolled.across[0] / metres, UNAIMED * float(np.linalg.norm(way)))
+            aid.sigma[:3] = max(rolled.along[0] / metres, across) / aid.seconds
+        return aid
 
     def has(self, fault: str) -> bool:
         return self.faults[fault] >= LASTING
@@ -67,7 +108,9 @@ class WheelSensor:
         known &= aimed | heading.any(1) | (length < 2 * ALONG[0] * dt)
         along = np.hypot(ALONG[0] * dt + ALONG[1] * length, LEVER * angle * ~mounted)
         across = np.where(aimed, ACROSS[0] * dt + ACROSS[1] * length, np.inf)
-        turning = np.where(mounted & (not self.faults[NOT_TURNING]), TURNING[0] * dt + TURNING[1] * angle, np.inf)
+        turning = np.where(
+            mounted & (not self.faults[NOT_TURNING]), TURNING[0] * dt + TURNING[1] * angle, np.inf
+        )
         way = np.where(aimed[:, None], way, length[:, None] * _unit(heading))
         return Rolled(way, turn, *(np.where(known, sigma, np.inf) for sigma in (along, across, turning)))
 
@@ -80,8 +123,8 @@ class WheelSensor:
         term.later[:, :3, SCALE], term.later[:, :3, WHEEL_GAIN] = way, -gain * rolled.way
         return term
 
-    def term(self, links: Links, seen: Seen, scaled: bool) -> Term:
-        """Once the chain is `scaled`, a link that misses the camera's way is taken for slip."""
+    def term(self, links: Links, seen: Seen, sigma: float) -> Term:
+        """A link that misses the camera's way is taken for slip. `sigma` is the scale's error so far."""
         rolled = self.rolled(links, seen)
         term, length = self.residuals(links, rolled), np.linalg.norm(rolled.way, axis=1)
         moved = np.maximum(1 - GATE * (rolled.along / (length + 1e-30)) ** 2, 0)
@@ -91,14 +134,16 @@ class WheelSensor:
         along = heading[:, :, None] * heading[:, None]
         along[~heading.any(1)] = np.eye(3)
         root = np.zeros((len(length), 6, 6))
-        root[:, :3, :3] = along / rolled.along[:, None, None] + (np.eye(3) - along) / rolled.across[:, None, None]
+        root[:, :3, :3] = (
+            along / rolled.along[:, None, None] + (np.eye(3) - along) / rolled.across[:, None, None]
+        )
         root[:, 3:, 3:] = np.eye(3) / rolled.turning[:, None, None]
-        slip, skid = self._misfits(links, seen, rolled)
-        root[:, :3] *= ((slip < GATE) if scaled else (1 + slip / GATE) ** -0.5)[:, None, None]
+        slip, skid = self._misfits(links, seen, rolled, sigma)
+        root[:, :3] *= (slip < GATE)[:, None, None]
         root[:, 3:] *= (skid < GATE)[:, None, None]
         return term.weighted(root)
 
-    def review(self, links: Links, seen: Seen, scaled: bool) -> None:
+    def review(self, links: Links, seen: Seen, sigma: float) -> None:
         """Compare the newest link with the camera's."""
         way, turn, mounted, covered = (each[-1] for each in self._integrated(links))
         if not (seen.valid[-1] and covered):
@@ -106,15 +151,22 @@ class WheelSensor:
         dt, travelled = links.seconds[-1, 0], seen.travelled[-1] > 0.5
         rolling, angle = np.linalg.norm(way) > 4 * ALONG[0] * dt, np.linalg.norm(seen.turn[-1])
         metres = np.exp(links.later[-1, SCALE]) * np.linalg.norm(seen.way[-1])
-        found: dict[str, bool] = {}
-        if rolling or (travelled and metres > 4 * ALONG[0] * dt + (not mounted) * LEVER * np.linalg.norm(turn)):
+        found: dict[str, object] = {}
+        if rolling or (
+            travelled and metres > 4 * ALONG[0] * dt + (not mounted) * LEVER * np.linalg.norm(turn)
+        ):
             found[STANDING] = not rolling
         if rolling and travelled:
             found[ELSEWHERE] = mounted and _cosine(way, seen.way[-1]) < ASKEW
             self._heading = np.outer(_unit(seen.way[-1]), _unit(way))
         if mounted and max(angle, np.linalg.norm(turn)) > 4 * TURNING[0] * dt:
-            found[NOT_TURNING] = np.linalg.norm(turn - seen.turn[-1]) > 3 * (TURNING[0] * dt + TURNING[1] * angle)
-        found[SLIPPING] = scaled and self._misfits(links, seen, self.rolled(links, seen))[0][-1] > GATE
+            found[NOT_TURNING] = np.linalg.norm(turn - seen.turn[-1]) > 3 * (
+                TURNING[0] * dt + TURNING[1] * angle
+            )
+        if rolling:
+            found[SLIPPING] = self._misfits(links, seen, self.rolled(links, seen), sigma)[0][-1] > GATE
+            self._agreed += bool(travelled and not found[SLIPPING])
+        self._disputed = self._disputed + bool(travelled) if found.setdefault(SLIPPING, False) else 0
         self.faults |= {fault: (self.faults[fault] + 1) * bool(holds) for fault, holds in found.items()}
 
     def warnings(self) -> list[str]:
@@ -124,16 +176,20 @@ class WheelSensor:
         mean = self.samples.mean(links.starts, links.ends)
         way, turn, mounted = mean[:, :3] * links.seconds, mean[:, 3:6] * links.seconds, mean[:, 6] > 0.999
         way = so3.apply(so3.exp(turn * mounted[:, None] / 2), way)  # the chord of an arc
-        covered = (self.samples.gaps(links.starts, links.ends) < LONGEST_GAP) & (mounted | (mean[:, 6] < 0.001))
+        covered = (self.samples.gaps(links.starts, links.ends) < LONGEST_GAP) & (
+            mounted | (mean[:, 6] < 0.001)
+        )
         return way, turn, mounted, covered
 
     @staticmethod
-    def _misfits(links: Links, seen: Seen, rolled: Rolled) -> tuple[np.ndarray, np.ndarray]:
+    def _misfits(links: Links, seen: Seen, rolled: Rolled, sigma: float) -> tuple[np.ndarray, np.ndarray]:
         """Of the length and of the turn, against the camera's."""
         s = np.exp(links.later[:, SCALE] - links.later[:, WHEEL_GAIN])
-        slip = s * np.linalg.norm(seen.way, axis=1) - np.linalg.norm(rolled.way, axis=1)
+        length = np.linalg.norm(rolled.way, axis=1)
+        slip = (s * np.linalg.norm(seen.way, axis=1) - length) * (sigma < VAGUE)
+        variance = rolled.along**2 + s**2 * seen.noises + (min(sigma, VAGUE) * length) ** 2
         skid = np.square(rolled.turn - seen.turn).sum(1) / rolled.turning**2
-        return seen.valid * slip**2 / (rolled.along**2 + s**2 * seen.noises), seen.valid * skid
+        return seen.valid * slip**2 / variance, seen.valid * skid
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

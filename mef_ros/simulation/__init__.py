@@ -2,18 +2,23 @@
 
 from mef_ros.simulation.drives import crossing, long_drive, stop_and_go, street
 from mef_ros.simulation.hard import flat, hall
-from mef_ros.simulation.indoors import room
+from mef_ros.simulation.indoors import flight, room
+from mef_ros.simulation.sensors import IMU, imu_samples, twist_samples
 from mef_ros.simulation.sequence import Sequence, mounted, write_sequence
 
 __all__ = [
+    "IMU",
     "Sequence",
     "crossing",
     "flat",
+    "flight",
     "hall",
+    "imu_samples",
     "long_drive",
     "mounted",
     "room",
     "stop_and_go",
     "street",
+    "twist_samples",
     "write_sequence",
 ]

@@ -1,11 +1,11 @@
-"""A furnished room, filmed by hand."""
+"""A furnished room, filmed by hand or by a drone."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from mef_ros.simulation.scene import Paint, Scene, placed
-from mef_ros.simulation.sequence import OPTICAL, Sequence, turned
+from mef_ros.simulation.sequence import OPTICAL, Sequence, mounted, turned
 from mef_ros.simulation.textures import Tile
 from mef_ros.vision.camera import Camera
 
@@ -50,3 +50,26 @@ def room(
     return Sequence(
         _furnished(np.random.default_rng(seed)).faces(), camera, times, np.array(poses), OPTICAL, seed
     )
+
+
+def flight(
+    frames: int = 160, camera: Camera = CAMERA, *, seed: int = 0, rate: float = 20.0, hover: float = 0.0
+) -> Sequence:
+    """A drone that flies loops through the room at about 0.7 m/s, leaning into its accelerations.
+
+    With `hover`, it first stays where it is for so many seconds. The camera looks 15° down.
+    """
+    times = np.arange(frames) / rate
+
+    def way(t: float) -> np.ndarray:
+        s = np.logaddexp(0, 4 * (t - hover - 1)) / 4 if hover else t + 0.7 * seed
+        x, y, z = -0.9 + 0.6 * np.sin(1.1 * s), 1.1 * np.sin(0.6 * s - 0.4), 1.4 + 0.2 * np.sin(1.9 * s)
+        return np.array([x, y, z, -0.35 * y + 0.15 * np.sin(1.4 * s)])
+
+    poses = []
+    for t in times:
+        (x, y, z, yaw), push = way(t), (way(t + 0.01) - 2 * way(t) + way(t - 0.01)) / 0.01**2
+        forward, left, _ = np.degrees(push[:3] @ placed(0, 0, yaw)[:3, :3] / 9.81)
+        poses.append(placed(x, y, yaw, z=z) @ turned(0, forward, -left))
+    scene = _furnished(np.random.default_rng(seed))
+    return Sequence(scene.faces(), camera, times, np.array(poses), mounted(0, forward=0.1, pitch=15), seed)

@@ -43,7 +43,9 @@ def keyframe_prior(
     return Prior(frames, poses[frames], optics.mean, block_diag(np.diag(sigmas**-2.0), optics.Z))
 
 
-def adjust(local_map: LocalMap, optics: Optics, tie: Tie | None, settings: Settings, travels: bool, prune: bool) -> Correction:
+def adjust(
+    local_map: LocalMap, optics: Optics, tie: Tie | None, settings: Settings, travels: bool, prune: bool
+) -> Correction:
     """Correct the newest keyframes together with all that they show. Views that do not fit are dropped."""
     frames, seen_in = local_map.newest(WINDOW + 1)[1:], local_map.window.anchors["views"]["frame"]
     recent = np.flatnonzero(

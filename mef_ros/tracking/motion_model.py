@@ -63,9 +63,18 @@ class Aid:
     sigma: np.ndarray  # of the rates; infinite where they do not know
     seconds: float
 
+    @classmethod
+    def none(cls, seconds: float) -> Aid:
+        return cls(np.zeros(6), np.full(6, np.inf), seconds)
+
     @property
     def known(self) -> np.ndarray:
         return np.isfinite(self.sigma)
+
+    def improved(self, other: Aid) -> Aid:
+        """Each entry from the one that knows it better."""
+        twist = np.where(other.sigma < self.sigma, other.twist, self.twist)
+        return Aid(twist, np.minimum(self.sigma, other.sigma), self.seconds)
 
 
 class MotionModel:
@@ -103,7 +112,9 @@ class MotionModel:
         aided = []
         if (aid := self.aid) and aid.known.any():
             step = np.where(aid.known, aid.twist, aid.seconds * self.rate)
-            sigma = np.minimum(sigma, AIDED[0] * aid.sigma * seconds + AIDED[1] * np.repeat([1 / typical, 1], 3))
+            sigma = np.minimum(
+                sigma, AIDED[0] * aid.sigma * seconds + AIDED[1] * np.repeat([1 / typical, 1], 3)
+            )
             aided = [Prediction(self.pose @ se3.exp(step), sigma, step / aid.seconds, start, seconds)]
         if tick.regular and self._reliable:
             return [*aided, likeliest]

@@ -120,7 +120,9 @@ class Segment:
         """The optics learn nothing while there is a rival: they would hold a false explanation in place."""
         local_map, initializer = self.map, self.initializer
         optics = local_map.optics if initializer.started else local_map.optics.held(local_map.window.optics)
-        result = keyframes.adjust(local_map, optics, self.tie, settings, initializer.started, initializer.proven)
+        result = keyframes.adjust(
+            local_map, optics, self.tie, settings, initializer.started, initializer.proven
+        )
         if initializer.started and not initializer.doubt.any():
             local_map.optics = optics.learnt(result.window.optics, result.P[-OPTICS:, -OPTICS:])
 

@@ -57,7 +57,9 @@ class Tracker:
         self._last: Step | None = None
         self._time = self._began = 0.0
 
-    def advance(self, frame: Frame, tick: Tick, flow: Flow | None, settings: Settings, aid: Aid | None = None) -> Step:
+    def advance(
+        self, frame: Frame, tick: Tick, flow: Flow | None, settings: Settings, aid: Aid | None = None
+    ) -> Step:
         self._time, self._model.aid = self._time + tick.interval, aid
         repeated = self._repeats.check(frame) and tick.regular and flow is None
         if self._last is None:

@@ -1,6 +1,7 @@
 """Runs the odometer over a rendered scene, and says how it did."""
 
 import functools
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,13 +43,31 @@ def clean():
     return run(DRIVE)
 
 
-def run(sequence, settings=CAR, *, images=None, stamps=None, speeds=None, mounting=None):
-    odometer = Odometer(sequence.camera, settings, mounting=mounting)
+def run(
+    sequence,
+    settings=CAR,
+    *,
+    images=None,
+    stamps=None,
+    speeds=None,
+    mounting=None,
+    imu=None,
+    samples=(),
+    twists=(),
+):
+    """The IMU's `samples` and the `twists` are handed over in their order, a little ahead of the images."""
+    odometer = Odometer(sequence.camera, settings, mounting=mounting, imu=imu)
     images = images_of(sequence) if images is None else images
     stamps = sequence.times if stamps is None else stamps
     speeds = [None] * len(images) if speeds is None else speeds
-    frames = zip(images, stamps, speeds, strict=True)
-    return Trial(sequence, [odometer.process(image, stamp, speed=speed) for image, stamp, speed in frames])
+    feeds, estimates = [(odometer.add_imu, deque(samples)), (odometer.add_twist, deque(twists))], []
+    for image, stamp, speed in zip(images, stamps, speeds, strict=True):
+        for add, rows in feeds:
+            while rows and not stamp + 0.025 < rows[0][0] < stamp + 10:
+                row = rows.popleft()
+                add(row[0], row[1:4], row[4:])
+        estimates.append(odometer.process(image, stamp, speed=speed))
+    return Trial(sequence, estimates)
 
 
 @dataclass
@@ -64,6 +83,15 @@ class Trial:
             assert all(np.isfinite(array).all() for array in arrays), f"not finite at {e.stamp}"
         self.poses = np.array([estimate.pose for estimate in self.estimates])
         self.states = [str(estimate.state) for estimate in self.estimates]
+
+    @property
+    def said(self):
+        """Every warning, once."""
+        return "; ".join(dict.fromkeys(text for estimate in self.estimates for text in estimate.warnings))
+
+    @property
+    def first_metric(self):
+        return next((index for index, estimate in enumerate(self.estimates) if estimate.metric), None)
 
     def steps(self):
         """The distance from each frame to the next."""
