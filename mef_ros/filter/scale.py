@@ -68,12 +68,6 @@ class Scale:
     def predict(self, turned: float, windowed: bool) -> None:
         self._variance += drift(turned, windowed) ** 2
 
-    def bound(self, other: Measurement) -> None:
-        """While it claims nothing, it stays as steady as it can without being plainly wrong."""
-        if self.source == "none":
-            reach = math.exp(2 * math.sqrt(other.variance)) if other.source == "none" else 1.0
-            self.metres = min(max(self.metres, other.metres / reach), other.metres * reach)
-
     def joined(self, other: Measurement) -> Scale:
         """With an independent estimate, which prevails if the two cannot both be right."""
         if self.source == "none" or self.contradicts(other):

@@ -30,3 +30,9 @@ def inverse(R: np.ndarray) -> np.ndarray:
 
 def apply(R: np.ndarray, vector: np.ndarray) -> np.ndarray:
     return (R @ vector[..., None])[..., 0]
+
+
+def nearest(matrix: np.ndarray) -> np.ndarray:
+    """The rotation that is closest to a 3×3 matrix."""
+    U, _, Vt = np.linalg.svd(matrix)
+    return U * [1, 1, np.linalg.det(U @ Vt)] @ Vt

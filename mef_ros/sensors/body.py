@@ -27,6 +27,7 @@ MISFIT = 15.0  # of a link, beyond which the IMU's variance is inflated
 # Standard deviations of the scale's logarithm.
 CLAIMED = 0.05  # at which it is first called metres
 USABLE = 0.25  # at which a sensor's way is of use to the tracker
+MISLED = 0.02  # that an IMU may have added before its fault was found
 HINT = 0.2  # that the camera's height is given here; it counts in full in metres.py
 
 UNEXCITED = "not metric: the IMU needs a change of velocity"
@@ -159,12 +160,13 @@ class Body:
         moments, segment = self._moments, step.segment
         if links := self.wheels.outvoting():
             moments.doubt_unit(segment, links)
-        solution, believed = self._minimise(chain, seen, hint), self._referee.believed
+        solution = self._minimise(chain, seen, hint)
         if self._inertial and not self._referee.judge(self._inertial, chain.links, seen, moments.inflation):
             self._inertial = None
             chain.forget(INERTIAL, 0, kinematics.CALIBRATED[:-1])
-            if not believed or self.unit.source == "none":
-                chain.forget(slice(SCALE, SCALE + 1), self.unit.logarithm, UNKNOWN)
+            void = self.unit.source == "none" or self._referee.never_right
+            sigma = UNKNOWN if void else math.hypot(self.unit.sigma, MISLED)
+            chain.forget(slice(SCALE, SCALE + 1), self.unit.logarithm, sigma)
             solution = self._minimise(chain, seen, hint)
         if self.wheels.samples:
             self.wheels.review(chain.links, seen, self.unit.sigma)

@@ -34,12 +34,11 @@ from mef_ros.tracking.motion_model import Aid
 
 G = 9.81  # m/s²
 ABSURD = 1e5
+RANGES = (2.0,) * 3 + (15.0,) * 3  # no part saturates below these
 # A calibration's noise is that of an IMU at rest. In use it shakes, and is not quite linear.
 IN_USE = 2.0
-ALIASED = (
-    0.15,
-    0.03,
-)  # the least share of the shaking that stays in the integral, and the period at which all does
+# The least share of the shaking that stays in the integral, and the period at which all of it does.
+ALIASED = 0.15, 0.03
 RECTIFIED = 0.5  # per second: shaking makes an accelerometer's bias wander
 NONLINEAR = 0.003  # as a share
 UNSAMPLED = np.array([2.0, 10.0])  # rad/s² and m/s³, in a gap
@@ -67,8 +66,17 @@ class ImuSensor:
         self.imu, self.samples = imu, Samples("the IMU", 6, ABSURD)
         self.noise, self.walks = np.ones(2), np.ones(2)  # densities, of the gyro and the accelerometer
         self.calm = False  # the last term held no acceleration
+        self._before, self._extremes = (0.0,) * 7, [math.inf, *RANGES]
 
     def add(self, row: tuple[float, ...]) -> None:
+        """A value that stays at the largest that its axis has had is the end of the range."""
+        before, self._before = self._before, row
+        for axis in range(1, 7):
+            if self._extremes[axis] <= (size := abs(row[axis])) < ABSURD:
+                self._extremes[axis] = size
+                if row[axis] == before[axis] and row[0] != before[0]:
+                    self.samples.notice("saturated samples, which are left out; set a wider range")
+                    return
         self.samples.add((row[0] - self.imu.timeshift_cam_imu, *row[1:]))
 
     def reaches(self, start: float, end: float) -> bool:

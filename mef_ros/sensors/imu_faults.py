@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from mef_ros.filter import so3
 from mef_ros.filter.chain import ACCEL_BIAS, GYRO_BIAS, LAG, MISALIGNMENT, Links
@@ -11,15 +10,18 @@ from mef_ros.sensors.camera import Seen
 from mef_ros.sensors.imu import G, ImuSensor
 
 # Beyond these, what the filter has learnt is no calibration but the trace of a fault.
-LIMITS = (GYRO_BIAS, 0.3), (ACCEL_BIAS, 1.5), (MISALIGNMENT, np.radians(10)), (slice(LAG, LAG + 1), 0.15)
+LIMITS = (GYRO_BIAS, 0.3), (ACCEL_BIAS, 1.5), (MISALIGNMENT, np.radians(10))
+LONGEST_LAG = 0.15  # seconds
 OUTLIER = 4.0  # the inflation of a link that does not fit
 JUDGED = 5  # links, most of which must fit
-PROBATION = 2, 10  # links that must have fitted before it is believed: at first, and after a fault
+PROBATION = 2, 10  # links that must have fitted in a row before it is believed: at first, and after a fault
 PROVEN = 25  # links, after which a fault is taken to be new
 REST = 2.0, 60.0  # seconds for which it is left out after a fault: doubling from the first to the second
 PINNED = 0.05  # the share of the samples that lie at an axis's very extreme if it saturates
 
 UNUSED = "the IMU is not used: "
+MISMATCH = "it does not fit what the camera sees; check its mounting, its clock and the signs of its axes"
+LAGGING = f"its clock seems to be off by more than {LONGEST_LAG} s; synchronise it, or set timeshift_cam_imu"
 
 
 class Referee:
@@ -51,21 +53,19 @@ class Referee:
     def judge(self, sensor: ImuSensor, links: Links, seen: Seen, inflation: np.ndarray) -> bool:
         """Whether it may stay."""
         compared = seen.valid & np.isfinite(sensor.unsampled(links))
-        if not compared[-1]:
-            return True
         misfits = np.count_nonzero(inflation[compared][-JUDGED:] > OUTLIER)
         absurd = any(np.linalg.norm(links.later[-1, part]) > limit for part, limit in LIMITS)
-        if not (absurd or 2 * misfits > JUDGED):
-            self._fitted += bool(inflation[-1] <= OUTLIER)
+        lagging = abs(links.later[-1, LAG]) > LONGEST_LAG
+        if not (absurd or lagging or 2 * misfits > JUDGED):
+            fits = inflation[-1] <= OUTLIER
+            self._fitted = self._fitted + bool(fits and compared[-1]) if fits or self.believed else 0
             self._proven |= self._fitted >= PROVEN
             return True
-        self.fault, self._fitted = _cause(sensor, links, seen) or self.fault or MISMATCH, 0
+        likeliest = LAGGING if lagging and not absurd else self.fault or MISMATCH
+        self.fault, self._fitted = _cause(sensor, links, seen) or likeliest, 0
         self._rest = min(2 * self._rest, REST[1])
         self._until = links.ends[-1] + self._rest
         return False
-
-
-MISMATCH = "it does not fit what the camera sees; check its mounting, its clock and the signs of its axes"
 
 
 def _misread(forces: np.ndarray) -> str | None:
@@ -97,7 +97,7 @@ def _cause(sensor: ImuSensor, links: Links, seen: Seen) -> str | None:
     ours, felt = ours - ours.mean(0), felt - felt.mean(0)  # without the bias
     if len(ours) < 3:
         return None
-    best = Rotation.align_vectors(ours, felt + 1e-9)[0].as_matrix()
+    best = so3.nearest(ours.T @ felt)
     stated, turned, inverted = (
         _size(ours - felt @ R.T) / (_size(ours) + 1e-12) for R in (axes, best, axes.T)
     )

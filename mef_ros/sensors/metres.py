@@ -22,10 +22,7 @@ from mef_ros.tracking.tracker import Step
 
 GUESSED = "tracking has started anew, so the unit of length is a guess and the heading may be off"
 DISPUTED = "not metric: the surface beneath the camera is no longer at the ground's distance"
-
-
 OTHER_HEIGHT = "camera_height does not fit the metres of the IMU or the wheels"
-VAGUE = 1.0  # the standard deviation of a scale's logarithm that says nothing
 
 
 class Metres:
@@ -71,12 +68,12 @@ class Metres:
     def joined(self, unit: Unit, doubt: str | None) -> Scale:
         """The step's scale: that by the height, together with what the IMU and the wheels have found."""
         scale, self.warnings = self._scale, [doubt] if doubt and self._scale.source == "none" else []
-        if unit.sigma < VAGUE:
-            found = Measurement(math.exp(unit.logarithm), unit.sigma**2, unit.source)
-            scale.bound(found)
-            if found.source != "none" and found.decisive:
-                self.warnings += [OTHER_HEIGHT] * scale.contradicts(found)
-                scale = scale.joined(found)
+        found = Measurement(math.exp(unit.logarithm), unit.sigma**2, unit.source)
+        if found.source != "none" and found.decisive:
+            if scale.source == "none":  # so that the unit stays if the claim lapses
+                scale.metres = found.metres
+            self.warnings += [OTHER_HEIGHT] * scale.contradicts(found)
+            scale = scale.joined(found)
         self.warnings += self._doubts if scale.source == "none" else []
         return scale
 

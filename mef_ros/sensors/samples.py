@@ -17,6 +17,7 @@ AHEAD = 0.5  # after it
 OTHER_CLOCK = 600.0  # seconds; samples that are all further ahead will never be wanted
 LINGER = 2.0  # seconds for which a bad sample is spoken of
 PATIENCE = 1.0  # seconds without a sample
+GAP = 0.08  # seconds between two that are worth a word
 
 
 def reading(what: str, stamp: float, *vectors: Vector) -> tuple[float, ...]:
@@ -75,6 +76,8 @@ class Samples:
             self.rows, self._integral = rows[np.searchsorted(rows[:, 0], now - KEPT) :], None
             steps = np.sort(np.diff(self.rows[-40:, 0]))
             self.period = float(steps[len(steps) // 2]) if len(steps) else 0.0
+            if np.diff(self.rows[-len(due) - 1 :, 0]).max(initial=0) > max(GAP, 4 * self.period):
+                self.notice("gaps between its samples")
         noticed = {flaw: now if math.isnan(when) else when for flaw, when in self._noticed.items()}
         self._noticed = {flaw: when for flaw, when in noticed.items() if 0 <= now - when < LINGER}
 
