@@ -30,6 +30,13 @@ _RECORDING_OPTIONS: dict[str, tuple[str, type, str]] = {
     "image_topic": ("TOPIC", str, "which of a bag's cameras to use"),
     "info_topic": ("TOPIC", str, "its camera info, if that is not beside the image topic"),
     "speed_topic": ("TOPIC", str, "Odometry or TwistStamped in the bag, as the source of scale"),
+    "imu": ("FILE", Path, "a table of an IMU's samples, for metres and a level frame"),
+    "imu_topic": ("TOPIC", str, "the same from the bag"),
+    "imu_calibration": (
+        "FILE",
+        Path,
+        "Kalibr's or EuRoC's; may be repeated; default: imu.yaml, or /tf_static",
+    ),
 }
 _EXTRAS = {
     "disparity": "disparity/ and disparity_sigma/, the maps of every frame",
@@ -82,8 +89,8 @@ def _run(args: argparse.Namespace) -> int:
         closing["open"] = str(args.out / "report.html")
     for name, value in closing.items():
         print(f"{name:7}{_one_line(value)}")
-    if not summary.metric and not settings.camera_height and not args.speed_topic:
-        print("For metres, give --camera-height, or --speed-topic with a bag.")
+    if not (summary.metric or settings.camera_height or recording.source.sensors.present):
+        print("For metres, give --camera-height or --imu, or with a bag --speed-topic or --imu-topic.")
     return 0 if summary.complete else INTERRUPTED
 
 
@@ -113,8 +120,12 @@ def _demo(args: argparse.Namespace) -> None:
     from mef_ros.ros.demo import run_demo
 
     settings, recording = _settings(args), _recording_if_any(args)
+    if args.flight and recording:
+        raise InputError("--flight takes the place of an INPUT; give one of them")
     with _progress(args.frames or (recording.count if recording else None)) as progress:
-        summary = run_demo(recording, args.out, settings, frames=args.frames, progress=progress)
+        summary = run_demo(
+            recording, args.out, settings, frames=args.frames, flight=args.flight, progress=progress
+        )
     print(summary)
 
 
@@ -192,6 +203,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_settings(demo)
     demo.add_argument("--out", metavar="DIR", type=Path, default=Path("demo"), help="default: demo")
     demo.add_argument("--frames", metavar="N", type=int, help="stop after this many")
+    demo.add_argument("--flight", action="store_true", help="a rendered drone with an IMU, not the street")
 
     settings = command("settings", _show_settings, "print the settings as a config file")
     _add_settings(settings)
@@ -204,7 +216,10 @@ def _add_recording(parser: argparse.ArgumentParser, *, optional: bool) -> None:
     meaning = "a bag, a video, or a folder of images" + "; default: a rendered street" * optional
     group.add_argument("input", metavar="INPUT", type=Path, nargs="?" if optional else None, help=meaning)
     for name, (metavar, kind, meaning) in _RECORDING_OPTIONS.items():
-        group.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, type=kind, help=meaning)
+        action = "append" if name == "imu_calibration" else "store"
+        group.add_argument(
+            f"--{name.replace('_', '-')}", metavar=metavar, type=kind, action=action, help=meaning
+        )
     group.add_argument("--rectified", action="store_true", help="the images are undistorted already")
 
 

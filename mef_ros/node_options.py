@@ -20,6 +20,9 @@ class Options:
 
     config: str = _option("default", "Name or file of the settings. Single parameters override it.")
     camera_file: str = _option("", "Calibration file to use in place of camera_info.")
+    imu_file: str = _option(
+        "", "The IMU's calibration: its noise, its time shift, and its mounting in place of tf."
+    )
     rectified: str = _option(
         "auto",
         "Whether the images are rectified. auto: if the topic's name says so.",

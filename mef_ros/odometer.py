@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from types import EllipsisType
+
 import cv2
 import numpy as np
 
@@ -16,7 +18,7 @@ from mef_ros.sensors.body import Body
 from mef_ros.sensors.imu_calibration import Imu
 from mef_ros.sensors.metres import Metres
 from mef_ros.sensors.mounting import rigid
-from mef_ros.sensors.samples import Vector, reading
+from mef_ros.sensors.samples import Vector, as_row
 from mef_ros.settings import SPECS, Settings
 from mef_ros.tracking.clock import Clock
 from mef_ros.tracking.planar import Planar
@@ -53,17 +55,25 @@ class Odometer:
         """In rad/s and m/s², gravity included, in the IMU's frame. Samples may run ahead of the images."""
         if not self._body.imu:
             raise InputError("add_imu needs the IMU's mounting: make the odometer with imu=Imu(…)")
-        self._body.add_imu(reading("add_imu", stamp, gyro, accel))
+        self._body.add_imu(as_row("add_imu", stamp, gyro, accel))
 
     def add_twist(
-        self, stamp: float, linear: Vector, angular: Vector, *, mounting: np.ndarray | None = None
+        self,
+        stamp: float,
+        linear: Vector,
+        angular: Vector,
+        *,
+        mounting: np.ndarray | None | EllipsisType = ...,
     ) -> None:
         """The base's, in m/s and rad/s along its own axes. Without a mounting, it gives only the speed.
 
-        For the twist of another frame than the base, `mounting` is the optical frame in that one.
+        For the twist of another frame than the base, `mounting` is the optical frame in that one, or None.
         """
-        row = reading("add_twist", stamp, linear, angular)
-        self._body.add_twist(row, self._mounting if mounting is None else rigid(mounting))
+        row = as_row("add_twist", stamp, linear, angular)
+        if isinstance(mounting, EllipsisType):
+            self._body.add_twist(row, self._mounting)
+        else:
+            self._body.add_twist(row, None if mounting is None else rigid(mounting))
 
     def process(
         self, image: np.ndarray, stamp: float, *, speed: float | None = None, flow: np.ndarray | None = None
@@ -109,7 +119,7 @@ class Odometer:
             camera=intake.camera,
             scale_source=scale.source,
             warnings=self._warnings(step),
-            up=self._body.up(self._trajectory.pose),
+            up=None if settings.planar else self._body.up(self._trajectory.pose),
         )
 
     def reset(self) -> None:
@@ -120,12 +130,19 @@ class Odometer:
         self._body.reset()
         self._start(TYPICAL)
 
+    def rewind(self) -> None:
+        """As `reset`, to be given the same images and samples again: lengths now begin in the last unit."""
+        metres, sensor = self._metres.metres, self._body.imu
+        self._body = Body(sensor.imu if sensor else None)
+        self.reset()
+        self._metres = Metres(metres)
+
     def restart(self) -> None:
         """Forget the map and the motion. The pose goes on from where it is."""
         self._start(self._tracker.typical)
 
     def set_mounting(self, mounting: np.ndarray | None) -> None:
-        """The optical frame in a base frame whose z is up, 4×4. It tells where the ground is, and the wheels."""
+        """The optical frame in a base frame whose z is up, 4×4. It tells of the ground and the wheels."""
         self._mounting = None if mounting is None else rigid(mounting)
 
     def set_imu(self, imu: Imu | None) -> None:

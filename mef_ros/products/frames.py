@@ -7,10 +7,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from mef_ros.estimate import Estimate, State
-from mef_ros.filter import se3
+from mef_ros.filter import se3, so3
 
 T_BODY_OPTICAL = se3.compose(np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]]), np.zeros(3))
 UNKNOWN_SPEED = 100.0  # standard deviation in m/s of a velocity that has no scale
+LEVELLING = 1.0, 0.3  # the time constant in seconds, and the most rad/s
+
+
+class Origin:
+    """`T` is the first optical frame in odom, whose z is the IMU's vertical, or else the first base's z."""
+
+    def __init__(self, mounting: np.ndarray | None) -> None:
+        self.T = T_BODY_OPTICAL if mounting is None else mounting
+        self._nominal_up, self._sent = self.T[2, :3], False
+        self._child = np.zeros(3) if mounting is None else se3.inverse(mounting)[:3, 3]
+
+    def follow(self, estimate: Estimate) -> None:
+        """At once for the first pose. Later it tilts gently, and about the child, which so never jumps."""
+        x, y, z = self.T[:3, :3] @ (self._nominal_up if estimate.up is None else estimate.up)
+        angle, heading = np.arctan2(np.hypot(x, y), z), np.arctan2(x, y)
+        if self._sent:
+            seconds = min(estimate.interval, LEVELLING[0])
+            angle = seconds * min(angle / LEVELLING[0], LEVELLING[1])
+        if angle > 1e-12:
+            R = so3.exp(angle * np.array([np.cos(heading), -np.sin(heading), 0]))
+            pivot = (self.T @ estimate.pose @ [*self._child, 1])[:3]
+            self.T = se3.normalized(se3.compose(R, pivot - R @ pivot) @ self.T)
+        self._sent = True
 
 
 @dataclass(frozen=True, eq=False)

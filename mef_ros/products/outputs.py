@@ -62,7 +62,7 @@ class Outputs:
 
     def __init__(self, messages: Messages, odom_frame: str = "odom", *, invert_tf: bool = False):
         self._messages, self._odom_frame, self._invert_tf = messages, odom_frame, invert_tf
-        self._T_odom_start: np.ndarray | None = None
+        self._origin: frames.Origin | None = None
         self._trail = Trail()
         self._palette = Palette()
 
@@ -75,9 +75,9 @@ class Outputs:
         wanted: Container[str] = TOPICS,
     ) -> Iterator[tuple[str, Any]]:
         """`mounting` is the optical frame in `child`; None says that `child` is the optical frame."""
-        if self._T_odom_start is None:  # odom is where the base started, or the camera's z-up body
-            self._T_odom_start = frames.T_BODY_OPTICAL if mounting is None else mounting
-        movement = frames.movement(estimate, self._T_odom_start, np.eye(4) if mounting is None else mounting)
+        self._origin = self._origin or frames.Origin(mounting)
+        self._origin.follow(estimate)
+        movement = frames.movement(estimate, self._origin.T, np.eye(4) if mounting is None else mounting)
         if not movement.finite:
             raise FloatingPointError("the pose or its covariance is not finite")
         build = self._messages

@@ -1,10 +1,12 @@
-"""A camera's frames, with camera info and speed, from the topics of a bag."""
+"""A camera's frames, with camera info, twists and an IMU, from the topics of a bag."""
 
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,31 +14,33 @@ from typing import Any
 import numpy as np
 
 from mef_ros.errors import InputError
-from mef_ros.recording.frames import Shot, Source, Warnings
+from mef_ros.node_options import frame_name
+from mef_ros.recording.frames import AHEAD_NS, Sensors, Shot, Source, Warnings
 from mef_ros.recording.salvage import Message
 from mef_ros.recording.storage import Bag, absolute, missing_parts
 from mef_ros.recording.topics import cameras, is_depth
+from mef_ros.sensors.mounting import Frames
+from mef_ros.sensors.readings import IMUS, TWISTS, Reading, edge, nanoseconds
 from mef_ros.vision.camera import Camera
 from mef_ros.vision.camera_info import camera_from_info, is_rectified_topic
 from mef_ros.vision.pixels import decode_compressed, decode_raw
 
 IMAGES = RAW, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 INFO = "sensor_msgs/msg/CameraInfo"
-SPEEDS = (
-    "nav_msgs/msg/Odometry",
-    "geometry_msgs/msg/TwistStamped",
-    "geometry_msgs/msg/TwistWithCovarianceStamped",
-)
+STATIC, TF = "/tf_static", ("tf2_msgs/msg/TFMessage",)
+HELD = 30  # images
 SPEED_LIFE_NS = 500_000_000
+OTHER_CLOCK_NS = 2 * 10**9  # between a twist's stamp and that of the images recorded with it
 
 
 @dataclass(frozen=True)
 class Topics:
-    """What the user asked for. None leaves the choice to us, but for the speed, which is then not used."""
+    """What the user asked for. None leaves the camera to us, and does without a sensor."""
 
     image: str | None
     info: str | None
     speed: str | None
+    imu: str | None = None
 
 
 def open_bag(
@@ -47,28 +51,76 @@ def open_bag(
         warnings.add(f"{path} lacks parts that its metadata.yaml lists: {', '.join(missing[:5])}")
     image_topic = _image_topic(bag, asked.image)
     info_topic = _info_topic(bag, asked.info, image_topic, warnings) if wants_info else None
-    speed_topic = _checked(bag, asked.speed, SPEEDS, "speed") if asked.speed else None
+    speed_topic = _checked(bag, asked.speed, TWISTS, "speed") if asked.speed else None
+    imu_topic = _checked(bag, asked.imu, IMUS, "IMU") if asked.imu else None
     rectified = rectified or is_rectified_topic(image_topic)
     first_camera = _first_camera(bag, info_topic, rectified) if info_topic else None
+    sensed = [topic for topic in (speed_topic, imu_topic) if topic]
+    held = HELD if sensed else 0
 
     def shots() -> Iterator[Shot]:
         camera, speed, speed_time = first_camera, None, 0
-        for message in bag.messages({topic for topic in (image_topic, info_topic, speed_topic) if topic}):
+        waiting: deque[tuple[int, Shot]] = deque()  # for the readings that are recorded just after them
+        heard: list[tuple[int, Reading]] = []
+        for message in bag.messages({image_topic, *sensed, *filter(None, [info_topic])}):
+            while len(waiting) > held or (waiting and message.time - waiting[0][0] > AHEAD_NS):
+                yield _with_readings(*waiting.popleft(), heard, warnings)
             if message.topic == image_topic:
                 stamp, decode = _stamp_and_picture(bag, message, warnings)
                 fresh = message.time - speed_time <= SPEED_LIFE_NS
-                yield Shot(image_topic, stamp, decode, camera, speed if fresh else None)
+                waiting.append(
+                    (message.time, Shot(image_topic, stamp, decode, camera, speed if fresh else None))
+                )
                 continue
             try:
                 if message.topic == info_topic:
                     camera = camera_from_info(bag.content(message), rectified=rectified)
-                else:
-                    speed, speed_time = _speed(bag.content(message)), message.time
+                    continue
+                heard.append((message.time, reading := Reading.of(bag.content(message))))
+                if not reading.inertial and math.isfinite(length := math.hypot(*reading.values[:3])):
+                    speed, speed_time = length, message.time
             except InputError:
                 warnings.add(f"some messages on {message.topic} are unusable; the last good one holds")
+        yield from (_with_readings(*each, heard, warnings) for each in waiting)
 
     count = bag.topics[image_topic, RAW] + bag.topics[image_topic, COMPRESSED]
-    return Source(shots, count, image_topic, rectified=rectified)
+    sensors = _sensors(bag, image_topic, speed_topic, imu_topic)
+    return Source(shots, count, image_topic, rectified=rectified, sensors=sensors)
+
+
+def _with_readings(time: int, shot: Shot, heard: list[tuple[int, Reading]], warnings: Warnings) -> Shot:
+    """It takes all that were heard. Unlike an IMU, a twist can make do with the time of its recording."""
+    readings = []
+    for recorded, reading in heard:
+        expected = shot.stamp_ns + recorded - time
+        if not reading.inertial and abs(reading.stamp_ns - expected) > OTHER_CLOCK_NS:
+            warnings.add(
+                "some speeds are not stamped by the images' clock: using the times of their recording"
+            )
+            reading = reading._replace(stamp_ns=expected)
+        readings.append(reading)
+    heard.clear()
+    return replace(shot, readings=tuple(readings))
+
+
+def _sensors(bag: Bag, image_topic: str, speed_topic: str | None, imu_topic: str | None) -> Sensors:
+    frames = Frames()
+    for content in _contents(bag, STATIC) if STATIC in _named(bag, TF) else ():
+        for found in filter(None, map(edge, content.transforms)):
+            frames.add(*found)
+
+    def frame_of(topic: str) -> str:
+        return next((Reading.of(content).frame for content in _contents(bag, topic)), "")
+
+    camera = next((frame_name(image.header.frame_id) for image in _contents(bag, image_topic)), "")
+    base, imu = speed_topic and frame_of(speed_topic), imu_topic and frame_of(imu_topic)
+    return Sensors(frames, camera or "camera", base, imu or "")
+
+
+def _contents(bag: Bag, topic: str) -> Iterator[Any]:
+    for message in bag.messages({topic}):
+        with suppress(InputError):
+            yield bag.content(message)
 
 
 def _named(bag: Bag, kinds: tuple[str, ...]) -> list[str]:
@@ -128,7 +180,7 @@ def _stamp_and_picture(bag: Bag, message: Message, warnings: Warnings) -> tuple[
         image = bag.content(message)
     except InputError:
         return message.time, partial(bag.content, message)  # fails again, as this frame's fault
-    stamp = image.header.stamp.sec * 10**9 + image.header.stamp.nanosec
+    stamp = nanoseconds(image.header)
     if stamp == 0 and message.time > 10**9:  # a simulation's clock does start at zero
         warnings.add(f"images on {message.topic} have no stamp: using the times at which they were recorded")
         stamp = message.time
@@ -136,11 +188,3 @@ def _stamp_and_picture(bag: Bag, message: Message, warnings: Warnings) -> tuple[
         return stamp, partial(decode_compressed, image.data, image.format)
     layout = image.width, image.height, image.step, image.encoding, bool(image.is_bigendian)
     return stamp, partial(decode_raw, image.data, *layout)
-
-
-def _speed(content: Any) -> float:
-    linear = getattr(content.twist, "twist", content.twist).linear
-    speed = math.hypot(linear.x, linear.y, linear.z)
-    if not math.isfinite(speed):
-        raise InputError("the speed is not finite")
-    return speed

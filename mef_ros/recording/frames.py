@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mef_ros.errors import InputError
+from mef_ros.sensors.mounting import Frames
+from mef_ros.sensors.readings import Reading
 from mef_ros.vision.camera import Camera
 
 NAMED_FAULTS = 5  # unreadable frames that get a warning of their own
+AHEAD_NS = 10**8  # by which readings run ahead of their frame
 
 log = logging.getLogger("mef_ros")
 
@@ -27,6 +31,25 @@ class Shot:
     decode: Callable[[], np.ndarray]  # may raise InputError
     camera: Camera | None = None
     speed: float | None = None
+    readings: tuple[Reading, ...] = ()
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """What gives a recording's readings, and where that sits."""
+
+    frames: Frames = field(default_factory=Frames)
+    camera_frame: str = "camera"
+    base_frame: str | None = None  # the twists', if there are any
+    imu_frame: str = ""
+    imu: dict[str, Any] | None = None  # if there is one: the fields of `Imu` that files give
+
+    @property
+    def present(self) -> bool:
+        return self.base_frame is not None or self.imu is not None
+
+    def in_camera(self, frame: str) -> np.ndarray | None:
+        return self.frames.lookup(self.camera_frame, frame)
 
 
 @dataclass(frozen=True)
@@ -39,6 +62,7 @@ class Source:
     calibration: Path | Camera | None = None
     truth: Path | None = None
     rectified: bool = False  # the images are known to be undistorted already
+    sensors: Sensors = field(default_factory=Sensors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +72,7 @@ class Frame:
     image: np.ndarray | None  # grey or BGR; None if it is unreadable
     camera: Camera
     speed: float | None = None  # m/s
+    readings: tuple[Reading, ...] = ()  # of the IMU and the wheels, since the last readable frame
 
     @property
     def stamp(self) -> float:
@@ -103,7 +128,7 @@ class Recording:
         return 1e9 / float(np.median(steps[steps > 0])) if (steps > 0).any() else 10.0
 
     def __iter__(self) -> Iterator[Frame]:
-        faults = 0
+        faults, readings = 0, list[Reading]()
         for index, shot in enumerate(self.source.shots()):
             camera, image = shot.camera or self.camera, None
             try:
@@ -115,4 +140,6 @@ class Recording:
                     self.warnings.add(f"frame {index} ({shot.name}) is skipped: {error}")
                 else:
                     self.warnings.add("more frames are unreadable; they are skipped without a warning")
-            yield Frame(index, shot.stamp_ns, image, camera, shot.speed)
+            readings += shot.readings
+            due, readings = ([], readings) if image is None else (readings, [])
+            yield Frame(index, shot.stamp_ns, image, camera, shot.speed, tuple(due))

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
 from mef_ros.errors import InputError
 from mef_ros.recording.folder import IMAGE_SUFFIXES, files_in, find_images, open_folder
 from mef_ros.recording.frames import Recording, Shot, Source, Warnings
+from mef_ros.recording.inertial import with_imu
 from mef_ros.recording.video import VIDEO_SUFFIXES, open_video
 from mef_ros.vision.calibration import read_calibration
 from mef_ros.vision.camera import Camera
@@ -31,11 +33,15 @@ def open_recording(
     image_topic: str | None = None,
     info_topic: str | None = None,
     speed_topic: str | None = None,
+    imu: AnyPath | None = None,
+    imu_topic: str | None = None,
+    imu_calibration: AnyPath | Sequence[AnyPath] | None = None,
 ) -> Recording:
     """Open a bag, a video, a folder of images or a data set's sequence.
 
     A `camera` or a horizontal `fov` in degrees replaces the recording's own calibration, and a `times`
-    file or `fps` its stamps. Raises InputError unless there is a readable frame and a camera that fits it.
+    file or `fps` its stamps. `imu` is a table of samples, and `imu_calibration` one file or several.
+    Raises InputError unless there is a readable frame and a camera that fits it.
     """
     path, warnings = Path(path), Warnings()
     times_file = None if times is None else Path(times)
@@ -43,6 +49,10 @@ def open_recording(
         raise InputError("give --camera or --fov, not both")
     if times is not None and fps is not None:
         raise InputError("give --times or --fps, not both")
+    if imu is not None and imu_topic:
+        raise InputError("give --imu or --imu-topic, not both")
+    if imu_calibration and imu is None and not imu_topic:
+        raise InputError("--imu-calibration needs the IMU's samples: give --imu FILE or --imu-topic TOPIC")
     if fps is not None and not 0.001 <= fps <= 100_000:
         raise InputError(f"--fps must lie between 0.001 and 100000, not {fps:g}")
     if not path.exists():
@@ -56,9 +66,9 @@ def open_recording(
 
         if times is not None or fps is not None:
             raise InputError("--times and --fps do not apply to a bag, whose images have stamps")
-        asked, wants_info = Topics(image_topic, info_topic, speed_topic), camera is None and fov is None
-        source = open_bag(path, bag_files, asked, wants_info, rectified, warnings)
-    elif image_topic or info_topic or speed_topic:
+        asked = Topics(image_topic, info_topic, speed_topic, imu_topic)
+        source = open_bag(path, bag_files, asked, camera is None and fov is None, rectified, warnings)
+    elif image_topic or info_topic or speed_topic or imu_topic:
         raise InputError(f"{path} is not a bag, so it has no topics to choose from")
     elif images:
         source = open_folder(images, times_file, fps, warnings)
@@ -71,9 +81,12 @@ def open_recording(
         source = dataclasses.replace(
             source, calibration=camera if isinstance(camera, Camera) else Path(camera)
         )
-    recording = Recording(path, source, _first_camera(path, source, fov, rectified), warnings)
+    first_camera = _first_camera(path, source, fov, rectified)
+    if imu is not None or imu_topic:
+        files = [imu_calibration] if isinstance(imu_calibration, str | PathLike) else imu_calibration or []
+        source = with_imu(source, None if imu is None else Path(imu), [*map(Path, files)], warnings)
     warnings.release()
-    return recording
+    return Recording(path, source, first_camera, warnings)
 
 
 def _bag_files(path: Path, images: Path | None) -> list[Path]:

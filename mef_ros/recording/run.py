@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +18,11 @@ from mef_ros.estimate import Estimate, State
 from mef_ros.evaluation.report import Report
 from mef_ros.odometer import Odometer
 from mef_ros.recording import results
-from mef_ros.recording.frames import Frame, Recording
+from mef_ros.recording.frames import Recording
 from mef_ros.recording.ply import PlyWriter
+from mef_ros.recording.steps import rehearse, steps
 from mef_ros.recording.video import name_for_opencv
-from mef_ros.recording.writers import MapWriter, Step, VideoWriter, Writer, kitti_row, tum_row
+from mef_ros.recording.writers import MapWriter, VideoWriter, Writer, kitti_row, tum_row
 from mef_ros.settings import Settings
 
 
@@ -64,11 +64,13 @@ class Summary:
     path_length: float = 0.0
     scale_source: str = "none"
     complete: bool = False
+    up: list[float] | None = None
 
     def add(self, estimate: Estimate, previous_pose: np.ndarray) -> None:
         self.states[str(estimate.state)] += 1
         self.path_length += float(np.linalg.norm(estimate.pose[:3, 3] - previous_pose[:3, 3]))
         self.scale_source = estimate.scale_source
+        self.up = None if estimate.up is None else estimate.up.round(6).tolist()
 
     @property
     def metric(self) -> bool:
@@ -88,13 +90,18 @@ class Summary:
             "scale_source": self.scale_source,
             "path_length": round(self.path_length, 6),
             "unreadable_frames": self.unreadable,
+            "up": self.up,
         }
 
     def facts(self) -> dict[str, str]:
         """The same for people."""
         counts = {**self.states, "unreadable": len(self.unreadable)}
         shares = ", ".join(f"{count} {name}" for name, count in counts.items() if count)
-        unit = f"m, scale from the {self.scale_source}" if self.metric else "units, not metric"
+        unit = (
+            f"m, scale from the {self.scale_source.replace('imu', 'IMU')}"
+            if self.metric
+            else "units, not metric"
+        )
         return {
             "frames": f"{self.frames}{'' if self.complete else ', stopped early'}: {shares}",
             "path": f"{self.path_length:.2f} {unit}",
@@ -124,12 +131,15 @@ def run(
             (stack.enter_context((out / name).open("w", buffering=1)), formats[name]) for name in formats
         ]
 
-        pose, camera = np.eye(4), recording.camera
-        for frame in recording:
-            if frame.image is not None and frame.camera != camera:
-                odometer.set_camera(camera := frame.camera)
-            if step := _work(odometer, frame, recording, summary):
+        if recording.source.sensors.present:
+            rehearse(odometer, recording, stop.is_set)
+        pose = np.eye(4)
+        for frame, step, seconds in steps(odometer, recording):
+            if step:
                 summary.add(step.estimate, pose)
+                summary.seconds += seconds
+                for warning in step.estimate.warnings:
+                    recording.warnings.add(f"in some frames, {warning}")
                 pose = step.estimate.pose
             else:  # it keeps its number and its row, with the last pose known
                 summary.unreadable.append(frame.index)
@@ -146,21 +156,6 @@ def run(
         else:
             summary.complete = True
     return summary
-
-
-def _work(odometer: Odometer, frame: Frame, recording: Recording, summary: Summary) -> Step | None:
-    if frame.image is None:
-        return None
-    start = time.perf_counter()
-    try:
-        estimate = odometer.process(frame.image, frame.stamp, speed=frame.speed)
-    except InputError as error:
-        recording.warnings.add(f"frames are skipped: {error}")
-        return None
-    summary.seconds += time.perf_counter() - start
-    for warning in estimate.warnings:
-        recording.warnings.add(f"in some frames, {warning}")
-    return Step(frame, estimate, cache(partial(odometer.rectify, frame.image)))
 
 
 def _writers(recording: Recording, out: Path, extras: Extras) -> list[Callable[[], Writer]]:

@@ -38,6 +38,8 @@ Row = list[str]
 class Times:
     stamps: list[int]
     rows: list[Row]  # all cells beside each stamp, among which may be the image's file name
+    lines: list[int]
+    titles: list[str]  # in lower case
 
 
 def format_stamp(stamp_ns: int) -> str:
@@ -81,7 +83,7 @@ def read_times(path: Path) -> Times:
     stamps = [round(value * NANOSECONDS[unit]) for value in values]
     if max(map(abs, stamps)) >= 2**63:
         raise InputError(f"{path}: the stamps are too large to be in {unit}")
-    return Times(stamps, list(rows.values()))
+    return Times(stamps, list(rows.values()), list(rows), header.lower().split("\n"))
 
 
 def _table(text: str) -> tuple[str, dict[int, Row]]:

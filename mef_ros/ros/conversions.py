@@ -11,6 +11,7 @@ import numpy as np
 
 from mef_ros.filter import se3
 from mef_ros.products.messages import Messages
+from mef_ros.sensors.readings import nanoseconds as nanoseconds
 
 
 @functools.cache
@@ -28,10 +29,6 @@ def _sequence(values: np.ndarray) -> array.array:
 
 
 MESSAGES = Messages(message_type, _sequence)
-
-
-def nanoseconds(header: Any) -> int:
-    return header.stamp.sec * 10**9 + header.stamp.nanosec
 
 
 def vector(v: Any) -> np.ndarray:

@@ -17,15 +17,15 @@ from mef_ros.evaluation import trajectory
 from mef_ros.evaluation.images import write_image
 from mef_ros.evaluation.picture import demo_picture
 from mef_ros.filter import se3
-from mef_ros.products.frames import T_BODY_OPTICAL
+from mef_ros.products.frames import T_BODY_OPTICAL, UNKNOWN_SPEED
 from mef_ros.recording.frames import Frame, Recording
 from mef_ros.recording.writers import tum_row
 from mef_ros.ros.conversions import matrix
 from mef_ros.ros.lockstep import lockstep
-from mef_ros.ros.player import as_recording, readable
+from mef_ros.ros.player import as_recording, readable, with_simulated_imu
 from mef_ros.settings import Settings
 
-STREET_FRAMES = 100
+STREET_FRAMES, FLIGHT_FRAMES = 100, 220
 PICTURE, POSES = "demo.png", "demo.tum"  # names that no result of `mef run` has
 
 
@@ -37,12 +37,15 @@ class _Drive:
     poses: list[np.ndarray] = field(default_factory=list)  # optical, as in trajectory.tum
     rows: list[str] = field(default_factory=list)
     metric: bool = False
+    unscaled: int = 0  # the poses before the metres
 
     def add(self, frame: Frame, answers: dict[str, Any]) -> None:
         sent, colors = answers["/tf"].transforms[0].transform, answers["~/disparity/color"]
         self.times.append(frame.stamp)
         self.poses.append(se3.inverse(T_BODY_OPTICAL) @ matrix(sent.translation, sent.rotation))
         self.rows.append(tum_row(frame, self.poses[-1]))
+        if answers["~/odom"].twist.covariance[0] >= UNKNOWN_SPEED**2:
+            self.unscaled = len(self.poses)
         self.image = frame.image
         self.colors = np.frombuffer(colors.data, np.uint8).reshape(colors.height, colors.width, 3)
         self.points = answers["~/points"].width
@@ -54,6 +57,7 @@ def run_demo(
     settings: Settings | None = None,
     *,
     frames: int | None = None,
+    flight: bool = False,
     progress: Callable[[str], None] = lambda state: None,
 ) -> str:
     """Writes the picture and the poses into `out`, also after Ctrl-C, and returns a summary."""
@@ -63,7 +67,10 @@ def run_demo(
         raise InputError(f"--out {out} is a file, not a folder")
     settings = settings or Settings()
     truth: trajectory.Trajectory | None
-    if recording is None:
+    if recording is None and flight:
+        drone = simulation.flight(min(frames or FLIGHT_FRAMES, 10 * FLIGHT_FRAMES))
+        recording, truth = with_simulated_imu(drone), trajectory.Trajectory(drone.times, drone.poses)
+    elif recording is None:
         street = simulation.street(min(frames or STREET_FRAMES, 10 * STREET_FRAMES))
         recording, truth = as_recording(street), trajectory.Trajectory(street.times, street.poses)
         settings = settings.replace(camera_height=settings.camera_height or street.mounting[2, 3])
@@ -72,16 +79,22 @@ def run_demo(
     out.mkdir(parents=True, exist_ok=True)
 
     drive = _drive(recording, settings, frames, progress)
-    true_path, verdict = _compare(drive, truth)
-    path = trajectory.from_above(np.array(drive.poses))
-    caption = f"{recording.name[:24]}, {len(path)} frames over ROS 2: {verdict}"
+    count, late = len(drive.poses), recording.source.sensors.present and drive.metric
+    first = min(drive.unscaled, count - 1) if late else 0  # the way before is in another unit
+    poses, times = np.array(drive.poses[first:]), np.array(drive.times[first:])
+    true_path, verdict = _compare(poses, times, drive.metric, truth)
+    path, caption = (
+        trajectory.from_above(poses),
+        f"{recording.name[:24]}, {count} frames over ROS 2: {verdict}",
+    )
+    verdict += f", since the first metres after {times[0] - drive.times[0]:.1f} s" * late
     assert drive.image is not None
     picture = demo_picture(drive.image, drive.colors, path, true_path, metric=drive.metric, caption=caption)
     replaced = " (in place of an earlier demo's)" * (out / PICTURE).exists()
     write_image(out / PICTURE, picture)
     (out / POSES).write_text("".join(drive.rows))
     return (
-        f"heard   {len(path)} poses on /tf, as many maps and clouds; the last has {drive.points} points\n"
+        f"heard   {count} poses on /tf, as many maps and clouds; the last has {drive.points} points\n"
         f"path    {verdict}\n"
         f"wrote   {out / PICTURE} and {out / POSES}{replaced}"
     )
@@ -92,7 +105,7 @@ def _drive(
 ) -> _Drive:
     drive, frames = _Drive(), islice(readable(recording), count)
     first = next(frames)
-    with lockstep(settings) as node:
+    with lockstep(settings, recording.source.sensors) as node:
         with suppress(KeyboardInterrupt):
             node.connect(first)
             for frame in chain([first], frames):
@@ -105,17 +118,18 @@ def _drive(
     return drive
 
 
-def _compare(drive: _Drive, truth: trajectory.Trajectory | None) -> tuple[np.ndarray | None, str]:
+def _compare(
+    poses: np.ndarray, times: np.ndarray, metric: bool, truth: trajectory.Trajectory | None
+) -> tuple[np.ndarray | None, str]:
     """The true path, laid to start where the node's does, and a line on how the two agree."""
-    poses, times = np.array(drive.poses), np.array(drive.times)
-    scale = "metric" if drive.metric else "not metric"
+    scale = "metric" if metric else "not metric"
     theirs, ours = trajectory.paired(truth, times) if truth else (np.arange(0),) * 2
     if truth is None or len(ours) < 2:
-        length = f"{trajectory.distances(poses)[-1]:.1f} m, " * drive.metric
+        length = f"{trajectory.distances(poses)[-1]:.1f} m, " * metric
         return None, f"{length}{scale}, no truth to compare with"
     true = poses[ours[0]] @ se3.inverse(truth.poses[theirs[0]]) @ truth.poses[theirs]
-    figures = trajectory.trajectory_figures(true, poses[ours], times[ours], metric=drive.metric)
+    figures = trajectory.trajectory_figures(true, poses[ours], times[ours], metric=metric)
     if "length_ratio" in figures:
         scale = f"length {100 * figures['length_ratio']:.1f} % of the truth"
-    error = f"error {figures['ate_m']:.2f} m RMS when fitted"
+    error = f"error {figures['ate_m']:.3f} m RMS when fitted"
     return trajectory.from_above(true), f"{figures['path_m']:.1f} m, {error}, {scale}"

@@ -20,6 +20,7 @@ PERIOD = 1.0  # seconds between diagnostics while nothing changes
 LINGER = 5.0  # seconds that a passing problem stays in them, and at least between two log lines of a kind
 REPEAT = 60.0  # seconds before the log says the same again
 COUNTS = ("frames received", "frames processed", "frames dropped", "frames skipped", "faults")
+SAMPLES = ("imu messages", "speed messages")
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class Health:
             "scale source": self._scale,
             "metric": str(self._scale != "none").lower(),
         }
-        values |= {name: str(self._counts[name]) for name in COUNTS}
+        values |= {name: str(self._counts[name]) for name in COUNTS + SAMPLES}
         ends, latency, frame, publishing = np.array(self._timings or [(-math.inf, 0, 0, 0)]).T
         recent = ends[ends > now - LINGER]
         figures = {

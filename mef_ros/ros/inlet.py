@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import threading
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
@@ -30,6 +32,8 @@ class Inlet:
     messages seldom arrive otherwise. With `latch`, it also fetches what was published before the start.
     """
 
+    _group: CallbackGroup | None = None
+
     def __init__(
         self,
         node: Node,
@@ -42,7 +46,9 @@ class Inlet:
         self._depth, self._latch = depth, latch
         self._subscriptions: dict[Source, Any] = {}
         self._delivering = self.source = sources[0]
-        self._early: deque[int] = deque(maxlen=20)  # stamps that came by the outgoing subscription
+        self._early: deque[int] = deque(
+            maxlen=max(depth, 20)
+        )  # stamps that came by the outgoing subscription
         self._subscribe()
 
     @property
@@ -92,6 +98,7 @@ class Inlet:
             source.topic,
             partial(self._take, source),
             qos,
+            callback_group=self._group,
         )
 
     def _take(self, source: Source, message: Any) -> None:
@@ -107,3 +114,37 @@ class Inlet:
         else:
             return
         self._callback(message)
+
+
+class BatchInlet(Inlet):
+    """Its callback runs only in `fetch` and `adapt`: waking the executor costs far more than a message."""
+
+    def __init__(self, node: Node, sources: list[Source], callback: Callable[[Any], None], depth: int):
+        self._group, self._lock = _Unattended(), threading.RLock()
+        super().__init__(node, sources, callback, depth)
+
+    def adapt(self) -> None:
+        with self._lock:
+            self.fetch()
+            super().adapt()
+
+    def fetch(self) -> None:
+        """For any thread."""
+        with self._lock:
+            for subscription in self._subscriptions.values():
+                with subscription.handle:
+                    while taken := subscription.handle.take_message(subscription.msg_type, False):
+                        subscription.callback(taken[0])
+
+
+class _Unattended(CallbackGroup):
+    """The executor does not wait for its members."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+    def beginning_execution(self, entity: Any) -> bool:
+        return False
+
+    def ending_execution(self, entity: Any) -> None:
+        pass

@@ -20,6 +20,7 @@ TOPICS = {
     "image": "The camera's Image or CompressedImage topic.",
     "camera_info": "Its CameraInfo topic. Empty: the image's sibling.",
     "speed": "An Odometry or TwistStamped topic, as the source of scale.",
+    "imu": "An Imu topic, for metres and a level odom_frame.",
 }
 PARAMETERS = {**OPTIONS, **SPECS, "use_sim_time": Spec(False, "Take the time from /clock.")}
 

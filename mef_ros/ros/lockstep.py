@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,23 +26,24 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from mef_ros.products.outputs import TOPICS
-from mef_ros.recording.frames import Frame
+from mef_ros.recording.frames import Frame, Sensors
 from mef_ros.ros.conversions import message_type, nanoseconds
 from mef_ros.ros.isolation import PROFILE_VARIABLES, private_network, profile_variable
 from mef_ros.ros.player import CameraPublisher
 from mef_ros.ros.process import running
+from mef_ros.sensors.imu_calibration import write_figures
 from mef_ros.settings import Settings
 
-ANSWERS = ("/tf", "~/disparity/color", "~/points")
+ANSWERS = ("/tf", "~/odom", "~/disparity/color", "~/points")
 PATIENCE = 120.0  # seconds; spent only when something is wrong
 
 
 class Lockstep:
     """Its methods raise KeyboardInterrupt after a signal, and OSError if the node fails or falls silent."""
 
-    def __init__(self, node: Node, stop: list[int], child: subprocess.Popen[bytes]):
+    def __init__(self, node: Node, stop: list[int], child: subprocess.Popen[bytes], sensors: Sensors):
         self._node, self._stop, self._child = node, stop, child
-        self._camera = CameraPublisher(node, "image", "camera")
+        self._camera = CameraPublisher(node, "image", "camera", sensors)
         self._reset = node.create_client(Trigger, "/mef/reset")
         self._heard: dict[str, Any] = {}
         self.status: dict[str, str] = {}  # the node's latest diagnostics
@@ -51,9 +53,11 @@ class Lockstep:
 
     def connect(self, first: Frame) -> None:
         """Knock with the first frame until all answers come, then have the node forget that."""
-        self._until(lambda: self._camera.heard and self._reset.service_is_ready())
+        self._until(
+            lambda: self._camera.heard and self._camera.sensors.heard and self._reset.service_is_ready()
+        )
         for knock in itertools.count(1):
-            self._camera.publish(first, knock)
+            self._camera.publish(replace(first, speed=None, readings=()), knock)
             # Longer each time: it must be the latest knock that is answered, so that none is still under way.
             if self._until(partial(self._answered, knock), 0.1 * 2**knock):
                 break
@@ -104,7 +108,7 @@ class Lockstep:
 
 
 @contextmanager
-def lockstep(settings: Settings) -> Iterator[Lockstep]:
+def lockstep(settings: Settings, sensors: Sensors | None = None) -> Iterator[Lockstep]:
     """Both ends are on a network of their own, so that a robot nearby never hears this /tf."""
     for variable in PROFILE_VARIABLES:
         os.environ.pop(variable, None)
@@ -113,13 +117,17 @@ def lockstep(settings: Settings) -> Iterator[Lockstep]:
     if settings.mask_file:
         settings = settings.replace(mask_file=str(Path(settings.mask_file).expanduser().absolute()))
     home = Path(__file__).parents[2]  # so that `-m` finds this very package, and no checkout of it
-    with tempfile.NamedTemporaryFile("w", suffix=".yaml") as config, running("mef_demo") as (node, stop):
-        yaml.safe_dump(settings.as_dict(), config)
-        config.flush()
-        arguments = ["--ros-args", "--log-level", "error", "-p", f"config:={json.dumps(config.name)}"]
+    sensors = sensors or Sensors()
+    with tempfile.TemporaryDirectory() as folder, running("mef_demo") as (node, stop):
+        config, imu = Path(folder, "config.yaml"), Path(folder, "imu.yaml")
+        config.write_text(yaml.safe_dump(settings.as_dict()))
+        arguments = ["--ros-args", "--log-level", "error", "-p", f"config:={json.dumps(str(config))}"]
+        if sensors.imu:
+            write_figures(sensors.imu, imu)
+            arguments += ["-p", f"imu_file:={json.dumps(str(imu))}"]
         with subprocess.Popen([sys.executable, "-m", "mef_ros.ros.node", *arguments], cwd=home) as child:
             try:
-                yield Lockstep(node, stop, child)
+                yield Lockstep(node, stop, child, sensors)
             finally:
                 child.terminate()
                 with suppress(subprocess.TimeoutExpired):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
@@ -15,6 +16,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from mef_ros.config import load_settings, read_node_options
 from mef_ros.errors import InputError
 from mef_ros.node_options import OPTIONS, Options
+from mef_ros.sensors.imu_calibration import read_figures
 from mef_ros.settings import SPECS, Settings, Spec
 from mef_ros.vision.mask import read_mask
 
@@ -43,6 +45,8 @@ class Parameters:
         self.settings: Settings = base.replace(**{name: v for name, v in given.items() if name in SPECS})
         if self.settings.mask_file:
             read_mask(self.settings.mask_file)  # a bad one should fail now, not with the first image
+        files = [Path(self.options.imu_file)] if self.options.imu_file else []
+        self.imu = named("imu_file", read_figures, *files)
         for specs, values in ((OPTIONS, self.options), (SPECS, self.settings)):
             for name, spec in specs.items():
                 node.declare_parameter(name, getattr(values, name), _descriptor(spec), ignore_override=True)
@@ -66,7 +70,9 @@ def named(parameter: str, read: Callable[..., Any], *arguments: Any, **more: Any
         raise InputError(f"parameter {parameter}: {error}") from None
 
 
-def with_qos_overrides(node: Node, kind: str, message_type: Any, topic: str, *arguments: Any) -> Any:
+def with_qos_overrides(
+    node: Node, kind: str, message_type: Any, topic: str, *arguments: Any, **more: Any
+) -> Any:
     """A new "publisher" or "subscription" that heeds ROS's parameters qos_overrides.TOPIC.KIND.POLICY."""
     full_name = node.resolve_topic_name(topic)
     prefix = f"qos_overrides.{full_name}.{kind}"
@@ -74,7 +80,7 @@ def with_qos_overrides(node: Node, kind: str, message_type: Any, topic: str, *ar
     try:
         options = QoSOverridingOptions([QoSPolicyKind[name.upper()] for name in given])
         return getattr(node, f"create_{kind}")(
-            message_type, topic, *arguments, qos_overriding_options=options
+            message_type, topic, *arguments, qos_overriding_options=options, **more
         )
     except (KeyError, RuntimeError, TypeError, ValueError, AttributeError, AssertionError) as error:
         if given:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,8 +20,9 @@ from mef_ros.ros import images
 from mef_ros.ros.conversions import MESSAGES, message_type, nanoseconds
 from mef_ros.ros.health import Health
 from mef_ros.ros.parameters import Parameters, with_qos_overrides
-from mef_ros.ros.speed import Speedometer
+from mef_ros.ros.stream import Stream
 from mef_ros.ros.tree import Tree
+from mef_ros.sensors.rig import Rig
 from mef_ros.vision.camera import Camera
 
 
@@ -33,8 +34,8 @@ class Arrival:
 
 
 class Pipeline:
-    def __init__(self, node: Node, parameters: Parameters, health: Health, speedometer: Speedometer):
-        self._parameters, self._health, self._speedometer = parameters, health, speedometer
+    def __init__(self, node: Node, parameters: Parameters, health: Health, streams: Sequence[Stream]):
+        self._parameters, self._health, self._streams = parameters, health, streams
         self._options = parameters.options
         self._tree = Tree(node, self._options, health)
         self._publishers = {
@@ -74,8 +75,9 @@ class Pipeline:
         child = options.base_frame or camera_frame
         mounting = None if child == camera_frame else self._tree.mounting(child, camera_frame)
         odometer.set_mounting(mounting)
-        speed = self._speedometer.at(stamp / 10**9, mounting)
-        estimate = odometer.process(image, stamp / 10**9, speed=speed)
+        for stream in self._streams:
+            self._rig.feed(stream.readings(), camera_frame)
+        estimate = odometer.process(image, stamp / 10**9)
         estimated = sent = time.monotonic()
 
         wanted = {
@@ -89,7 +91,7 @@ class Pipeline:
             self._publish(poses)
         colours = self._colours(odometer, image) if "~/points" in wanted else None
         self._publish(self._outputs.maps(estimate, stamp, camera_frame, colours, wanted))
-        self._remark(estimate, stamp, speed)
+        self._remark(estimate, stamp)
         self._health.processed(estimate, arrival.time, begun, estimated, sent)
 
     def _odometer_for(self, camera: Camera, resets: int) -> Odometer:
@@ -97,6 +99,7 @@ class Pipeline:
         settings = self._parameters.settings
         if self._odometer is None:
             self._odometer, self._camera, self._settings = Odometer(camera, settings), camera, settings
+            self._rig = Rig(self._odometer, self._tree.lookup, self._parameters.imu)
         if camera != self._camera:
             self._odometer.set_camera(camera)
         if settings is not self._settings:
@@ -121,11 +124,12 @@ class Pipeline:
             else:
                 self._publishers[topic].publish(message)
 
-    def _remark(self, estimate: Estimate, stamp: int, speed: float | None) -> None:
-        coming = bool(self._settings.camera_height) or speed is not None
-        cause = "the scale has not been found yet" if coming else "set camera_height or connect speed"
+    def _remark(self, estimate: Estimate, stamp: int) -> None:
+        coming = bool(self._settings.camera_height) or any(stream.heard for stream in self._streams)
+        cause = "the scale has not been found yet" if coming else "set camera_height, or connect speed or imu"
         unscaled = None if estimate.metric else f"not metric: {cause}"
         self._health.set("scale", unscaled, quiet=coming or estimate.state != State.TRACKING)
+        self._health.set("imu", self._rig.problem, quiet=estimate.state == State.INITIALIZING)
         self._health.set("estimate", "; ".join(estimate.warnings) or None)
         unstamped = (
             "the images' stamps are zero, so velocities are guessed and tf cannot be looked up by time"

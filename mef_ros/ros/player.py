@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from geometry_msgs.msg import TwistStamped
 from rclpy.duration import Duration
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
@@ -16,21 +15,25 @@ from sensor_msgs.msg import CameraInfo, Image
 
 from mef_ros import simulation
 from mef_ros.errors import InputError
-from mef_ros.recording.frames import Frame, Recording, Shot, Source, Warnings
+from mef_ros.recording.frames import Frame, Recording, Sensors, Shot, Source, Warnings
+from mef_ros.recording.inertial import with_readings
 from mef_ros.ros.conversions import MESSAGES
 from mef_ros.ros.process import running
+from mef_ros.ros.sensor_player import SensorPublisher
+from mef_ros.sensors.readings import Reading
 
 STREET_FRAMES = 1200  # two minutes
 LONGEST_PAUSE = 10.0  # seconds; a longer gap between two stamps is not sat out
 BREAK = 3.0  # seconds between the rounds of a loop, so that nobody takes the cut for a motion
 SETTLE = 0.5  # seconds for subscribers to discover us in turn, which we cannot observe
 POLL = 0.02
+LATEST_NS = 2**31 * 10**9
 
 
 class CameraPublisher:
     """Publishes frames reliably, which suits subscribers of either kind."""
 
-    def __init__(self, node: Node, image_topic: str, frame_id: str):
+    def __init__(self, node: Node, image_topic: str, frame_id: str, sensors: Sensors | None = None):
         self._node, self._frame_id = node, frame_id
         try:
             self._image = node.create_publisher(Image, image_topic, 5)
@@ -40,7 +43,8 @@ class CameraPublisher:
         if sibling == self._image.topic_name:
             raise InputError(f"the images cannot go on {sibling}: that is their calibration's topic")
         self._info = node.create_publisher(CameraInfo, sibling, 5)
-        self._speed: Any = None
+        sensors = sensors or Sensors()
+        self.sensors, self._twists = SensorPublisher(node, frame_id, sensors), sensors.base_frame is not None
 
     @property
     def heard(self) -> bool:
@@ -49,15 +53,14 @@ class CameraPublisher:
     def publish(self, frame: Frame, stamp_ns: int) -> None:
         """The image goes last, so that what belongs to it is there when it arrives."""
         assert frame.image is not None
-        if not abs(stamp_ns) < 2**31 * 10**9:
+        if not abs(stamp_ns) < LATEST_NS:
             raise InputError(f"the stamp of frame {frame.index}, {frame.stamp:g} s, does not fit ROS's time")
         header = MESSAGES.header(stamp_ns, self._frame_id)
-        if frame.speed is not None:
-            speed = TwistStamped(header=header)
-            speed.twist.linear.z = float(frame.speed)  # forward, in the optical frame
-            # Only now: a recording without speeds must not claim the topic.
-            self._speed = self._speed or self._node.create_publisher(TwistStamped, "speed", 5)
-            self._speed.publish(speed)
+        if frame.speed is not None and not self._twists:
+            self.sensors.publish(Reading(False, stamp_ns, "", (frame.speed, 0, 0, 0, 0, 0)))
+        for reading in frame.readings:
+            if abs(moved := reading.stamp_ns + stamp_ns - frame.stamp_ns) < LATEST_NS:
+                self.sensors.publish(reading._replace(stamp_ns=moved))
         self._info.publish(MESSAGES.camera_info(header, frame.camera))
         self._image.publish(MESSAGES.image(header, frame.image))
 
@@ -85,7 +88,7 @@ def play(
         raise InputError(f"--rate must be a positive number, not {rate:g}")
     recording = recording or as_recording(simulation.street(STREET_FRAMES))
     with running("mef_play", ros_args) as (node, stop):
-        camera = CameraPublisher(node, image_topic, frame_id)
+        camera = CameraPublisher(node, image_topic, frame_id, recording.source.sensors)
         while wait and not camera.heard and not stop:
             time.sleep(POLL)
         due, sent, stamp = time.monotonic() + SETTLE, 0, 0
@@ -124,3 +127,10 @@ def as_recording(street: simulation.Sequence) -> Recording:
     """Rendered as it is played."""
     shots = [Shot(f"{i}", round(t * 10**9), partial(street.image, i)) for i, t in enumerate(street.times)]
     return Recording(Path("street"), Source(lambda: iter(shots), len(shots)), street.camera, Warnings())
+
+
+def with_simulated_imu(flight: simulation.Sequence) -> Recording:
+    rows = simulation.imu_samples(flight).tolist()
+    readings = [Reading(True, round(stamp * 10**9), "imu", tuple(values)) for stamp, *values in rows]
+    source = replace(as_recording(flight).source, sensors=Sensors(imu=asdict(simulation.IMU)))
+    return Recording(Path("flight"), with_readings(source, readings), flight.camera, Warnings())

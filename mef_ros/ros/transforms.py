@@ -9,8 +9,8 @@ from rclpy.node import Node
 from rclpy.time import Time
 from tf2_msgs.msg import TFMessage
 
-from mef_ros.filter import se3
 from mef_ros.ros.conversions import matrix
+from mef_ros.sensors.mounting import Frames
 
 try:
     import tf2_ros
@@ -42,26 +42,17 @@ class Tf2:
 class StandIn:
     def __init__(self, node: Node):
         self._publisher = node.create_publisher(TFMessage, "/tf", 100)
-        self._edges: dict[str, Any] = {}  # by child
+        self._frames = Frames()
 
     def send(self, message: TFMessage) -> None:
         self._publisher.publish(message)
 
     def add(self, stamped: Any) -> None:
-        self._edges[stamped.child_frame_id] = stamped
+        T = matrix(stamped.transform.translation, stamped.transform.rotation)
+        self._frames.add(stamped.header.frame_id, stamped.child_frame_id, T)
 
     def lookup(self, parent: str, child: str) -> np.ndarray | None:
-        above_parent, above_child = self._in_ancestors(parent), self._in_ancestors(child)
-        common = next((frame for frame in above_child if frame in above_parent), None)
-        return None if common is None else se3.inverse(above_parent[common]) @ above_child[common]
-
-    def _in_ancestors(self, frame: str) -> dict[str, np.ndarray]:
-        poses = {frame: np.eye(4)}
-        while (edge := self._edges.get(frame)) and edge.header.frame_id not in poses:
-            step = matrix(edge.transform.translation, edge.transform.rotation)
-            poses[edge.header.frame_id] = step @ poses[frame]
-            frame = edge.header.frame_id
-        return poses
+        return self._frames.lookup(parent, child)
 
 
 Transforms = StandIn if tf2_ros is None else Tf2

@@ -1,4 +1,4 @@
-"""The node's place in the tf tree: the camera's mounting, and who else claims our frames."""
+"""The node's place in the tf tree: the sensors' mountings, and who else claims our frames."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from mef_ros.node_options import Options, frame_name
 from mef_ros.ros.conversions import nanoseconds
 from mef_ros.ros.health import Health
 from mef_ros.ros.transforms import Transforms
+from mef_ros.sensors.readings import edge
 
 CLAIM = 5.0  # seconds for which a transform on /tf makes its sender the child's parent
 
@@ -27,11 +28,12 @@ class Tree:
         self._transforms = Transforms(node)
         self._parents: dict[str, tuple[str, float]] = {}  # of others' making, and until when
         self._sent: deque[tuple[Any, ...]] = deque(maxlen=200)  # to know our own when they come back
+        self.lookup = self._transforms.lookup
+        fixed = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        node.create_subscription(TFMessage, "/tf_static", partial(self._heard, math.inf), fixed)
         if options.publish_tf or options.base_frame:
             moving = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
-            fixed = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             node.create_subscription(TFMessage, "/tf", partial(self._heard, CLAIM), moving)
-            node.create_subscription(TFMessage, "/tf_static", partial(self._heard, math.inf), fixed)
 
     def mounting(self, base: str, camera: str) -> np.ndarray | None:
         """The optical frame in the base frame, once tf has told it."""
@@ -59,9 +61,9 @@ class Tree:
             parent = stamped.header.frame_id = frame_name(stamped.header.frame_id)
             child = stamped.child_frame_id = frame_name(stamped.child_frame_id)
             ours = self._options.odom_frame in (parent, child) and _fingerprint(stamped) in self._sent
-            if not ours and parent and child and parent != child and _is_rigid(stamped.transform):
+            if not ours and edge(stamped):
                 self._parents[child] = parent, time.monotonic() + lasts
-                if self._options.base_frame:
+                if self._options.base_frame or lasts == math.inf:
                     self._transforms.add(stamped)
 
     def _ancestors(self, frame: str, at: float) -> list[str]:
@@ -92,8 +94,3 @@ class Tree:
 
 def _fingerprint(stamped: Any) -> tuple[Any, ...]:
     return stamped.child_frame_id, nanoseconds(stamped.header), stamped.transform.translation.x
-
-
-def _is_rigid(transform: Any) -> bool:
-    t, q = transform.translation, transform.rotation
-    return math.hypot(t.x, t.y, t.z) < 1e9 and abs(math.hypot(q.x, q.y, q.z, q.w) - 1) < 0.004  # NaN fails

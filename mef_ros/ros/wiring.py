@@ -16,7 +16,9 @@ from mef_ros.ros.health import Health
 from mef_ros.ros.parameters import Parameters
 from mef_ros.ros.pipeline import Arrival, Pipeline
 from mef_ros.ros.speed import Speedometer
+from mef_ros.ros.stream import Stream
 from mef_ros.ros.worker import Worker
+from mef_ros.sensors.readings import IMUS
 
 TICK = 0.1  # seconds between looks at the graph; by the wall clock, as simulated time may stand still
 
@@ -26,8 +28,8 @@ class Mef:
         self._node = node
         parameters = Parameters(node)
         self._health = Health(node)
-        self._speedometer = Speedometer(node, self._health)
-        self._pipeline = Pipeline(node, parameters, self._health, self._speedometer)
+        self._streams = Stream(node, self._health, "imu", IMUS), Speedometer(node, self._health)
+        self._pipeline = Pipeline(node, parameters, self._health, self._streams)
         self._worker: Worker[Arrival] = Worker(self._work)
         self._resets = 0
         node.create_service(Trigger, "~/reset", self._reset)
@@ -58,7 +60,8 @@ class Mef:
     def _tick(self) -> None:
         try:
             self._feed.watch()
-            self._speedometer.watch()
+            for stream in self._streams:
+                stream.watch()
         finally:
             self._health.publish(self._feed.images.topic)
 

@@ -66,7 +66,8 @@ class ImuSensor:
         self.imu, self.samples = imu, Samples("the IMU", 6, ABSURD)
         self.noise, self.walks = np.ones(2), np.ones(2)  # densities, of the gyro and the accelerometer
         self.calm = False  # the last term held no acceleration
-        self._before, self._extremes = (0.0,) * 7, [math.inf, *RANGES]
+        self._before: tuple[float, ...] = (0.0,) * 7
+        self._extremes = [math.inf, *RANGES]
 
     def add(self, row: tuple[float, ...]) -> None:
         """A value that stays at the largest that its axis has had is the end of the range."""

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-import numbers
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 
 from mef_ros.errors import InputError
 from mef_ros.files import read_yaml
@@ -37,25 +37,19 @@ class Imu:
             raise InputError(f"T_cam_imu puts the IMU {distance:.0f} m from the camera: is it in metres?")
         for name in FIGURES:
             value, (low, high) = getattr(self, name), (-1e10, 1e10) if name == SHIFT else (0, 10)
-            if (
-                isinstance(value, bool)
-                or not isinstance(value, numbers.Real)
-                or not low <= float(value) <= high
-            ):
+            number = isinstance(value, int | float | np.floating) and not isinstance(value, bool)
+            if not (number and low <= value <= high):
                 raise InputError(f"{name} must be a number between {low:g} and {high:g}, not {value!r}")
 
     @classmethod
     def from_file(cls, path: AnyPath, *more: AnyPath, T_cam_imu: np.ndarray | None = None) -> Imu:
         """From Kalibr's files, one or two, or EuRoC's sensor.yaml. `T_cam_imu` serves if they give none."""
         paths = [Path(each) for each in (path, *more)]
-        names = " and ".join(map(str, paths))
         found = read_figures(*paths)
         if found.setdefault("T_cam_imu", T_cam_imu) is None:
+            names = " and ".join(map(str, paths))
             raise InputError(f"no T_cam_imu in {names}: add Kalibr's camchain-imucam file, or that key")
-        try:
-            return cls(**found)
-        except InputError as error:
-            raise InputError(f"{names}: {error}") from None
+        return cls(**found)
 
 
 FIGURES = [field.name for field in dataclasses.fields(Imu)][1:]
@@ -63,7 +57,7 @@ SHIFT = "timeshift_cam_imu"
 
 
 def read_figures(*paths: Path) -> dict[str, Any]:
-    """The fields of `Imu` that these files give."""
+    """The fields of `Imu` that these files give, checked."""
     found: dict[str, Any] = {}
     in_body: dict[bool, np.ndarray] = {}  # EuRoC's, by whether it is the camera
     for path in paths:
@@ -83,11 +77,16 @@ def read_figures(*paths: Path) -> dict[str, Any]:
         ]:
             raise InputError(f"{path} gives another {twice[0]} than {paths[0]}")
         found |= given
-    beside = paths[0].absolute().parent.parent / "cam0" / "sensor.yaml"
-    if set(in_body) == {False} and "T_cam_imu" not in found and beside.is_file():
-        in_body[True] = _matrix(_entries(beside), "T_BS", beside)
+    if set(in_body) == {False} and "T_cam_imu" not in found:
+        beside = paths[0].absolute().parent.parent / "cam0" / "sensor.yaml"
+        if beside.is_file():
+            in_body[True] = _matrix(_entries(beside), "T_BS", beside)
     if True in in_body:
         found.setdefault("T_cam_imu", se3.inverse(in_body[True]) @ in_body.get(False, np.eye(4)))
+    try:
+        Imu(**{"T_cam_imu": np.eye(4), **found})
+    except InputError as error:
+        raise InputError(f"{' and '.join(map(str, paths))}: {error}") from None
     return found
 
 
@@ -108,3 +107,7 @@ def _matrix(entries: dict[str, Any], key: str, path: Path) -> np.ndarray:
     if isinstance(value, list) and len(value) == 3:
         value = [*value, [0, 0, 0, 1]]
     return rigid(value, f"{path}: {key}")
+
+
+def write_figures(figures: dict[str, Any], path: Path) -> None:
+    path.write_text(yaml.safe_dump({name: np.asarray(value).tolist() for name, value in figures.items()}))

@@ -26,13 +26,17 @@ OTHER_HEIGHT = "camera_height does not fit the metres of the IMU or the wheels"
 
 
 class Metres:
-    def __init__(self) -> None:
-        self._scale, self._ground = Scale(), GroundSensor()
+    def __init__(self, metres: float = 1.0) -> None:
+        self._scale, self._ground = Scale(metres), GroundSensor()
         self._scales: WeakKeyDictionary[Segment, Scale] = WeakKeyDictionary()  # each segment has its own unit
         self._guessed: WeakKeyDictionary[Segment, bool] = WeakKeyDictionary()
         self._started = False
         self._doubts: list[str] = []
         self.warnings: list[str] = []
+
+    @property
+    def metres(self) -> float:
+        return self._scale.metres
 
     def update(
         self, step: Step, view: View, grid: Grid, settings: Settings, mounting: np.ndarray | None

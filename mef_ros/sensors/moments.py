@@ -116,7 +116,7 @@ class Moments(list[Moment]):
             moment.inflation = value
 
     def scales(self) -> np.ndarray:
-        """Three rows: each link's standard deviation of the unit, and the scale and σ known from elsewhere."""
+        """Three rows: each link's σ of the unit, and the scale and its σ as known from elsewhere."""
         return np.transpose(
             [
                 (math.sqrt(later.rescaling + 1e-8), 0.0, math.inf)

@@ -20,7 +20,7 @@ PATIENCE = 1.0  # seconds without a sample
 GAP = 0.08  # seconds between two that are worth a word
 
 
-def reading(what: str, stamp: float, *vectors: Vector) -> tuple[float, ...]:
+def as_row(what: str, stamp: float, *vectors: Vector) -> tuple[float, ...]:
     """A stamp and vectors of three as one row."""
     try:
         row = (float(stamp), *(float(value) for x, y, z in vectors for value in (x, y, z)))

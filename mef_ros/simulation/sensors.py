@@ -18,7 +18,7 @@ MARGIN = 0.05  # seconds of samples before the first frame and after the last
 
 
 def imu_samples(sequence: Sequence, imu: Imu = IMU, *, rate: float = 200.0, seed: int = 0) -> np.ndarray:
-    """Rows of stamp, gyro and accelerometer, with the noise, the walk and the time shift that `imu` states."""
+    """Rows of stamp, gyro and accelerometer, with the noise, walk and time shift that `imu` states."""
     times, rng = _times(sequence, rate), np.random.default_rng([sequence.seed, seed])
     R, turning, place = _motion(sequence, sequence.mounting @ imu.T_cam_imu, times)
     exact = np.hstack([turning, so3.apply(so3.inverse(R), place(times, 2) + [0, 0, G])])

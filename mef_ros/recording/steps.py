@@ -1,0 +1,48 @@
+"""A recording's frames and readings through an odometer."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+
+from mef_ros.errors import InputError
+from mef_ros.odometer import Odometer
+from mef_ros.recording.frames import Frame, Recording
+from mef_ros.recording.writers import Step
+from mef_ros.sensors.rig import Rig
+
+BASE = "base_link"  # by REP 105
+REHEARSED = 60.0  # seconds, at most
+
+
+def steps(odometer: Odometer, recording: Recording) -> Iterator[tuple[Frame, Step | None, float]]:
+    """Each frame, what became of it unless it is unusable, and the seconds that this took."""
+    sensors = recording.source.sensors
+    rig = Rig(odometer, sensors.frames.lookup, sensors.imu or {})
+    if odometer.settings.planar:
+        odometer.set_mounting(sensors.frames.lookup(sensors.base_frame or BASE, sensors.camera_frame))
+    for frame in recording:
+        step, start = None, time.perf_counter()
+        if frame.image is not None:
+            odometer.set_camera(frame.camera)
+            rig.feed(frame.readings, sensors.camera_frame)
+            if rig.problem:
+                recording.warnings.add(rig.problem)
+            speed = frame.speed if sensors.base_frame is None else None
+            try:
+                estimate = odometer.process(frame.image, frame.stamp, speed=speed)
+                step = Step(frame, estimate, cache(partial(odometer.rectify, frame.image)))
+            except InputError as error:
+                recording.warnings.add(f"frames are skipped: {error}")
+        yield frame, step, time.perf_counter() - start
+
+
+def rehearse(odometer: Odometer, recording: Recording, stopped: Callable[[], bool]) -> None:
+    """Go as far as the first metres and rewind, so that the results do not change their unit on the way."""
+    seconds = 0.0
+    for _, step, _ in steps(odometer, recording):
+        seconds += step.estimate.interval if step else 0
+        if stopped() or seconds > REHEARSED or (step and step.estimate.metric):
+            break
+    odometer.rewind()
