@@ -48,7 +48,7 @@ class Body:
         self._now = self._before = -math.inf
         self._inertial: ImuSensor | None = None  # the IMU, while its term is in the energy
         self._up: np.ndarray | None = None
-        self._news, self._calm = False, False
+        self._news, self._cruising = False, False
         self.wheels.reset()
 
     @property
@@ -63,7 +63,11 @@ class Body:
     @property
     def scale_doubt(self) -> str | None:
         """What the user may want to know if nothing else gives the scale."""
-        return {"none": UNEXCITED, "imu": COASTING}.get(self.unit.source) if self._calm else None
+        if not (self._cruising and self.imu):
+            return None
+        if not self.unit.metric:
+            return UNEXCITED
+        return COASTING if self.imu.calm and self.unit.source == "imu" else None
 
     def set_imu(self, imu: Imu | None) -> None:
         self.imu, self._inertial, self._referee = ImuSensor(imu) if imu else None, None, Referee()
@@ -178,7 +182,7 @@ class Body:
             source = source if self.unit.source != "none" or (sure and sigma < CLAIMED) else "none"
             moments.know(segment, Unit(self.unit.name, float(chain.states[-1, SCALE]), sigma, source))
         self._news |= bool(inertial) and chain.stamps[-1] == self._now
-        self._calm = bool(inertial and inertial.calm and len(chain) >= MOMENTS and seen.travelled.all())
+        self._cruising = bool(inertial and len(chain) >= MOMENTS and seen.travelled.all())
         segment.tie = seen.tie(chain, solution, segment) if inertial and windowed else None
         if len(chain) >= MOMENTS:
             chain.marginalise(solution)

@@ -76,7 +76,7 @@ def _misread(forces: np.ndarray) -> str | None:
     usual = sizes[len(sizes) // 2]
     if 0.5 * G < usual < 2 * G:
         return None
-    if 0.85 < usual < 1.15 and sizes[-1] - sizes[0] < 0.8:
+    if 0.85 < usual < 1.15 and np.std(sizes) < 0.15 and np.linalg.norm(means.mean(0)) > 0.8:
         return "its acceleration seems to be in g, not in m/s²"
     if usual < G:
         return "its acceleration lacks gravity, which must not be removed"

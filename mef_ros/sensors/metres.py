@@ -72,8 +72,8 @@ class Metres:
     def joined(self, unit: Unit, doubt: str | None) -> Scale:
         """The step's scale: that by the height, together with what the IMU and the wheels have found."""
         scale, self.warnings = self._scale, [doubt] if doubt and self._scale.source == "none" else []
-        found = Measurement(math.exp(unit.logarithm), unit.sigma**2, unit.source)
-        if found.source != "none" and found.decisive:
+        if unit.metric:
+            found = Measurement(math.exp(unit.logarithm), unit.sigma**2, unit.source)
             if scale.source == "none":  # so that the unit stays if the claim lapses
                 scale.metres = found.metres
             self.warnings += [OTHER_HEIGHT] * scale.contradicts(found)

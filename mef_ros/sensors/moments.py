@@ -27,6 +27,10 @@ class Unit:
     sigma: float = math.inf
     source: str = "none"
 
+    @property
+    def metric(self) -> bool:
+        return self.source != "none" and self.sigma < scale.LOOSEST
+
 
 @dataclass(eq=False)
 class Moment:

@@ -99,14 +99,15 @@ class WheelSensor:
     def rolled(self, links: Links, seen: Seen | None = None) -> Rolled:
         way, turn, mounted, covered = self._integrated(links)
         dt, length, angle = links.seconds[:, 0], np.linalg.norm(way, axis=1), np.linalg.norm(turn, axis=1)
+        rolling = length > 2 * ALONG[0] * dt
         aimed, heading = mounted & (not self.faults[ELSEWHERE]), way @ self._heading.T
-        known = covered & (not self.has(STANDING))
+        known = covered & (rolling | (not self.has(STANDING)))
         if seen:
             heading = np.where(seen.travelled[:, None] > 0, seen.way, heading)
             aimed &= ~(_cosine(way, seen.way) < ASKEW) | (seen.travelled == 0)
-            known &= (length > 2 * ALONG[0] * dt) | (seen.travelled == 0)
-        known &= aimed | heading.any(1) | (length < 2 * ALONG[0] * dt)
-        along = np.hypot(ALONG[0] * dt + ALONG[1] * length, LEVER * angle * ~mounted)
+            known &= rolling | (seen.travelled == 0)
+        known &= aimed | heading.any(1) | ~rolling
+        along = np.hypot(ALONG[0] * dt + ALONG[1] * length, LEVER * angle * ~aimed)
         across = np.where(aimed, ACROSS[0] * dt + ACROSS[1] * length, np.inf)
         turning = np.where(
             mounted & (not self.faults[NOT_TURNING]), TURNING[0] * dt + TURNING[1] * angle, np.inf

@@ -54,8 +54,9 @@ def run(
     imu=None,
     samples=(),
     twists=(),
+    ahead=0.025,
 ):
-    """The IMU's `samples` and the `twists` are handed over in their order, a little ahead of the images."""
+    """The IMU's `samples` and the `twists` are handed over in their order, `ahead` of the images."""
     odometer = Odometer(sequence.camera, settings, mounting=mounting, imu=imu)
     images = images_of(sequence) if images is None else images
     stamps = sequence.times if stamps is None else stamps
@@ -63,7 +64,7 @@ def run(
     feeds, estimates = [(odometer.add_imu, deque(samples)), (odometer.add_twist, deque(twists))], []
     for image, stamp, speed in zip(images, stamps, speeds, strict=True):
         for add, rows in feeds:
-            while rows and not stamp + 0.025 < rows[0][0] < stamp + 10:
+            while rows and not stamp + ahead < rows[0][0] < stamp + 10:
                 row = rows.popleft()
                 add(row[0], row[1:4], row[4:])
         estimates.append(odometer.process(image, stamp, speed=speed))

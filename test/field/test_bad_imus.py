@@ -1,0 +1,95 @@
+"""A bad IMU is named, claims no metres, and leaves the camera's result as good as it was."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from flown import FLIGHT, SAMPLES, alone, fly
+
+from mef_ros.filter import se3, so3
+from mef_ros.simulation import IMU, imu_samples
+from mef_ros.simulation.sequence import turned
+
+TIMES = SAMPLES[:, 0]
+
+
+def times(gyro, accel):
+    return SAMPLES * np.repeat([1, gyro, accel], [1, 3, 3])
+
+
+def without_gravity():
+    up = (FLIGHT.base_poses @ FLIGHT.mounting @ IMU.T_cam_imu)[:, 2, :3]
+    ups = np.transpose([np.interp(TIMES, FLIGHT.times, axis) for axis in up.T])
+    return SAMPLES - np.pad(9.81 * ups, ((0, 0), (4, 0)))
+
+
+def mounting(T):
+    return SAMPLES, replace(IMU, T_cam_imu=T)
+
+
+def changed(rows, values):
+    samples = SAMPLES.copy()
+    samples[rows, 1:] = values
+    return samples
+
+
+USELESS = {
+    "in g": ((times(1, 1 / 9.81),), "in g, not in m/s²"),
+    "in degrees": ((times(180 / np.pi, 1),), "in degrees"),
+    "without gravity": ((without_gravity(),), "lacks gravity"),
+    "inverted": (mounting(se3.inverse(IMU.T_cam_imu)), "mounting is inverted"),
+    "turned": (mounting(turned(90) @ IMU.T_cam_imu), "mounting is wrong"),
+    "no gyro": ((times(0, 1),), "does not fit what the camera sees"),
+    "another clock": ((SAMPLES + np.eye(7)[0] * 1.7e9,), "another clock"),
+    "far behind": ((SAMPLES + np.eye(7)[0] * 0.3,), "clock"),
+    "silent": (((),), "has given no sample"),
+}
+
+
+@pytest.mark.parametrize(("arguments", "word"), USELESS.values(), ids=USELESS)
+def test_a_useless_one_leaves_the_camera_alone(arguments, word):
+    trial = fly(*arguments)
+    assert word in "; ".join(trial.estimates[-1].warnings)
+    assert trial.first_metric is None and trial.estimates[-1].up is None
+    figures, plain = trial.path(20), alone().path(20)
+    assert figures["ate_percent"] < 1.5 * plain["ate_percent"]
+    assert figures["length_ratio"] == pytest.approx(plain["length_ratio"], rel=0.02)
+
+
+def shuffled():
+    return SAMPLES[np.argsort(TIMES + np.random.default_rng(0).uniform(0, 0.02, len(TIMES)))]
+
+
+def saturated():
+    """A knock, far beyond the range."""
+    samples = SAMPLES.copy()
+    samples[(3 < TIMES) & (TIMES < 3.04), 4] = 19.6
+    return samples
+
+
+FLAWED = {
+    "gaps": (SAMPLES[TIMES % 1.2 < 1.08], "gaps"),
+    "NaN": (changed(slice(None, None, 17), np.nan), "not finite"),
+    "out of order": (shuffled(), "out of order"),
+    "twice": (np.repeat(SAMPLES, 2, axis=0), "same stamp"),
+    "saturated": (saturated(), "saturated"),
+    "stops": (SAMPLES[TIMES < 3], "has stopped"),
+    "comes late": (SAMPLES[TIMES > 1.3], "has given no sample"),
+    "spike": (changed(620, [0, 0, 0, 150, 0, 0]), ""),
+    "at 10 Hz": (imu_samples(FLIGHT, rate=10), ""),
+}
+
+
+@pytest.mark.parametrize(("samples", "word"), FLAWED.values(), ids=FLAWED)
+def test_a_flawed_one_still_gives_metres(samples, word):
+    trial = fly(samples)
+    assert word in trial.said and trial.estimates[-1].metric
+    trial.assert_on_track(trial.first_metric, length=0.04)
+
+
+def test_one_that_comes_loose_is_dropped():
+    samples, later = SAMPLES.copy(), TIMES > 3.5
+    samples[later, 1:] = (samples[later, 1:].reshape(-1, 3) @ so3.exp(np.array([0.6, 0.5, 0]))).reshape(-1, 6)
+    trial = fly(samples)
+    assert "the IMU is not used" in "; ".join(trial.estimates[-1].warnings)
+    trial.assert_on_track(40, length=0.04)
