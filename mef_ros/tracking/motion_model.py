@@ -16,6 +16,8 @@ HORIZON = 0.5  # seconds beyond which the kinematics say nothing more
 STEADY = 0.5  # seconds
 COASTING = (0.3, 0.2), (2.5, 0.8)  # the least and the most seconds, for the translation and the rotation
 AIDED = 3.0, 0.002  # a factor on the error that other sensors claim, and the last pose's own in radians
+ASTRAY = 0.15, 0.01  # radians that a heading may be off though it was felt all along: at once, and per second
+GYRO = 0.03  # rad/s of error; wheels have more, and may skid
 HELD = 1e-7  # the standard deviation of what must not move
 
 
@@ -82,6 +84,7 @@ class MotionModel:
         self.pose, self.rate = np.eye(4), np.zeros(6)
         self.aid: Aid | None = None  # for the present frame
         self.unseen = 0.0  # seconds since a frame was located
+        self._felt = 0.0  # and for which a sensor has felt every turn
         self._reliable = False  # the rate is that of the last two frames
         self._velocity = np.zeros(3)  # smoothed
         self._steady = 0.0  # seconds for which it has hardly changed
@@ -99,6 +102,16 @@ class MotionModel:
     def flow(self, typical: float) -> float:
         """Radians per second, roughly."""
         return float(np.linalg.norm(self.rate * np.repeat([typical, 1], 3)))
+
+    def take(self, aid: Aid | None) -> None:
+        self.aid, self._felt = aid, self._felt + aid.seconds if aid and aid.sigma[3] < GYRO else 0.0
+
+    def may_face(self, pose: np.ndarray, seconds: float) -> bool:
+        """Whether a pose in a map that was left so long ago fits the gyro. Walls and streets look alike."""
+        if self.aid is None or self._felt < seconds - self.aid.seconds / 2:
+            return True
+        felt = self.pose @ se3.exp(self.aid.twist)
+        return bool(np.linalg.norm(se3.log(se3.inverse(felt) @ pose)[3:]) < ASTRAY[0] + ASTRAY[1] * seconds)
 
     def predictions(
         self, start: np.ndarray, seconds: float, tick: Tick, typical: float, settings: Settings

@@ -15,6 +15,7 @@ from mef_ros.frontend.frame import Frame
 from mef_ros.frontend.pattern import Repeats
 from mef_ros.settings import Settings
 from mef_ros.tracking import covariance
+from mef_ros.tracking.blur import Blur
 from mef_ros.tracking.clock import Tick
 from mef_ros.tracking.local_map import LocalMap
 from mef_ros.tracking.locator import FEWEST, Fix
@@ -53,6 +54,7 @@ class Tracker:
     def __init__(self, grid: Grid, settings: Settings, typical: float) -> None:
         self._grid, self._model, self._repeats = grid, MotionModel(), Repeats()
         self._optics, self.typical = Optics.of(settings.lens_sigma, settings.readout_sigma, grid), typical
+        self._blur = Blur(grid.focal)
         self._lost: list[Segment] = []
         self._last: Step | None = None
         self._time = self._began = 0.0
@@ -60,7 +62,8 @@ class Tracker:
     def advance(
         self, frame: Frame, tick: Tick, flow: Flow | None, settings: Settings, aid: Aid | None = None
     ) -> Step:
-        self._time, self._model.aid = self._time + tick.interval, aid
+        self._time += tick.interval
+        self._model.take(aid)
         repeated = self._repeats.check(frame) and tick.regular and flow is None
         if self._last is None:
             segment, certain = self._begin(frame, flow, settings), 1e-12 * np.eye(6)
@@ -69,7 +72,9 @@ class Tracker:
             step = self._coast(self._last.segment, tick)
             state = self._last.state if self._model.unseen < FROZEN else State.LOST
             step = replace(step, state=state, repeated=True)
-        elif found := self._find(self._last, frame, tick, flow, settings):
+        elif (found := self._find(self._last, frame, tick, flow, settings)) and not self._blur.spoils(
+            found[1], self._model
+        ):
             step = self._arrive(*found, frame, tick, flow, settings)
         else:
             step = self._lose(self._last.segment, frame, tick, flow, settings)
@@ -97,7 +102,7 @@ class Tracker:
         for segment in self._lost if eager or last.keyframe else []:
             likeliest = predictions(segment)[0].loosened()
             fix = segment.find(frame, None, [likeliest], AFTER_A_LOSS, settings, follow=eager)
-            if fix and fix.count >= 2 * FEWEST:
+            if fix and fix.count >= 2 * FEWEST and self._model.may_face(fix.pose, self._time - segment.stamp):
                 return segment, fix
         segment, least = last.segment, AFTER_A_JUMP if tick.jumped else SUPPORT
         fix = segment.find(frame, flow, predictions(segment), least, settings)
