@@ -41,7 +41,8 @@ static void push(Increment *x, const double *f, double dt) {
         x->p[i] += dt * (x->v[i] + a * dt / 2), x->v[i] += a * dt;
         for (int k = 0; k < 6; k++) {
             const double da =
-                k < 3 ? by_turn[0] * x->J[0][k] + by_turn[1] * x->J[1][k] + by_turn[2] * x->J[2][k] : -R[k - 3];
+                k < 3 ? by_turn[0] * x->J[0][k] + by_turn[1] * x->J[1][k] + by_turn[2] * x->J[2][k]
+                      : -R[k - 3];
             x->J[6 + i][k] += dt * (x->J[3 + i][k] + da * dt / 2), x->J[3 + i][k] += da * dt;
         }
     }

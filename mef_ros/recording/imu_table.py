@@ -20,7 +20,7 @@ _PARTS = {
     "turn rate": r"[wgω]|omega|(imu)?(gyro?(scope)?|ang(ular)?(vel(ocity)?|rate)|rot(ation)?rate)|wrss",
     "acceleration": r"a|(imu)?(lin(ear)?)?acc(el(eration|erometer)?)?|arss",
 }
-_UNIT = re.compile(r"[\[(].*|(?<=[xyz])[\W_].*")
+_UNIT = re.compile(r"[\[(].*|(?<=[xyz])(?<!ity)[\W_].*")
 # By the unit that a title names.
 _FACTORS = {
     "turn rate": {r"deg|dps|°": math.pi / 180},

@@ -129,6 +129,8 @@ class Pipeline:
         cause = "the scale has not been found yet" if coming else "set camera_height, or connect speed or imu"
         unscaled = None if estimate.metric else f"not metric: {cause}"
         self._health.set("scale", unscaled, quiet=coming or estimate.state != State.TRACKING)
+        for stream in self._streams:
+            stream.remark(estimate.stamp)
         self._health.set("imu", self._rig.problem, quiet=estimate.state == State.INITIALIZING)
         self._health.set("estimate", "; ".join(estimate.warnings) or None)
         unstamped = (

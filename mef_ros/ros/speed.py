@@ -9,11 +9,9 @@ import numpy as np
 from rclpy.node import Node
 
 from mef_ros.ros.health import Health
-from mef_ros.ros.stream import Stream
+from mef_ros.ros.stream import FRESH, Stream
 from mef_ros.sensors.readings import TWISTS
 from mef_ros.sensors.wheels import FASTEST
-
-FRESH = 0.5  # seconds between a moment and the nearest speed, at most
 
 
 class Speedometer(Stream):

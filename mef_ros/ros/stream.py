@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from typing import Any
 
@@ -13,6 +14,7 @@ from mef_ros.sensors.readings import Reading
 
 QUEUED = 400  # in DDS, between two looks; Fast DDS holds no more by default
 KEPT = 20_000  # while no frame is worked
+FRESH = 0.5  # seconds between an image and the nearest message, at most
 
 
 class Stream:
@@ -21,6 +23,7 @@ class Stream:
         self._readings: deque[Reading] = deque(maxlen=KEPT)
         self._inlet = BatchInlet(node, [Source(name, kind) for kind in kinds], self._take, QUEUED)
         self.heard = False
+        self._newest = math.nan  # the stamp of the last reading that was handed out
 
     def watch(self) -> None:
         self._inlet.adapt()
@@ -33,9 +36,20 @@ class Stream:
     def readings(self) -> list[Reading]:
         """All that have come since the last call. For any thread."""
         self._inlet.fetch()
-        return [self._readings.popleft() for _ in range(len(self._readings))]
+        batch = [self._readings.popleft() for _ in range(len(self._readings))]
+        self._newest = batch[-1].stamp if batch else self._newest
+        return batch
+
+    def remark(self, stamp: float) -> None:
+        """The odometer says what follows from a silence; this names the topic."""
+        text = f"no {self._name} on {self._inlet.topic} is stamped near the image's time"
+        self._health.set(f"{self._name} stamps", text if stamp > self._newest + FRESH else None)
 
     def _take(self, message: Any) -> None:
-        self._readings.append(Reading.of(message))
+        self._readings.append(reading := Reading.of(message))
+        if not math.isfinite(sum(reading.values)):
+            self._health.passing(
+                self._name, f"a message on {self._inlet.topic} is not finite, and is left out"
+            )
         self._health.count(f"{self._name} messages")
         self.heard = True

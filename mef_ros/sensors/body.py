@@ -25,7 +25,7 @@ LONGEST = 5.0  # seconds of one link
 ITERATIONS, CONVERGED = 5, 0.03  # the second is a change of the scale's logarithm
 MISFIT = 15.0  # of a link, beyond which the IMU's variance is inflated
 # Standard deviations of the scale's logarithm.
-CLAIMED = 0.05  # at which it is first called metres
+CLAIMED = 0.055  # at which it is first called metres
 USABLE = 0.25  # at which a sensor's way is of use to the tracker
 MISLED = 0.02  # that an IMU may have added before its fault was found
 HINT = 0.2  # that the camera's height is given here; it counts in full in metres.py

@@ -172,6 +172,7 @@ class ImuSensor:
         A[..., BIASES], A[..., LAG] = -delta.J, -self._by_lag(links, delta)
         A[:, turn, MISALIGNMENT] = same - so3.inverse(delta.R)
         A[:, speed, MISALIGNMENT], A[:, place, MISALIGNMENT] = so3.skew(delta.v), so3.skew(delta.p)
+        A[..., MISALIGNMENT] = A[..., MISALIGNMENT] @ (same + so3.skew(earlier[:, MISALIGNMENT]) / 2)
         return term
 
     def term(self, links: Links, inflation: np.ndarray, sigma: float) -> Term:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
+from pathlib import Path
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation, RotationSpline
 
 from mef_ros.filter import se3, so3
 from mef_ros.sensors.imu import G
-from mef_ros.sensors.imu_calibration import Imu
+from mef_ros.sensors.imu_calibration import Imu, write_figures
 from mef_ros.simulation.sequence import Sequence, turned
 
 # A cheap part, a few centimetres from the camera and askew.
@@ -38,6 +41,13 @@ def twist_samples(
     R, turning, place = _motion(sequence, np.eye(4), times)
     exact = np.hstack([so3.apply(so3.inverse(R), place(times, 1)), turning])
     return np.column_stack([times, (exact + rng.normal(0, noise, exact.shape)) * [1, 0, 0, 0, 0, 1]])
+
+
+def write_imu(samples: np.ndarray, imu: Imu, folder: Path) -> Path:
+    """Add imu.csv and imu.yaml to a sequence folder."""
+    np.savetxt(folder / "imu.csv", samples, "%.9f", ",", header="t,wx,wy,wz,ax,ay,az", comments="")
+    write_figures(asdict(imu), folder / "imu.yaml")
+    return folder
 
 
 def _times(sequence: Sequence, rate: float) -> np.ndarray:

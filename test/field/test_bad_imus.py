@@ -63,7 +63,7 @@ def shuffled():
 def saturated():
     """A knock, far beyond the range."""
     samples = SAMPLES.copy()
-    samples[(3 < TIMES) & (TIMES < 3.04), 4] = 19.6
+    samples[(TIMES > 3) & (TIMES < 3.04), 4] = 19.6
     return samples
 
 

@@ -47,15 +47,17 @@ def test_it_carries_the_pose_through_a_second_of_darkness():
     assert fly((), None, dark=slice(60, 80)).error(59, 79)[1] > 3
 
 
-def test_it_carries_the_turn_through_a_blurred_jerk():
-    yaws = 70 * (1 + np.tanh((FLIGHT.times - 3) / 0.12)) / 2  # 290°/s at most
+@pytest.mark.parametrize("angle", [70, -70], ids=["the map is found again", "another wall looks the same"])
+def test_it_carries_the_turn_through_a_blurred_jerk(angle):
+    yaws = angle * (1 + np.tanh((FLIGHT.times - 3) / 0.12)) / 2  # 290°/s at most
     poses = FLIGHT.base_poses @ [turned(yaw) for yaw in yaws]
     sequence = replace(FLIGHT, base_poses=poses)
     images = [(replace(sequence, exposure=0.8) if 55 < i < 65 else sequence).image(i) for i in range(100)]
     trial = run(sequence, Settings(), images=images, imu=IMU, samples=imu_samples(sequence))
     metres, degrees = trial.error(50, 70)
     assert metres < 0.05 and degrees < 0.5
-    trial.assert_on_track(40)
+    metres, degrees = trial.error(50, 99)
+    assert metres < 0.1 and degrees < 1 and trial.estimates[-1].metric
 
 
 @pytest.mark.parametrize("lag", [0.02, -0.06])
@@ -105,7 +107,7 @@ def test_the_covariance_is_honest():
             variances = sum(e.motion_covariance for e in trial.estimates[first + 1 : first + 21]).diagonal()
             squares.append([metres**2, np.radians(degrees) ** 2] / variances.reshape(2, 3).sum(1))
     ratios = np.sqrt(np.mean(squares, axis=0))
-    assert (0.3 < ratios).all() and (ratios < 2).all(), ratios
+    assert (ratios > 0.3).all() and (ratios < 2).all(), ratios
 
 
 def test_samples_may_all_come_first():

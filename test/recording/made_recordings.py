@@ -76,11 +76,28 @@ class Recorder:
         self.write(topic, time, message)
 
     def speed(self, topic, number, forward):
-        time = START + number * PERIOD
-        linear, angular = (self.new("geometry_msgs/msg/Vector3", x=x, y=0.0, z=0.0) for x in (forward, 0.0))
+        self.twist(topic, START + number * PERIOD, [forward, 0, 0, 0, 0, 0])
+
+    def twist(self, topic, time, values):
+        linear, angular = self._vectors(values)
         twist = self.new("geometry_msgs/msg/Twist", linear=linear, angular=angular)
         header = self.build.header(time, "base")
         self.write(topic, time, self.new("geometry_msgs/msg/TwistStamped", header=header, twist=twist))
+
+    def imu(self, topic, time, values):
+        level = self.new("geometry_msgs/msg/Quaternion", x=0.0, y=0.0, z=0.0, w=1.0)
+        fields = dict(
+            zip(("angular_velocity", "linear_acceleration"), self._vectors(values)), orientation=level
+        )
+        fields |= {f"{name}_covariance": np.zeros(9) for name in fields}
+        self.write(
+            topic, time, self.new("sensor_msgs/msg/Imu", header=self.build.header(time, "imu"), **fields)
+        )
+
+    def _vectors(self, values):
+        return [
+            self.new("geometry_msgs/msg/Vector3", x=x, y=y, z=z) for x, y, z in np.reshape(values, (2, 3))
+        ]
 
     def camera(self, which, topic="/cam/image_raw", **size):
         for number in which:

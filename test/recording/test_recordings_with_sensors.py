@@ -1,0 +1,113 @@
+"""`mef run` with an IMU from a table or a bag, and with a bag's twists."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from made_recordings import START, recorder
+
+from mef_ros import Camera, InputError, simulation
+from mef_ros.cli import main
+from mef_ros.evaluation.trajectory import read_trajectory
+from mef_ros.filter import se3
+from mef_ros.recording.inputs import open_recording
+from mef_ros.simulation import IMU
+
+FLIGHT = simulation.flight(60, Camera.from_fov(240, 180, 70))
+SAMPLES = simulation.imu_samples(FLIGHT)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = simulation.write_sequence(FLIGHT, tmp_path_factory.mktemp("flight"), depth_every=100)
+    return simulation.write_imu(SAMPLES, IMU, folder)
+
+
+def write_bag(path, sequence, mountings, samples=(), twists=()):
+    with recorder(path) as bag:
+        for parent, child, T in mountings:
+            bag.write("/tf_static", START, bag.build.tf(bag.build.header(START, parent), child, T))
+        events = [(t, 0, index) for index, t in enumerate(sequence.times)]
+        events += [(row[0], kind, row[1:]) for kind, rows in ((1, samples), (2, twists)) for row in rows]
+        for t, kind, content in sorted(events, key=lambda event: event[:2]):
+            time = START + round(t * 1e9)
+            if kind:
+                (bag.imu, bag.twist)[kind - 1](("/imu", "/odom")[kind - 1], time, content)
+            else:
+                header = bag.build.header(time, "camera")
+                bag.write("/cam/camera_info", time, bag.build.camera_info(header, sequence.camera))
+                bag.write("/cam/image_raw", time, bag.build.image(header, sequence.image(content)))
+    return path
+
+
+def assert_in_metres(sequence, out, source, *words):
+    """From the first frame on, although metres are found later."""
+    assert main(["run", *map(str, words), "--out", str(out)]) == 0
+    summary, poses = (
+        json.loads((out / "summary.json").read_text()),
+        read_trajectory(out / "trajectory.tum").poses,
+    )
+    assert (summary["scale_source"], summary["frames"]) == (source, len(sequence))
+    errors = np.linalg.norm((poses - sequence.poses)[5:, :3, 3], axis=1)
+    assert errors.max() < 0.04 * summary["path_length"]
+    return summary
+
+
+def test_a_table_with_its_calibration_beside_it(folder, tmp_path):
+    summary = assert_in_metres(FLIGHT, tmp_path, "imu", folder, "--imu", folder / "imu.csv")
+    assert summary["up"] @ (FLIGHT.base_poses[0] @ FLIGHT.mounting)[2, :3] > np.cos(np.radians(1))
+
+
+def test_a_bag_with_the_mounting_in_tf(tmp_path):
+    mountings = [("base", "camera", FLIGHT.mounting), ("base", "imu", FLIGHT.mounting @ IMU.T_cam_imu)]
+    bag = write_bag(tmp_path / "bag", FLIGHT, mountings, SAMPLES)
+    assert_in_metres(FLIGHT, tmp_path / "out", "imu", bag, "--imu-topic", "imu")
+
+
+def test_a_bags_twists_go_through_the_mounting(tmp_path):
+    """The camera is far ahead of the axle, so it travels half as fast again as the base."""
+    hall = simulation.hall(25, FLIGHT.camera, mounting=simulation.mounted(0.4, forward=0.8))
+    poses = np.array([se3.exp(t * np.array([0.2, 0, 0, 0, 0, 0.28])) for t in hall.times])
+    arc = simulation.Sequence(hall.faces, hall.camera, hall.times, poses, hall.mounting)
+    bag = write_bag(
+        tmp_path / "bag", arc, [("base", "camera", arc.mounting)], twists=simulation.twist_samples(arc)
+    )
+    assert_in_metres(arc, tmp_path / "out", "speed", bag, "--speed-topic", "/odom")
+
+
+def test_eurocs_layout(folder, tmp_path):
+    (images := tmp_path / "mav0/cam0/data").mkdir(parents=True)
+    for index in range(3):
+        shutil.copy(folder / f"images/{index:06d}.png", images / f"{START + index * 50_000_000}.png")
+    body = simulation.mounted(0.1, yaw=30)
+    (images.parent / "sensor.yaml").write_text(
+        f"sensor_type: camera\nT_BS: {{data: {body.ravel().tolist()}}}\nresolution: [240, 180]\n"
+        "camera_model: pinhole\nintrinsics: [170, 170, 120, 90]\n"
+        "distortion_model: radial-tangential\ndistortion_coefficients: [0, 0, 0, 0]\n"
+    )
+    (imu := tmp_path / "mav0/imu0").mkdir()
+    (imu / "sensor.yaml").write_text(
+        f"T_BS: {{data: {np.eye(4).ravel().tolist()}}}\ngyroscope_random_walk: 0.1"
+    )
+    lines = [f"{START + n * 5_000_000},0,0,0,0,0,9.8" for n in range(21)]
+    (imu / "data.csv").write_text("\n".join(["#timestamp [ns],wx,wy,wz,ax,ay,az", *lines]))
+    recording = open_recording(tmp_path, imu=imu)
+    np.testing.assert_allclose(recording.source.sensors.imu["T_cam_imu"], se3.inverse(body), atol=1e-12)
+    assert sum(len(frame.readings) for frame in recording) == 21
+
+
+def test_what_is_missing_is_named(folder, tmp_path):
+    short = simulation.flight(2, FLIGHT.camera)
+    bag = write_bag(tmp_path / "bag", short, [], SAMPLES[:20])
+    with pytest.raises(InputError, match="/tf_static does not connect 'imu'"):
+        open_recording(bag, imu_topic="/imu")
+    with pytest.raises(InputError, match="its IMU topics: /imu"):
+        open_recording(bag, imu_topic="/imu0")
+    with pytest.raises(InputError, match="another clock"):
+        open_recording(bag, imu=folder / "imu.csv")
+    with pytest.raises(InputError, match="mounting is unknown"):
+        open_recording(folder, imu=shutil.copy(folder / "imu.csv", tmp_path))
+    with pytest.raises(InputError, match="needs the IMU's samples"):
+        open_recording(folder, imu_calibration=folder / "imu.yaml")
+    assert open_recording(bag, imu_topic="/imu", imu_calibration=folder / "imu.yaml").source.sensors.present
