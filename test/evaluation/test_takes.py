@@ -50,3 +50,10 @@ def test_a_steady_false_turn():
     found = figures(take, poses)
     assert found["rot_max_deg"] == pytest.approx(np.degrees(0.059))
     assert found["error_over_sigma"] == pytest.approx(0.01 / np.sqrt(10 * 3e-6))
+
+
+def test_an_imus_samples_follow_the_take():
+    rows = np.array([[100, 1, 2, 3, 4, 5, 6], [105.9, 0, 0, 1, 0, 0, 9]])
+    backward, lagging = (Take.named(name, TIMES).samples(rows, TIMES) for name in ("backward", "lagging"))
+    np.testing.assert_allclose(backward, [[0, 0, 0, -1, 0, 0, 9], [5.9, -1, -2, -3, 4, 5, 6]], atol=1e-9)
+    np.testing.assert_allclose(lagging[0], [0.02, 1, 2, 3, 4, 5, 6])

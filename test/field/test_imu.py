@@ -54,10 +54,9 @@ def test_it_carries_the_turn_through_a_blurred_jerk(angle):
     sequence = replace(FLIGHT, base_poses=poses)
     images = [(replace(sequence, exposure=0.8) if 55 < i < 65 else sequence).image(i) for i in range(100)]
     trial = run(sequence, Settings(), images=images, imu=IMU, samples=imu_samples(sequence))
-    metres, degrees = trial.error(50, 70)
-    assert metres < 0.05 and degrees < 0.5
     metres, degrees = trial.error(50, 99)
-    assert metres < 0.1 and degrees < 1 and trial.estimates[-1].metric
+    assert metres < 0.1 and degrees < 0.5  # the camera alone is off by 2° and more
+    assert trial.estimates[-1].metric and "IMU is not used" not in trial.said
 
 
 @pytest.mark.parametrize("lag", [0.02, -0.06])
