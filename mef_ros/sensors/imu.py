@@ -63,7 +63,7 @@ class Increments:
 
 class ImuSensor:
     def __init__(self, imu: Imu) -> None:
-        self.imu, self.samples = imu, Samples("the IMU", 6, ABSURD)
+        self.imu, self.samples = imu, Samples("the IMU", 6, ABSURD, steady=True)
         self.noise, self.walks = np.ones(2), np.ones(2)  # densities, of the gyro and the accelerometer
         self.calm = False  # the last term held no acceleration
         self._before: tuple[float, ...] = (0.0,) * 7

@@ -61,7 +61,8 @@ class Referee:
             self._fitted = self._fitted + bool(fits and compared[-1]) if fits or self.believed else 0
             self._proven |= self._fitted >= PROVEN
             return True
-        likeliest = LAGGING if lagging and not absurd else self.fault or MISMATCH
+        earlier = self.fault or MISMATCH
+        likeliest = LAGGING if lagging and not absurd and earlier == MISMATCH else earlier
         self.fault, self._fitted = _cause(sensor, links, seen) or likeliest, 0
         self._rest = min(2 * self._rest, REST[1])
         self._until = links.ends[-1] + self._rest
@@ -94,9 +95,9 @@ def _cause(sensor: ImuSensor, links: Links, seen: Seen) -> str | None:
     ours, felt = (seen.turn / links.seconds)[valid], sensor.samples.mean(links.starts, links.ends)[valid, :3]
     if _size(felt) > 20 * _size(ours):
         return "its turn rate seems to be in degrees, not in radians a second"
-    ours, felt = ours - ours.mean(0), felt - felt.mean(0)  # without the bias
     if len(ours) < 3:
         return None
+    ours, felt = ours - ours.mean(0), felt - felt.mean(0)  # without the bias
     best = so3.nearest(ours.T @ felt)
     stated, turned, inverted = (
         _size(ours - felt @ R.T) / (_size(ours) + 1e-12) for R in (axes, best, axes.T)
@@ -104,7 +105,7 @@ def _cause(sensor: ImuSensor, links: Links, seen: Seen) -> str | None:
     if stated > 0.25 and inverted < 0.2:
         return "its mounting is inverted; T_cam_imu must take points from the IMU's frame into the camera's"
     if stated > 0.15 and turned < stated / 2 and np.linalg.norm(so3.log(best @ axes.T)) > 0.1:
-        return "it turns about other axes than the camera, so its mounting is wrong"
+        return "it turns about other axes than the camera: its mounting is wrong, or its clock far off"
     return None
 
 

@@ -18,6 +18,7 @@ OTHER_CLOCK = 600.0  # seconds; samples that are all further ahead will never be
 LINGER = 2.0  # seconds for which a bad sample is spoken of
 PATIENCE = 1.0  # seconds without a sample
 GAP = 0.08  # seconds between two that are worth a word
+BUNCHED = 0.3  # of the mean step between stamps: a shorter one lies within a packet
 
 
 def as_row(what: str, stamp: float, *vectors: Vector) -> tuple[float, ...]:
@@ -32,9 +33,10 @@ def as_row(what: str, stamp: float, *vectors: Vector) -> tuple[float, ...]:
 class Samples:
     """`rows` are the stamp and the values of those about the present."""
 
-    def __init__(self, name: str, width: int, largest: float) -> None:
-        self._name, self._largest = name, largest
-        self.rows = np.empty((0, 1 + width))
+    def __init__(self, name: str, width: int, largest: float, steady: bool = False) -> None:
+        """`steady` says that the sensor samples at a fixed rate."""
+        self._name, self._largest, self._steady = name, largest, steady
+        self.rows = self._stamped = np.empty((0, 1 + width))  # the latter as they came
         self.heard = False
         self.period = 0.0
         self._waiting: list[tuple[float, ...]] = []  # a heap
@@ -63,17 +65,18 @@ class Samples:
     def advance(self, now: float) -> None:
         """To the time of an image."""
         if not -PATIENCE < now - self._now < KEPT:  # the first, or the clock has jumped
-            self.rows, self._began = self.rows[:0], now
+            self.rows, self._stamped, self._began = self.rows[:0], self.rows[:0], now
         self._now, due, waiting = now, [], self._waiting
         while waiting and waiting[0][0] <= now + AHEAD:
             due.append(heapq.heappop(waiting))
         if waiting and waiting[0][0] > now + OTHER_CLOCK:
             waiting.clear()
         if due:
-            rows = np.concatenate([self.rows, due])
+            rows = np.concatenate([self._stamped, due])
             if not (rows[1:, 0] > rows[:-1, 0]).all():
                 rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
-            self.rows, self._integral = rows[np.searchsorted(rows[:, 0], now - KEPT) :], None
+            self._stamped, self._integral = rows[np.searchsorted(rows[:, 0], now - KEPT) :], None
+            self.rows = _unbunched(self._stamped) if self._steady else self._stamped
             steps = np.sort(np.diff(self.rows[-40:, 0]))
             self.period = float(steps[len(steps) // 2]) if len(steps) else 0.0
             if np.diff(self.rows[-len(due) - 1 :, 0]).max(initial=0) > max(GAP, 4 * self.period):
@@ -115,3 +118,18 @@ class Samples:
         if len(self.rows) and self.rows[-1, 0] == self._last:
             return [*texts, f"{name} has stopped, or its samples come late"]
         return [*texts, f"{name} is stamped far from the images' time: is it on another clock?"]
+
+
+def _unbunched(rows: np.ndarray) -> np.ndarray:
+    """A driver may stamp a whole packet as it arrives. Its samples were taken since the one before."""
+    times, steps = rows[:, 0], np.diff(rows[:, 0])
+    period = np.minimum(steps, GAP).mean() if len(steps) else 0.0
+    if not np.count_nonzero(steps < BUNCHED * period) > 0.4 * len(steps):
+        return rows
+    lasts = np.append(np.flatnonzero(steps > BUNCHED * period), len(steps))
+    sizes = np.diff(lasts, prepend=-1)
+    periods = np.minimum(np.diff(times[lasts], prepend=-np.inf) / sizes, 1.2 * period)
+    before_last = np.repeat(lasts, sizes) - np.arange(len(rows))
+    return np.column_stack(
+        [np.repeat(times[lasts], sizes) - before_last * np.repeat(periods, sizes), rows[:, 1:]]
+    )

@@ -7,6 +7,7 @@ import pytest
 from flown import FLIGHT, SAMPLES, alone, fly
 
 from mef_ros.filter import se3, so3
+from mef_ros.sensors.samples import Samples
 from mef_ros.simulation import IMU, imu_samples
 from mef_ros.simulation.sequence import turned
 
@@ -60,6 +61,23 @@ def shuffled():
     return SAMPLES[np.argsort(TIMES + np.random.default_rng(0).uniform(0, 0.02, len(TIMES)))]
 
 
+def bunched():
+    """Stamped as they arrive, eight in a packet."""
+    index = np.arange(len(SAMPLES) // 8 * 8)
+    return np.column_stack([TIMES[index | 7] + index % 8 * 2e-5, SAMPLES[index, 1:]])
+
+
+def test_samples_that_come_in_packets_are_spread_out_again():
+    samples = Samples("it", 6, 100, steady=True)
+    for row in np.delete(bunched(), np.s_[80:160], axis=0):
+        samples.add(tuple(row))
+    samples.advance(5)
+    np.testing.assert_allclose(
+        samples.rows[:, 0], np.delete(TIMES[: len(bunched())], np.s_[80:160]), atol=0.008
+    )
+    assert samples.period == pytest.approx(0.005)
+
+
 def saturated():
     """A knock, far beyond the range."""
     samples = SAMPLES.copy()
@@ -76,6 +94,7 @@ FLAWED = {
     "stops": (SAMPLES[TIMES < 3], "has stopped"),
     "comes late": (SAMPLES[TIMES > 1.3], "has given no sample"),
     "spike": (changed(620, [0, 0, 0, 150, 0, 0]), ""),
+    "in packets": (bunched(), ""),
     "at 10 Hz": (imu_samples(FLIGHT, rate=10), ""),
 }
 
