@@ -29,6 +29,7 @@ ADDITIONS = {
     "references by parallax": ["reference_parallax"],
     "the window, β = 0.1": ["carry_anchors", "beta"],
     "learnt optics": ["lens_sigma", "readout_sigma"],
+    "things on the ground": ["footing"],
 }
 COLUMNS = [
     *("ate_percent", "rpe_deg", "length_ratio"),

@@ -1,32 +1,37 @@
-# An example of the cloud as a source of obstacles; merge it into your Nav2 parameters. The node needs
-# base_frame and a source of scale. It sees depth only by moving, and least straight ahead, so let the
-# camera add to a bumper or range sensor, not replace it.
+# The camera as a source of Nav2's local costmap; merge this into your Nav2 parameters. The node needs
+# base_frame and a source of scale. Let the camera add to a bumper or a range sensor, not replace it.
 local_costmap:
   local_costmap:
     ros__parameters:
       global_frame: odom
       robot_base_frame: base_link
+      resolution: 0.05
+      # A layer of its own, so that no other sensor's rays clear what only the camera sees.
       plugins: [camera_layer, inflation_layer]
       camera_layer:
         plugin: nav2_costmap_2d::ObstacleLayer
-        observation_sources: obstacles ground
+        # Nav2 takes heights in odom, which drifts. The node has already chosen by the height above the ground.
+        min_obstacle_height: -1000.0
+        max_obstacle_height: 1000.0
+        observation_sources: scan obstacles
+        # It must not mark: Nav2 turns a free beam into a point at the end of the range.
+        scan:
+          topic: /mef/scan
+          data_type: LaserScan
+          marking: false
+          clearing: true
+          inf_is_valid: true
+          min_obstacle_height: -1000.0
+          max_obstacle_height: 1000.0
+          raytrace_max_range: 20.0
         obstacles:
-          topic: /mef/points
+          topic: /mef/obstacles
           data_type: PointCloud2
           marking: true
           clearing: false
-          min_obstacle_height: 0.2  # above the noise of the ground's own points
-          max_obstacle_height: 1.5
-          obstacle_max_range: 5.0
-        # The same cloud again, as the rays to the ground are what clears a cell.
-        ground:
-          topic: /mef/points
-          data_type: PointCloud2
-          marking: false
-          clearing: true
-          min_obstacle_height: -0.3
-          max_obstacle_height: 1.5
-          raytrace_max_range: 6.0
+          min_obstacle_height: -1000.0
+          max_obstacle_height: 1000.0
+          obstacle_max_range: 20.0
       inflation_layer:
         plugin: nav2_costmap_2d::InflationLayer
         inflation_radius: 0.5

@@ -48,6 +48,7 @@ class Estimate:
     scale_source: str  # "height", "speed", "imu", or "none" until one of them has given the scale
     warnings: tuple[str, ...] = ()  # what makes this estimate doubtful, in words for the user
     up: np.ndarray | None = None  # the vertical in the first optical frame, if an IMU tells it
+    ground: np.ndarray | None = None  # n, with n · p = 1 for its points in the optical frame
 
     @property
     def metric(self) -> bool:

@@ -14,6 +14,12 @@ def _option(default: Value, meaning: str, *choices: str) -> Any:
     return dataclasses.field(default=default, metadata={"spec": Spec(default, meaning, choices=choices)})
 
 
+def _length(default: float, meaning: str) -> Any:
+    return dataclasses.field(
+        default=default, metadata={"spec": Spec(default, f"Metres. {meaning}", (0, 1000))}
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """Immutable and always valid."""
@@ -38,6 +44,9 @@ class Options:
     camera_frame: str = _option("", "The camera's optical frame. Empty: the image's frame_id.")
     publish_tf: bool = _option(True, "Send the pose on /tf.")
     invert_tf: bool = _option(False, "Send odom_frame as the child, so that the robot keeps its parent.")
+    obstacle_min_height: float = _length(0.0, "Above the ground. 0: 0.15 times the camera's height.")
+    obstacle_max_height: float = _length(1.8, "What lies higher above the ground is no obstacle.")
+    obstacle_range: float = _length(0.0, "Of the scan and the obstacles. 0: 6 times the camera's height.")
 
     def __post_init__(self) -> None:
         for name, spec in OPTIONS.items():
@@ -46,6 +55,8 @@ class Options:
                 value = str(value).lower()
             value = spec.check(name, value)
             object.__setattr__(self, name, frame_name(str(value)) if name.endswith("_frame") else value)
+        if self.obstacle_max_height <= self.obstacle_min_height:
+            raise InputError("setting obstacle_max_height must be greater than obstacle_min_height")
         if not self.odom_frame:
             raise InputError("setting odom_frame must not be empty")
         for name in ("base_frame", "camera_frame"):

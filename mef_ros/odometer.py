@@ -13,6 +13,7 @@ from mef_ros.filter.belief import TYPICAL
 from mef_ros.frontend.intake import Intake
 from mef_ros.frontend.pattern import Pattern
 from mef_ros.mapping.mapper import Mapper
+from mef_ros.mapping.standing import stand_up
 from mef_ros.parallel import Cores
 from mef_ros.sensors.body import Body
 from mef_ros.sensors.imu_calibration import Imu
@@ -105,6 +106,11 @@ class Odometer:
         motion, covariance = self._trajectory.extend(step, scale)
 
         belief, metres = view.belief, scale.metres * view.unit
+        d, sigma = belief.pixels.d, np.where(frame.usable, belief.sigma(), 2 * belief.pixels.d)
+        floor = self._metres.floor.n
+        if floor is not None and settings.footing:
+            d, sigma = stand_up(d, sigma, frame.grey, floor * view.unit, intake.grid)
+            sigma = np.where(frame.usable, sigma, 2 * d)
         return Estimate(
             stamp=stamp,
             state=step.state,
@@ -113,13 +119,14 @@ class Odometer:
             motion=motion,
             motion_covariance=covariance,
             interval=tick.interval,
-            disparity=belief.pixels.d / metres,
-            disparity_sigma=np.where(frame.usable, belief.sigma(), 2 * belief.pixels.d) / metres,
+            disparity=d / metres,
+            disparity_sigma=sigma / metres,
             image=frame.grey.copy(),
             camera=intake.camera,
             scale_source=scale.source,
             warnings=self._warnings(step),
             up=None if settings.planar else self._body.up(self._trajectory.pose),
+            ground=None if floor is None else floor / scale.metres,
         )
 
     def reset(self) -> None:

@@ -137,6 +137,10 @@ class Settings:
     doubt: bool = _setting(
         True, "Widen a pixel's variance at conflicts, mismatches and depth edges.", live=True
     )
+    memory: bool = _setting(True, "Carry the map from one reference to the next.", live=True)
+    footing: bool = _setting(
+        True, "Give moving, plain and thin things the distance at which they meet the ground.", live=True
+    )
 
     def __post_init__(self) -> None:
         for name, spec in SPECS.items():
@@ -176,5 +180,6 @@ PRESETS: dict[str, dict[str, Value]] = {
         "readout_sigma": 0.0,
         "smoothing": 0.0,
         "doubt": False,
+        "footing": False,
     },
 }

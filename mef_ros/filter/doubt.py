@@ -10,6 +10,7 @@ from mef_ros.filter.belief import UNKNOWN, Disparities
 
 EDGE_WINDOW = np.ones((5, 5), np.uint8)
 USUAL_MISMATCH = 0.25
+AROUND = 25  # pixels
 
 
 def disagreement(prior: Disparities, d: np.ndarray, information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -21,7 +22,7 @@ def disagreement(prior: Disparities, d: np.ndarray, information: np.ndarray) -> 
     """
     gap = (group.log(d) - group.log(prior.d)) ** 2
     expected = prior.p + 1 / (information * group.slope(np.maximum(d, prior.d)) ** 2 + 1e-6)
-    return 0.6 * gap, np.maximum(gap / 4 - expected, 0)
+    return 1.5 * gap, np.maximum(gap / 4 - expected, 0)
 
 
 def at_edges(d: np.ndarray) -> np.ndarray:
@@ -30,7 +31,11 @@ def at_edges(d: np.ndarray) -> np.ndarray:
 
 
 def of_mismatch(mismatch: np.ndarray) -> np.ndarray:
-    """Texture that the reference does not show where it should: something moved, or was hidden."""
+    """Texture that the reference does not show where it should: something moved, or was hidden.
+
+    Where most of the surroundings mismatch, a match is luck.
+    """
+    mismatch = np.maximum(mismatch, 2 * cv2.blur(mismatch, (AROUND, AROUND)) - 0.55)
     return (0.3 * np.maximum(mismatch - USUAL_MISMATCH, 0)) ** 2
 
 

@@ -30,6 +30,11 @@ class Grid:
         x, y = width / self.width, height / self.height
         return Grid(width, height, np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2], [0, 0, 1]]) @ self.K)
 
+    def plane(self, n: np.ndarray) -> np.ndarray:
+        """n · z̄ at each pixel."""
+        x, y, forward = n.tolist()
+        return x * self.rays[0, :1] + (y * self.rays[1, :, :1] + forward)
+
     def resample(self, image: np.ndarray) -> np.ndarray:
         """A map of another size, at this one."""
         return cv2.resize(image, (self.width, self.height))

@@ -20,7 +20,7 @@ from mef_ros.mapping.search import Match
 from mef_ros.settings import Settings
 
 BEST_PIXELS = 0.15  # no match is placed better,
-BEST_SHARE = 0.02  # nor gives its disparity better
+BEST_SHARE = 0.03  # nor gives its disparity better
 FILLED = 0.7  # the share by which a disparity that was only filled in may be off
 LEAST_BETA = 0.5  # a pixel has one observation only, and must not be able to ignore it
 

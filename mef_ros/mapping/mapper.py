@@ -13,7 +13,7 @@ from mef_ros.filter import disparity_group as group
 from mef_ros.filter import doubt, se3
 from mef_ros.filter.belief import KINEMATICS, TYPICAL, Belief, Disparities, Motion
 from mef_ros.filter.grid import Grid
-from mef_ros.filter.observation import Observation, Projection
+from mef_ros.filter.observation import Projection
 from mef_ros.filter.optics import displacement
 from mef_ros.filter.prediction import Prediction
 from mef_ros.filter.propagation import propagate, warp
@@ -21,8 +21,9 @@ from mef_ros.filter.window import NOW
 from mef_ros.frontend.flow import DenseFlow, Flow
 from mef_ros.frontend.frame import Frame
 from mef_ros.mapping import fusion, joint
+from mef_ros.mapping.filling import filled
 from mef_ros.mapping.plane import Ground
-from mef_ros.mapping.search import EpipolarSearch, Match
+from mef_ros.mapping.search import EpipolarSearch
 from mef_ros.mapping.view import View
 from mef_ros.native.sweep import Prices, Sweeper
 from mef_ros.parallel import Cores
@@ -100,23 +101,23 @@ class Mapper:
     def _map(
         self, pair: _Pair, flow: Flow | None, given: bool, settings: Settings
     ) -> tuple[Disparities, np.ndarray]:
-        grid, E = self._grid, pair.motion.E
-
-        def observe() -> tuple[Observation, Match]:
-            if flow:
-                ideal = Flow(flow.where - pair.offsets(), flow.trust)
-                return fusion.observe_flow(
-                    ideal, given, pair.frame, E, grid.resample(pair.guess), grid, settings
-                )
-            ground = pair.old.ground and pair.old.ground.seen_from(E)
-            match = pair.search().sweep(
-                self._sweeper, pair.nearest(), ground, Prices().smoothing(settings.smoothing)
-            )
-            return fusion.observe_match(match, pair.frame, E, grid, settings)
-
-        observed, prior = self._cores.both(observe, pair.propagated)
-        observation, match = observed
-        return fusion.fuse(prior, pair.motion, observation, match, settings), match.measured
+        grid, E, frame = self._grid, pair.motion.E, pair.frame
+        prior, search = self._cores.both(pair.propagated, lambda: None if flow else pair.search())
+        if not settings.memory:
+            prior = replace(prior, pixels=Disparities.unknown(grid.shape))
+        if flow:
+            ideal, guess = Flow(flow.where - pair.offsets(), flow.trust), grid.resample(pair.guess)
+            observation, match = fusion.observe_flow(ideal, given, frame, E, guess, grid, settings)
+            return fusion.fuse(prior, pair.motion, observation, match, settings), match.measured
+        assert search
+        ground, prices = (
+            pair.old.ground and pair.old.ground.seen_from(E),
+            Prices().smoothing(settings.smoothing),
+        )
+        found = search.sweep(self._sweeper, pair.nearest(), ground, prices, prior.pixels)
+        observation, match = fusion.observe_match(found, frame, E, grid, settings)
+        pixels = fusion.fuse(prior, pair.motion, observation, match, settings)
+        return filled(pixels, found, frame, grid), match.measured
 
     def _renewal_due(self, pair: _Pair, step: Step, parallax: float, settings: Settings) -> bool:
         grid, local_map = self._grid.halved, step.segment.map

@@ -41,8 +41,7 @@ class Ground:
 
     def disparity(self, grid: Grid) -> np.ndarray:
         """Negative above the horizon."""
-        x, y, forward = self.n.tolist()
-        return x * grid.rays[0, :1] + (y * grid.rays[1, :, :1] + forward)
+        return grid.plane(self.n)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,15 @@ import cv2
 import numpy as np
 
 from mef_ros.filter import disparity_group as group
+from mef_ros.filter.belief import Disparities
 from mef_ros.filter.grid import Grid
 from mef_ros.frontend.frame import CONTRAST, Frame
 from mef_ros.mapping.plane import Ground
 from mef_ros.native.pair import Pair
 from mef_ros.native.sweep import Prices, Sweeper
 
-BOW = 0.5  # how much denser the labels lie among far disparities
+FIRM = 0.08  # the standard deviation, as a share, at which a prior has half its say in the search
+BOW = 0.3  # how much denser the labels lie among far disparities
 FINE = 4  # steps to a label once it is interpolated, so that it still fits a byte
 CLEAR_LEAD = 6  # of the best label's cost over the next best's
 LEAD_WORTH = 0.02  # the information, per squared label, that a unit of lead brings from the neighbours
@@ -51,15 +53,25 @@ class EpipolarSearch:
         self._pair = Pair(frame.texture, reference.fine_texture, M, 2 * offsets)
         self._grey, self._grid = frame.grey, grid
 
-    def sweep(self, sweeper: Sweeper, nearest: float, ground: Ground | None, prices: Prices) -> Match:
-        """Try disparities up to `nearest`, with a leaning to those of the `ground`.
+    def sweep(
+        self,
+        sweeper: Sweeper,
+        nearest: float,
+        ground: Ground | None,
+        prices: Prices,
+        prior: Disparities | None = None,
+    ) -> Match:
+        """Try disparities up to `nearest`, with a leaning to those of the `ground` and of the `prior`.
 
-        The filter's map takes no part, so that none of its errors can confirm itself.
+        The price of leaving the prior is bounded, so that a clear match overrules an old error.
         """
         steps = np.arange(256) / (FINE * (sweeper.labels - 1))
         disparities = (nearest * steps * (1 - BOW + BOW * steps)).astype(np.float32)  # of each fine label
         labels = disparities[::FINE][: sweeper.labels]
-        sweeper.measure(self._pair, labels, self._favoured(labels, ground), prices)
+        favoured = (
+            np.zeros_like(self._grey) if ground is None else _label(ground.disparity(self._grid), labels)
+        )
+        sweeper.measure(self._pair, labels, favoured, prices, _past(prior, labels, prices) if prior else None)
         label, lead, cost = sweeper.choose(self._grey, prices)
         label = cv2.medianBlur(cv2.convertScaleAbs(label, alpha=FINE), 5)
 
@@ -89,12 +101,14 @@ class EpipolarSearch:
         measured = full(information * (correlation > low)) * (MEASURED * d) ** 2 > 1
         return Match(d, full(information), full(trust), mismatch, measured)
 
-    def _favoured(self, labels: np.ndarray, ground: Ground | None) -> np.ndarray:
-        """The label nearest to the ground at each pixel; 0 where that is out of range."""
-        if ground is None:
-            return np.zeros(self._grid.shape, np.uint8)
-        levels = cv2.convertScaleAbs(
-            np.maximum(ground.disparity(self._grid), 0), alpha=254 / float(labels[-1])
-        )
-        table = np.interp(np.arange(256) / 254 * labels[-1], labels, np.arange(len(labels)), right=0)
-        return cv2.LUT(levels, np.rint(table).astype(np.uint8))
+
+def _label(d: np.ndarray, labels: np.ndarray, beyond: int = 0) -> np.ndarray:
+    """The nearest to each disparity; `beyond` where that is out of range."""
+    levels = cv2.convertScaleAbs(np.maximum(d, 0), alpha=254 / float(labels[-1]))
+    table = np.interp(np.arange(256) / 254 * labels[-1], labels, np.arange(len(labels)), right=beyond)
+    return cv2.LUT(levels, np.rint(table).astype(np.uint8))
+
+
+def _past(prior: Disparities, labels: np.ndarray, prices: Prices) -> np.ndarray:
+    firmness = cv2.convertScaleAbs(prices.memory / (1 + prior.p * (4 / FIRM) ** 2))
+    return np.stack([_label(prior.d, labels, len(labels) - 1), firmness])

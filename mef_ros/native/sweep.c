@@ -61,10 +61,23 @@ static inline void lean(int L, int width, const uint8_t *restrict favoured, uint
     }
 }
 
+/* The past: a price for each label of distance from the expected one, up to how firmly that is expected. */
+static inline void remember(int L, int width, const uint8_t *restrict expected,
+                            const uint8_t *restrict firmness, uint8_t *restrict costs) {
+    for (int u = 0; u < width; u++, costs += L) {
+        const uint8_t label = expected[u], most = firmness[u];
+        for (uint8_t k = 0; k < (uint8_t)L; k++) {
+            uint8_t distance = MAX(k, label) - MIN(k, label);
+            distance += distance;
+            costs[k] += MIN(distance, most);
+        }
+    }
+}
+
 /* The cost volume: a quarter of the mismatch in a 3×3 window. */
 static inline void costs_of(int L, int width, int height, const uint8_t *image, const uint8_t *reference,
                             const float *M, const float *offsets, const float *labels,
-                            const uint8_t *favoured, int cap, int unseen, int price,
+                            const uint8_t *leanings, int cap, int unseen, int price,
                             uint8_t *restrict scratch, uint8_t *restrict costs) {
     const ptrdiff_t n = (ptrdiff_t)width * L;
     uint8_t *restrict column = scratch + 3 * n + L; /* after the last three rows */
@@ -79,7 +92,9 @@ static inline void costs_of(int L, int width, int height, const uint8_t *image, 
         uint8_t *restrict out = costs + (v - 1) * n;
         for (ptrdiff_t i = 0; i < n; i++)
             out[i] = (uint8_t)(column[i - L] + column[i] + column[i + L] + 2) >> 2;
-        lean(L, width, favoured + (v - 1) * width, price, out);
+        const uint8_t *favoured = leanings + (v - 1) * width, *expected = favoured + width * height;
+        lean(L, width, favoured, price, out);
+        remember(L, width, expected, expected + width * height, out);
     }
 }
 
@@ -154,9 +169,9 @@ static inline void choose(int L, int count, const uint8_t *restrict down, const 
 #define FOR_L(function, ...) (L == MOST ? function(MOST, __VA_ARGS__) : function(MOST / 2, __VA_ARGS__))
 
 KERNEL void sweep_costs(int L, int width, int height, const uint8_t *image, const uint8_t *reference,
-                        const float *M, const float *offsets, const float *labels, const uint8_t *favoured,
+                        const float *M, const float *offsets, const float *labels, const uint8_t *leanings,
                         int cap, int unseen, int price, uint8_t *scratch, uint8_t *costs) {
-    FOR_L(costs_of, width, height, image, reference, M, offsets, labels, favoured, cap, unseen, price,
+    FOR_L(costs_of, width, height, image, reference, M, offsets, labels, leanings, cap, unseen, price,
           scratch, costs);
 }
 

@@ -14,14 +14,15 @@ from mef_ros.parallel import Cores
 
 @dataclass(frozen=True)
 class Prices:
-    """In grey levels. 9·cap, and 9·cap / 4 + 2·lean + step + jump, must each fit a byte."""
+    """In grey levels. 9·cap, and 9·cap / 4 + 2·lean + memory + step + jump, must each fit a byte."""
 
-    cap: int = 22  # the most that one pixel's mismatch counts
-    unseen: int = 10  # what a pixel counts that falls outside the reference
-    lean: int = 2  # for leaving a favoured label
+    cap: int = 20  # the most that one pixel's mismatch counts
+    unseen: int = 9  # what a pixel counts that falls outside the reference
+    lean: int = 3  # for leaving a favoured label
+    memory: int = 14  # for leaving a label that is known from earlier views
     step: int = 22  # for a neighbour one label away
-    jump: int = 170  # the further price of any other label, where the image is even
-    edge: int = 40  # the step in brightness that halves it
+    jump: int = 140  # the further price of any other label, where the image is even
+    edge: int = 35  # the step in brightness that halves it
 
     def smoothing(self, share: float) -> Prices:
         """With this share of the prices between neighbours."""
@@ -36,9 +37,16 @@ class Sweeper:
         self.costs, *self._means = _aligned(3, *shape, self.labels)
         self._sizes, self._scratch = (self.labels, shape[1], shape[0]), _aligned(2, 4 * shape[1] + 16, 96)
 
-    def measure(self, pair: Pair, d: np.ndarray, favoured: np.ndarray, prices: Prices) -> None:
-        """Fill `costs` with the mismatch of each pixel's 3×3 window at each disparity in `d`."""
-        terms = floats(d), favoured, prices.cap, prices.unseen, prices.lean
+    def measure(
+        self, pair: Pair, d: np.ndarray, favoured: np.ndarray, prices: Prices, past: np.ndarray | None = None
+    ) -> None:
+        """Fill `costs` with the mismatch of each pixel's 3×3 window at each disparity in `d`.
+
+        `past` has two planes: the label that is expected, and the most that leaving it costs.
+        """
+        leanings = np.zeros((3, *favoured.shape), np.uint8)
+        leanings[0], leanings[1:] = favoured, 0 if past is None else past
+        terms = floats(d), leanings, prices.cap, prices.unseen, prices.lean
         call("sweep_costs", *self._sizes, *pair.arguments(), *terms, self._scratch[0], self.costs)
 
     def choose(self, grey: np.ndarray, prices: Prices) -> np.ndarray:

@@ -135,6 +135,23 @@ class Messages:
             delta_d=sigma * scale,
         )
 
+    def scan(self, header: Any, ranges: np.ndarray, farthest: float, interval: float) -> Any:
+        """All the way round, from behind."""
+        step = 2 * np.pi / len(ranges)
+        return self._new(
+            "sensor_msgs/LaserScan",
+            header=header,
+            angle_min=-np.pi,
+            angle_max=np.pi - step,
+            angle_increment=step,
+            time_increment=0.0,
+            scan_time=min(float(interval), 1e6),
+            range_min=0.0,
+            range_max=float(farthest),
+            ranges=self._sequence(ranges),
+            intensities=self._sequence(ranges[:0]),
+        )
+
     def cloud(self, header: Any, points: np.ndarray) -> Any:
         """From an array of cloud.POINT."""
         fields = [

@@ -14,6 +14,7 @@ from mef_ros.filter import se3
 from mef_ros.products import cloud, frames
 from mef_ros.products.colors import Palette
 from mef_ros.products.messages import Messages
+from mef_ros.products.obstacles import Limits, Surveyor
 
 TOPICS = {
     "/tf": "tf2_msgs/msg/TFMessage",
@@ -26,7 +27,10 @@ TOPICS = {
     "~/disparity": "stereo_msgs/msg/DisparityImage",
     "~/disparity/color": "sensor_msgs/msg/Image",
     "~/points": "sensor_msgs/msg/PointCloud2",
+    "~/obstacles": "sensor_msgs/msg/PointCloud2",
+    "~/scan": "sensor_msgs/msg/LaserScan",
 }
+STATIC = "/tf_static"  # for the scan's frame, if there is no base
 CAMERA_FRAME = "camera_optical_frame"  # for images that name none
 
 
@@ -60,11 +64,19 @@ class Outputs:
     One instance serves one run from the origin. Stamps are in nanoseconds.
     """
 
-    def __init__(self, messages: Messages, odom_frame: str = "odom", *, invert_tf: bool = False):
+    def __init__(
+        self,
+        messages: Messages,
+        odom_frame: str = "odom",
+        *,
+        invert_tf: bool = False,
+        limits: Limits | None = None,
+    ):
         self._messages, self._odom_frame, self._invert_tf = messages, odom_frame, invert_tf
         self._origin: frames.Origin | None = None
         self._trail = Trail()
         self._palette = Palette()
+        self._surveyor, self._scan_frame = Surveyor(limits), ""
 
     def poses(
         self,
@@ -114,6 +126,29 @@ class Outputs:
             "~/points": lambda: build.cloud(header, cloud.points(estimate, colours, maps.sure)),
         }
         return ((topic, make()) for topic, make in makers.items() if topic in wanted)
+
+    def obstacles(
+        self,
+        estimate: Estimate,
+        stamp: int,
+        camera_frame: str,
+        base: tuple[str, np.ndarray | None] | None = None,
+        wanted: Container[str] = TOPICS,
+    ) -> Iterator[tuple[str, Any]]:
+        """The scan lies in the `base`, a name and the optical frame in it, or else in a frame of our own."""
+        if "~/obstacles" not in wanted and "~/scan" not in wanted:
+            return
+        build, survey = self._messages, self._surveyor(estimate)
+        if "~/obstacles" in wanted:
+            yield "~/obstacles", build.cloud(build.header(stamp, camera_frame), survey.cloud())
+        frame, mounting = base or (f"{camera_frame}_scan", frames.T_BODY_OPTICAL)
+        if "~/scan" not in wanted or mounting is None:
+            return
+        if not base and frame != self._scan_frame:
+            self._scan_frame = frame
+            yield STATIC, build.tf(build.header(stamp, camera_frame), frame, se3.inverse(mounting))
+        ranges = survey.ranges(mounting)
+        yield "~/scan", build.scan(build.header(stamp, frame), ranges, survey.range, estimate.interval)
 
 
 class _SureMaps:

@@ -5,17 +5,30 @@ from __future__ import annotations
 from itertools import chain
 from pathlib import Path
 
+from rosbags import interfaces as rb
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 from mef_ros.errors import InputError
 from mef_ros.products.messages import Messages
-from mef_ros.products.outputs import CAMERA_FRAME, TOPICS, Outputs
+from mef_ros.products.outputs import CAMERA_FRAME, STATIC, TOPICS, Outputs
 from mef_ros.recording.times import format_stamp
 from mef_ros.recording.writers import Step
 
 NODE = "/mef"
 IMAGE_TOPIC = "/image"  # the node's input, without which RViz would have no picture to show
+_NEVER = rb.QosTime(0, 0)
+LATCHED = rb.Qos(
+    rb.QosHistory.KEEP_LAST,
+    1,
+    rb.QosReliability.RELIABLE,
+    rb.QosDurability.TRANSIENT_LOCAL,
+    _NEVER,
+    _NEVER,
+    rb.QosLiveliness.AUTOMATIC,
+    _NEVER,
+    False,
+)
 
 
 class McapWriter:
@@ -30,6 +43,9 @@ class McapWriter:
             topic: self._bag.add_connection(topic.replace("~", NODE), kind, typestore=self._types)
             for topic, kind in {**TOPICS, IMAGE_TOPIC: "sensor_msgs/msg/Image"}.items()
         }
+        self._connections[STATIC] = self._bag.add_connection(
+            STATIC, TOPICS["/tf"], typestore=self._types, offered_qos_profiles=[LATCHED]
+        )
 
     def add(self, step: Step) -> None:
         stamp, colours = step.frame.stamp_ns, step.colours()
@@ -39,6 +55,7 @@ class McapWriter:
             )
         for topic, message in chain(
             self._outputs.poses(step.estimate, stamp, CAMERA_FRAME),
+            self._outputs.obstacles(step.estimate, stamp, CAMERA_FRAME),
             self._outputs.maps(step.estimate, stamp, CAMERA_FRAME, colours),
             [(IMAGE_TOPIC, self._messages.image(self._messages.header(stamp, CAMERA_FRAME), colours))],
         ):

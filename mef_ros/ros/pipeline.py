@@ -15,7 +15,8 @@ from rclpy.qos import QoSProfile
 from mef_ros.errors import InputError
 from mef_ros.estimate import Estimate, State
 from mef_ros.odometer import Odometer
-from mef_ros.products.outputs import TOPICS, Outputs
+from mef_ros.products.obstacles import Limits
+from mef_ros.products.outputs import STATIC, TOPICS, Outputs
 from mef_ros.ros import images
 from mef_ros.ros.conversions import MESSAGES, message_type, nanoseconds
 from mef_ros.ros.health import Health
@@ -24,6 +25,10 @@ from mef_ros.ros.stream import Stream
 from mef_ros.ros.tree import Tree
 from mef_ros.sensors.rig import Rig
 from mef_ros.vision.camera import Camera
+
+NO_GROUND = (
+    "obstacles are unknown until the ground is found; that needs camera_height or base_frame, and travel"
+)
 
 
 @dataclass(frozen=True)
@@ -89,9 +94,13 @@ class Pipeline:
             self._publish(itertools.islice(poses, 1))  # tf: latency is counted up to here
             sent = time.monotonic()
             self._publish(poses)
+        base = None if child == camera_frame else (child, mounting)
+        self._publish(self._outputs.obstacles(estimate, stamp, camera_frame, base, wanted))
         colours = self._colours(odometer, image) if "~/points" in wanted else None
         self._publish(self._outputs.maps(estimate, stamp, camera_frame, colours, wanted))
         self._remark(estimate, stamp)
+        groundless = estimate.ground is None and not wanted.isdisjoint(("~/scan", "~/obstacles"))
+        self._health.set("ground", NO_GROUND if groundless else None, quiet=True)
         self._health.processed(estimate, arrival.time, begun, estimated, sent)
 
     def _odometer_for(self, camera: Camera, resets: int) -> Odometer:
@@ -111,7 +120,9 @@ class Pipeline:
         return self._odometer
 
     def _new_outputs(self) -> Outputs:
-        return Outputs(MESSAGES, self._options.odom_frame, invert_tf=self._options.invert_tf)
+        options = self._options
+        limits = Limits(options.obstacle_min_height, options.obstacle_max_height, options.obstacle_range)
+        return Outputs(MESSAGES, options.odom_frame, invert_tf=options.invert_tf, limits=limits)
 
     @staticmethod
     def _colours(odometer: Odometer, image: np.ndarray) -> np.ndarray | None:
@@ -121,6 +132,8 @@ class Pipeline:
         for topic, message in messages:
             if topic == "/tf":
                 self._tree.send(message)
+            elif topic == STATIC:
+                self._tree.fix(message)
             else:
                 self._publishers[topic].publish(message)
 

@@ -20,6 +20,7 @@ from mef_ros.ros.transforms import Transforms
 from mef_ros.sensors.readings import edge
 
 CLAIM = 5.0  # seconds for which a transform on /tf makes its sender the child's parent
+FIXED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class Tree:
@@ -29,8 +30,9 @@ class Tree:
         self._parents: dict[str, tuple[str, float]] = {}  # of others' making, and until when
         self._sent: deque[tuple[Any, ...]] = deque(maxlen=200)  # to know our own when they come back
         self.lookup = self._transforms.lookup
-        fixed = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        node.create_subscription(TFMessage, "/tf_static", partial(self._heard, math.inf), fixed)
+        self._node = node
+        self._fixer: Any = None
+        node.create_subscription(TFMessage, "/tf_static", partial(self._heard, math.inf), FIXED)
         if options.publish_tf or options.base_frame:
             moving = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
             node.create_subscription(TFMessage, "/tf", partial(self._heard, CLAIM), moving)
@@ -55,6 +57,11 @@ class Tree:
         if not clash:
             self._sent.append(_fingerprint(stamped))
             self._transforms.send(message)
+
+    def fix(self, message: TFMessage) -> None:
+        """Publish a static transform to a frame of our own."""
+        self._fixer = self._fixer or self._node.create_publisher(TFMessage, "/tf_static", FIXED)
+        self._fixer.publish(message)
 
     def _heard(self, lasts: float, message: TFMessage) -> None:
         for stamped in message.transforms:

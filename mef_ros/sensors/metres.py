@@ -12,6 +12,7 @@ from mef_ros.estimate import State
 from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.scale import Measurement, Scale
+from mef_ros.mapping.floor import Floor
 from mef_ros.mapping.plane import Ground
 from mef_ros.mapping.view import View
 from mef_ros.sensors.ground import GroundSensor
@@ -31,6 +32,7 @@ class Metres:
         self._scales: WeakKeyDictionary[Segment, Scale] = WeakKeyDictionary()  # each segment has its own unit
         self._guessed: WeakKeyDictionary[Segment, bool] = WeakKeyDictionary()
         self._started = False
+        self.floor = Floor()
         self._doubts: list[str] = []
         self.warnings: list[str] = []
 
@@ -55,9 +57,11 @@ class Metres:
             scale.predict(float(np.linalg.norm(se3.log(motion.E)[3:])), settings.carry_anchors)
             self._ground.turned(motion.E)
         searched = view.measured is not None and step.state is not State.INITIALIZING
-        if height and searched and (view.renewed or scale.source == "none"):
+        wanted = (view.renewed or scale.source == "none") if height else view.renewed and mounting is not None
+        if searched and wanted:
             ground = self._ground.find(view, grid, None if mounting is None else -mounting[2, :3])
-        if ground:
+        self.floor.follow(view, None if self._ground.doubt else ground, step.revised or step.fix is None)
+        if ground and height:
             measurement = self._ground.measure(ground, height, view.unit)
             # The frames of one reference share their errors: vague ones must not add up to a sure scale.
             if not self._ground.doubt and (view.renewed or measurement.decisive):

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mef_ros import native
 from mef_ros.frontend.frame import Frame
 from mef_ros.native.pair import Pair
+from mef_ros.native.spreading import spread
 from mef_ros.native.sweep import Prices, Sweeper
 from mef_ros.parallel import Cores
 
@@ -52,7 +53,8 @@ def test_matrices_at_every_pixel(rng):
 def test_sweep_costs(pair, rng, fine):
     sweeper = Sweeper(SHAPE, fine, Cores(2))
     labels, favoured = np.linspace(0, 0.5, sweeper.labels), rng.integers(0, 9, SHAPE).astype(np.uint8)
-    sweeper.measure(pair, labels, favoured, PRICES)
+    past = rng.integers(0, [[[sweeper.labels]], [[PRICES.memory + 1]]], (2, *SHAPE))
+    sweeper.measure(pair, labels, favoured, PRICES, past)
     for k, d in enumerate(labels):
         x, y = np.floor(project(d)[0] + pair.offsets).astype(int)
         seen = pair.reference[y.clip(0, 2 * HEIGHT - 1), x.clip(0, 2 * WIDTH - 1)].astype(int)
@@ -61,6 +63,7 @@ def test_sweep_costs(pair, rng, fine):
             miss.astype(float), -1, (3, 3), normalize=False, borderType=cv2.BORDER_REPLICATE
         )
         lean = PRICES.lean * (favoured > 0) * (1 * (k != favoured) + (k < favoured.astype(int) - 2))
+        lean += np.minimum(2 * np.abs(k - past[0]), past[1])
         # The kernel draws straight lines over short runs, which now and then rounds to the next pixel.
         assert np.mean(sweeper.costs[..., k] == (window + 2) // 4 + lean) > 0.8
         assert np.abs(sweeper.costs[..., k] - window / 4 - lean).mean() < 0.5
@@ -150,3 +153,18 @@ def test_patches_find_a_shift_despite_gain_and_offset(rng):
 
     slopes = [cv2.remap(gradients[..., k].copy(), x, y, cv2.INTER_LINEAR)[4:13, 4:13].ravel() for k in (1, 2)]
     assert_allclose([[xx[0], xy[0]], [xy[0], yy[0]]], 80 * np.cov(slopes), atol=0.05 * xx[0])
+
+
+def test_spreading_solves_each_axis_in_turn(rng):
+    values, weights = rng.random((2, 7, 9))
+    guide, links = rng.integers(0, 30, (7, 9)).astype(np.uint8), np.exp(-np.arange(256) / 10)
+    planes = np.stack([values * weights, weights], axis=-1)
+    for share in 0.8, 0.2:
+        for lines, greys in (planes, guide), (planes.swapaxes(0, 1), guide.T):
+            for line, grey in zip(lines, greys.astype(int), strict=True):
+                D = np.diff(np.eye(len(line)), axis=0)
+                line[:] = np.linalg.solve(
+                    np.eye(len(line)) + share * 9 * D.T * links[abs(D @ grey).astype(int)] @ D, line
+                )
+    found = spread(values * weights, weights, guide, links, 3.0)
+    np.testing.assert_allclose(found, planes[..., 0] / planes[..., 1], rtol=1e-4)

@@ -151,7 +151,13 @@ def test_every_output_serialises_and_absurd_disparities_become_nan_not_inf(outpu
     disparity = np.full((80, 120), 0.25)
     disparity[0, :2] = 1e-40, 1e30
     source = estimate(disparity)
-    made = dict([*outputs.poses(source, 5, "camera"), *outputs.maps(source, 5, "camera")])
+    made = dict(
+        [
+            *outputs.poses(source, 5, "camera"),
+            *outputs.maps(source, 5, "camera"),
+            *outputs.obstacles(source, 5, "camera"),
+        ]
+    )
     read = {t: store.deserialize_cdr(store.serialize_cdr(made[t], kind), kind) for t, kind in TOPICS.items()}
     np.testing.assert_array_equal(read["~/depth/image"].data.view("<f4")[:3], [np.nan, np.nan, 4])
     np.testing.assert_allclose(read["~/depth/sigma"].data.view("<f4")[:3], [np.nan, np.nan, 0.04], rtol=1e-6)

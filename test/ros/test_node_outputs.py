@@ -9,6 +9,7 @@ from harness import EPOCH, FRAME, Robot, array_of, pose_of
 from small_street import CAMERA, HEIGHT, MOUNTING, STREET, direct, images
 
 from mef_ros.filter import se3
+from mef_ros.products.obstacles import Surveyor
 from mef_ros.products.outputs import TOPICS
 from mef_ros.ros.conversions import matrix, nanoseconds, vector
 
@@ -68,7 +69,18 @@ def test_every_frame_is_answered_with_its_stamp_to_the_nanosecond_and_the_right_
     for topic in TOPICS:
         headers = [(m.transforms[0] if topic == "/tf" else m).header for m in robot.heard[topic]]
         assert [nanoseconds(header) for header in headers] == list(range(EPOCH, LAST + 1, 10**8)), topic
-        assert {h.frame_id for h in headers} == {"odom" if topic in ("/tf", "~/odom", "~/path") else FRAME}
+        frames = {"/tf": "odom", "~/odom": "odom", "~/path": "odom", "~/scan": "base_link"}
+        assert {h.frame_id for h in headers} == {frames.get(topic, FRAME)}
+
+
+def test_the_scan_is_unknown_at_first_and_then_sees_the_street(robot, estimates):
+    assert np.isnan(robot.at("~/scan", EPOCH).ranges).all() and robot.at("~/obstacles", EPOCH).width == 0
+    scan, surveyor = robot.at("~/scan", LAST), Surveyor()
+    survey = [surveyor(estimate) for estimate in estimates][-1]
+    np.testing.assert_allclose(scan.ranges, survey.ranges(MOUNTING), rtol=1e-4)
+    assert np.isinf(scan.ranges).sum() > 10
+    assert scan.angle_min + scan.angle_increment * len(scan.ranges) / 2 == pytest.approx(0, abs=1e-5)
+    assert robot.at("~/obstacles", LAST).width == len(survey.cloud()) > 0
 
 
 def test_tf_odometry_and_path_agree(robot):

@@ -1,0 +1,42 @@
+"""Where nothing has been measured, the map is continued from its surroundings, up to the image's edges."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from mef_ros.filter.belief import TYPICAL, Disparities
+from mef_ros.filter.grid import Grid
+from mef_ros.frontend.frame import Frame
+from mef_ros.mapping.search import LEAST_TRUST, Match
+from mef_ros.native.spreading import spread
+
+REACH = 0.06  # radians
+GUIDE = np.rint(60 * np.log1p(np.arange(256) / 20)).astype(np.uint8)  # an edge in the shade counts as well
+EDGE = 3.5  # the step in the guide that weakens a link to 1/e
+LEAK = 1e-3
+# Standard deviations, as shares.
+KNOWN = 0.08  # at which a pixel has half its say,
+USABLE = 0.2  # up to which it is left alone, as a fill would flatten the ground,
+KEPT = 0.3  # and at which about it keeps half of its own value
+MATCHED = 0.03  # that a pixel counts for where the images agree, though they may not tell its disparity
+
+
+def filled(pixels: Disparities, match: Match, frame: Frame, grid: Grid) -> Disparities:
+    """Only d changes, so a guess stays one. The `match` vouches for what is too far to be sure."""
+    d, half = pixels.d, grid.halved
+    vouched = (
+        match.information * match.trust * (TYPICAL / 2) ** 2
+        + np.maximum(match.trust - LEAST_TRUST, 0) / MATCHED**2
+    )
+    vagueness = np.square(np.minimum(16 * pixels.p, 1 / (vouched + 1e-6)))
+    weights = 1 / (1 + vagueness / KNOWN**4) + 1e-6
+    guide, links = cv2.LUT(half.resample(frame.grey), GUIDE), np.exp(-np.arange(256) / EDGE) + LEAK
+    around = grid.resample(
+        spread(half.resample(d * weights), half.resample(weights), guide, links, REACH * half.focal)
+    )
+    return replace(
+        pixels, d=around + (d - around) / (1 + np.maximum(vagueness - USABLE**4, 0) * frame.usable / KEPT**4)
+    )

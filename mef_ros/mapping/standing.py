@@ -1,0 +1,113 @@
+"""An upright thing is as far away as its foot. That gives depth where parallax gives none, or a false one."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+from scipy.ndimage import median_filter
+
+from mef_ros.filter.grid import Grid
+from mef_ros.mapping.columns import AGREE, FRINGE, ON_GROUND, STEEPEST, Columns, Strips
+from mef_ros.mapping.plane import FARTHEST
+
+OTHER = 1.25  # the factor between two disparities that are not the same surface
+BODY = np.linspace(0.1, 0.6, 8)[:, None]  # where a thing is probed, from its foot to the horizon
+MOSTLY, PARTLY = 0.6, 0.3
+NARROWEST = 0.03  # radians of a mover's width
+SLENDER = 1.3  # the height over the width of a person, and of little that floats
+BROAD = 0.25  # camera heights: the least width of a person. A pole, whose foot is hard to see, has less.
+THIN = 12  # pixels across a pole
+STEP = 4  # grey levels over two rows: an edge
+
+
+def stand_up(
+    d: np.ndarray, sigma: np.ndarray, grey: np.ndarray, n: np.ndarray, grid: Grid
+) -> tuple[np.ndarray, np.ndarray]:
+    """The map and its σ, with things at the distance of their feet. On the ground, d = n · z̄."""
+    if abs(n[2]) > STEEPEST * np.linalg.norm(n):
+        return d, sigma
+    d, sigma = d.copy(), sigma.copy()
+    columns = Columns(d, sigma, grey, n, grid)
+    columns.doubt_what_lies_beneath()
+    columns.stand(_Things(columns).moving())
+    columns.stand(_plain(columns))
+    return d, sigma
+
+
+class _Things:
+    """Whatever ends the ground in each column, and what parallax makes of it."""
+
+    def __init__(self, columns: Columns) -> None:
+        self._columns = columns
+        votes = (columns.ground.view(np.int8) + 2 * columns.level.view(np.int8) - 1) * columns.near
+        feet = _smoothed(np.maximum(_summit(votes) - 1, 0))
+        u, horizon = np.arange(len(feet)), np.clip(columns.horizon, 0, feet)
+        rows = np.rint(feet - BODY * (feet - horizon)).astype(int)
+        q, sure = columns.q[rows, u], columns.sure[rows, u]
+        at_foot, self._grounded = columns.footing(feet, u)
+        self._at_foot = at_foot
+        self._own = own = np.median(q, axis=0)
+
+        level = columns.floor[rows, u] + at_foot - columns.floor[feet, u]
+        off = (q * OTHER < level) | (q > OTHER * level)
+        alike = np.abs(q - own) < AGREE * np.maximum(own, at_foot / 2)
+        upright = (alike.mean(0) > MOSTLY) & alike[1] & self._grounded
+        measured = upright & (sure.mean(0) > PARTLY)
+        self._receding = off[0] & upright & (np.maximum(own * OTHER, own + 1 / FARTHEST) < at_foot)
+        self._oncoming = off[0] & measured & (own > OTHER * at_foot)
+
+        # What has no disparity of its own is known to reach the horizon, and no further.
+        tops, (which,) = np.rint(horizon).astype(int), np.nonzero(measured)
+        votes = 2 * (np.abs(columns.q[:, which] - own[which]) < ON_GROUND * own[which]).view(np.int8) - 1
+        tops[which] = _summit(votes * (np.arange(len(votes))[:, None] <= rows[0, which]))
+        self._strips = Strips(u, np.minimum(_smoothed(tops), feet), feet)
+
+    def moving(self) -> Strips:
+        """One that goes our way seems to reach beneath the ground. One that crosses stays unknown."""
+        taken = (self._receding | self._persons()).view(np.uint8)
+        wide = _smoothed(taken, max(round(NARROWEST * self._columns.focal), 3)).view(bool)
+        return self._strips[wide & self._grounded]
+
+    def _persons(self) -> np.ndarray:
+        """One who comes towards us seems to float. What does float is wide, or held at its side."""
+        (u,), taken, strips = np.nonzero(self._oncoming), np.zeros_like(self._oncoming), self._strips
+        for group in np.split(u, np.flatnonzero(np.diff(u) > FRINGE) + 1):
+            if len(group) < FRINGE or len(group) < BROAD * self._columns.focal * self._at_foot[group[0]]:
+                continue
+            left, right = group[0] - 2 * FRINGE, group[-1] + 2 * FRINGE
+            top, foot = (int(np.median(rows[group])) for rows in (strips.tops, strips.feet))
+            if left >= 0 and right < len(taken) and foot - top > SLENDER * len(group):
+                beside = self._columns.q[top:foot, [left, right]] / np.median(self._own[group])
+                taken[group] = (np.abs(beside - 1) < ON_GROUND).mean() < PARTLY / 2
+        return taken
+
+
+def _plain(columns: Columns) -> Strips:
+    """A blank stretch that crosses the horizon is no part of the ground, as a shadow or a mark would be."""
+    grey = cv2.copyMakeBorder(np.ascontiguousarray(columns.grey), 1, 1, THIN, THIN, cv2.BORDER_REPLICATE)
+    left, middle, right = (grey[:, start:][:, : len(columns.horizon)] for start in (0, THIN, 2 * THIN))
+    # A pole, which stands out from both its sides, may be a little less blank.
+    allowed = STEP + cv2.min(cv2.absdiff(middle, left), cv2.absdiff(middle, right))[1:-1] // 3
+    edge = cv2.absdiff(middle[2:], middle[:-2]) > allowed
+
+    u, rows = np.arange(edge.shape[1]), np.arange(len(edge))[:, None]
+    feet = (edge & (rows > columns.horizon)).argmax(0)
+    above = edge & (rows <= columns.horizon)
+    tops = (len(edge) - 1 - above[::-1].argmax(0)) * above.any(0)
+    tall = tops < columns.horizon - np.maximum(ON_GROUND * (feet - columns.horizon), FRINGE)
+    at_foot, grounded = columns.footing(feet, u)
+    probes = np.rint(feet - 1.5 * BODY * (feet - tops)).astype(int)
+    same = np.ptp(columns.grey[probes, u], axis=0) < 3 * allowed[probes, u].max(0).astype(int)
+    other = np.abs(columns.q[probes, u] - at_foot) > AGREE * at_foot
+    refuted = (columns.sure[probes, u] & ~columns.level[probes, u] & other).mean(0) > PARTLY
+    refuted |= (columns.q[probes, u] > OTHER * at_foot).mean(0) > MOSTLY  # even a guess, if it is nearer
+    return Strips(u, tops, feet)[tall & same & grounded & ~refuted]
+
+
+def _summit(votes: np.ndarray) -> np.ndarray:
+    """The row of each column at which the votes, added up from the bottom, are highest."""
+    return len(votes) - 1 - np.cumsum(votes[::-1], axis=0, dtype=np.int16).argmax(0)
+
+
+def _smoothed(values: np.ndarray, reach: int = FRINGE) -> np.ndarray:
+    return median_filter(values, 2 * reach + 1, mode="nearest")

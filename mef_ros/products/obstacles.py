@@ -1,0 +1,153 @@
+"""What stands in the way, by its height above the measured ground, and where the way was seen to be free."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from mef_ros.estimate import Estimate
+from mef_ros.filter import se3
+from mef_ros.products.cloud import POINT
+
+BEAMS = 720
+ANGLES = np.linspace(-np.pi, np.pi, BEAMS, endpoint=False)
+# In camera heights: the defaults of the limits, and the size to which points are thinned.
+LOWEST, RANGE, VOXEL = 0.15, 6.0, 0.1
+SLOPE = 0.15  # the steepest that ground may rise
+GONE = 0.6  # the share of its disparity that even an unsure pixel must have for a point to be remembered
+PROBES = 48  # of the ground along a beam
+SPECK = np.ones((3, 3), np.uint8)  # the largest hole in the ground that hides nothing
+COLOUR = 60, 60, 255, 255
+
+
+@dataclass(frozen=True)
+class Limits:
+    """In metres. 0 leaves the least height and the range to the camera's height."""
+
+    min_height: float = 0.0
+    max_height: float = 1.8
+    range: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Of one frame. Without metres or a ground, it knows nothing."""
+
+    estimate: Estimate
+    seen: np.ndarray  # n×3 points in the optical frame
+    remembered: np.ndarray  # and those of earlier frames, where this one cannot tell
+    free: np.ndarray | None  # the pixels that show ground
+    range: float
+
+    def cloud(self) -> np.ndarray:
+        points = np.empty(len(self.seen) + len(self.remembered), POINT)
+        points["xyz"], points["bgra"] = np.vstack([self.seen, self.remembered]), COLOUR
+        return points
+
+    def ranges(self, mounting: np.ndarray) -> np.ndarray:
+        """At ANGLES about the z of a frame that has the camera at `mounting`. Inf is free, NaN unknown.
+
+        What is only remembered ends a beam that would otherwise pass through it, and starts none.
+        """
+        if self.free is None:
+            return np.full(BEAMS, np.nan, np.float32)
+        seen, remembered = (self._nearest(points, mounting) for points in (self.seen, self.remembered))
+        known = np.isfinite(seen) | self._clear(self.free, mounting)
+        return np.where(known, np.minimum(seen, remembered), np.nan).astype(np.float32)
+
+    def _nearest(self, points: np.ndarray, mounting: np.ndarray) -> np.ndarray:
+        """A point stands for its voxel, and so ends all the beams through that."""
+        x, y, _ = (points @ mounting[:3, :3].T + mounting[:3, 3]).T
+        distances, nearest = np.hypot(x, y), np.full(BEAMS, np.inf)
+        beams = np.rint((np.arctan2(y, x) + np.pi) * BEAMS / (2 * np.pi)).astype(int)
+        half = VOXEL * _height(self.estimate) * BEAMS / (2 * np.pi) / np.maximum(distances, 0.01)
+        for offset in range(-10, 11):
+            hit = (distances < self.range) & (abs(offset) <= half)
+            np.minimum.at(nearest, (beams[hit] + offset) % BEAMS, distances[hit])
+        return nearest
+
+    def _clear(self, free: np.ndarray, mounting: np.ndarray) -> np.ndarray:
+        """The beams whose end is in view, and along which all that is in view is ground."""
+        n, back = self.estimate.ground, se3.inverse(mounting)
+        assert n is not None
+        x, y, up, origin = back[:3].T
+        if abs(n @ up) < 0.3 * np.linalg.norm(n):  # this frame does not stand on that ground
+            return np.zeros(BEAMS, bool)
+        distances = np.geomspace(self.range / 16, self.range, PROBES)[:, None, None]
+        points = origin + distances * (np.outer(np.cos(ANGLES), x) + np.outer(np.sin(ANGLES), y))
+        points += ((1 - points @ n) / (n @ up))[..., None] * up
+        pixels, in_view = _project(points, self.estimate)
+        return in_view[-1] & (free[pixels] | ~in_view).all(0)
+
+
+class Surveyor:
+    """Give it every estimate: it remembers what has left the view, such as a box just before the robot."""
+
+    def __init__(self, limits: Limits | None = None) -> None:
+        self._limits, self._known = limits or Limits(), np.zeros((0, 3))  # in the first optical frame
+        self._range = self._limits.range or 1.0
+
+    def __call__(self, estimate: Estimate) -> Survey:
+        none, limits = np.zeros((0, 3)), self._limits
+        if not estimate.metric or estimate.ground is None:
+            return Survey(estimate, none, none, None, self._range)
+        height, sure, (R, place) = _height(estimate), estimate.sure, np.split(estimate.pose[:3], [3], axis=1)
+        if not limits.range and abs(RANGE * height / self._range - 1) > 0.1:
+            self._range = float(f"{RANGE * height:.2g}")
+        seen, free = self._sorted(estimate, sure, limits.min_height or LOWEST * height)
+
+        old = (self._known - place.T) @ R
+        pixels, in_view = _project(old, estimate)
+        superseded = in_view & (sure[pixels] | (estimate.disparity[pixels] * old[:, 2] < GONE))
+        old = old[~superseded & (np.linalg.norm(old, axis=1) < self._range)]
+        both = np.vstack([seen, old]) @ R.T + place.T
+        self._known = both[_thinned(both, VOXEL * height)]
+        return Survey(estimate, seen, old, free, self._range)
+
+    def _sorted(self, estimate: Estimate, sure: np.ndarray, lowest: float) -> tuple[np.ndarray, np.ndarray]:
+        """The obstacles' points, and the pixels of the ground."""
+        assert estimate.ground is not None
+        height, (x, y) = _height(estimate), estimate.camera.rays()
+        a, b, c = (estimate.ground * height).tolist()
+        below, z = a * x + b * y + c, 1 / np.maximum(estimate.disparity, np.float32(1e-6))
+        outwards = np.sqrt(np.maximum(x * x + y * y + 1 - below * below, 0))
+        above, distance = height - below * z, outwards * z
+
+        # Ground may rise gently from wherever it was last seen, going up each column of the image.
+        turns = -round(np.arctan2(a, b) / (np.pi / 2))
+        level = np.where(sure, above - SLOPE * distance, np.inf)
+        upwards = np.rot90(level, turns)[::-1]
+        start = np.rot90(outwards, turns)[-1] / np.maximum(np.rot90(below, turns)[-1], 1 / RANGE)
+        upwards[0] = np.minimum(upwards[0], -SLOPE * height * start)
+        np.minimum.accumulate(upwards, axis=0, out=upwards)
+        rise = np.minimum(above, above - SLOPE * distance - level)
+
+        margin = 2 * np.abs(height - above) * estimate.disparity_sigma * z
+        raised = (
+            sure & (rise > lowest + margin) & (above < self._limits.max_height) & (distance < self._range)
+        )
+        post = np.rot90(np.ones((3, 1), np.uint8), turns).copy()
+        v, u = np.nonzero(cv2.morphologyEx(raised.view(np.uint8), cv2.MORPH_OPEN, post))
+        points = np.column_stack([np.broadcast_to(axis, z.shape)[v, u] * z[v, u] for axis in (x, y, 1)])
+        free = cv2.morphologyEx((sure & (rise < lowest)).view(np.uint8), cv2.MORPH_CLOSE, SPECK).view(bool)
+        return points[_thinned(points, VOXEL * height)], free
+
+
+def _height(estimate: Estimate) -> float:
+    assert estimate.ground is not None
+    return 1 / float(np.linalg.norm(estimate.ground))
+
+
+def _project(points: np.ndarray, estimate: Estimate) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+    """The nearest rows and columns, and which points are in view."""
+    camera, z = estimate.camera, np.maximum(points[..., 2], 1e-6)
+    u, v = camera.fx * points[..., 0] / z + camera.cx + 0.5, camera.fy * points[..., 1] / z + camera.cy + 0.5
+    in_view = (u >= 0) & (u < camera.width) & (v >= 0) & (v < camera.height) & (z > 1e-6)
+    return (np.where(in_view, v, 0).astype(int), np.where(in_view, u, 0).astype(int)), in_view
+
+
+def _thinned(points: np.ndarray, size: float) -> np.ndarray:
+    """The index of the first point in each voxel."""
+    return np.unique(np.floor(points / size).astype(np.int64) @ [1 << 40, 1 << 20, 1], return_index=True)[1]

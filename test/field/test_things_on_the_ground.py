@@ -1,0 +1,66 @@
+"""Depth where parallax gives none or a false one, and none where there is nothing."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from halls import SCENES, driven, hall
+from trial import run
+
+from mef_ros import Settings
+from mef_ros.simulation import mounted
+
+
+def shares(trial, index):
+    """Of the thing's pixels: those that are sure and within 15 %, and those that are sure and far off."""
+    sequence, e = trial.sequence, trial.estimates[index]
+    depth, empty = sequence.depth(index), hall(frames=len(sequence), mounting=sequence.mounting).depth(index)
+    error = np.abs(np.log(e.disparity * np.minimum(depth, 1e3)))
+    return [(e.sure & which)[depth < 0.85 * empty].mean() for which in (error < 0.14, error > 0.22)]
+
+
+@pytest.mark.parametrize("name", ["vehicle ahead", "vehicle as fast as we", "person", "plain cabinet"])
+def test_a_thing_is_as_far_as_its_foot(name):
+    for index in 24, 39:
+        right, wrong = shares(driven(name), index)
+        assert right > 0.6 and wrong < 0.06, (index, right, wrong)
+
+
+def test_a_pole_at_the_epipole_is_seen_from_two_metres():
+    right, wrong = shares(driven("pole"), 24)
+    assert right > 0.6 and wrong < 0.06
+
+
+def test_parallax_alone_is_sure_and_wrong_about_a_vehicle():
+    assert shares(run(SCENES["vehicle ahead"], Settings(camera_height=0.4, footing=False)), 39)[1] > 0.6
+
+
+def test_a_camera_on_its_side_stands_things_up_too():
+    mounting = mounted(0.4, forward=0.15, pitch=8, roll=90)
+    trial = run(
+        replace(SCENES["vehicle ahead"], mounting=mounting), Settings(camera_height=0.4), mounting=mounting
+    )
+    right, wrong = shares(trial, 39)
+    assert right > 0.6 and wrong < 0.1
+
+
+@pytest.mark.parametrize("name", ["barrier", "sign"])
+def test_what_floats_keeps_its_depth(name):
+    right, wrong = shares(driven(name), 39)
+    assert right > 0.7 and wrong < 0.02
+
+
+@pytest.mark.parametrize("name", ["shadow and marks", "kerb", "uphill", "downhill"])
+def test_the_ground_stays_ground(name):
+    for index in 19, 29, 39:
+        e, depth = driven(name).estimates[index], SCENES[name].depth(index)
+        assert (e.sure & (np.abs(np.log(e.disparity * np.minimum(depth, 1e3))) > 0.22)).mean() < 0.015
+
+
+@pytest.mark.parametrize("name", ["vehicle ahead", "crossing"])
+def test_nothing_is_sure_and_beneath_the_ground(name):
+    for e in driven(name).estimates[15:]:
+        x, y = e.camera.rays()
+        level = e.ground[0] * x + e.ground[1] * y + e.ground[2]
+        assert 1 / np.linalg.norm(e.ground) == pytest.approx(0.4, rel=0.05)
+        assert not (e.sure & (e.disparity < level / 1.35) & (level > 0.3)).any()
