@@ -19,10 +19,10 @@ class Prices:
     cap: int = 20  # the most that one pixel's mismatch counts
     unseen: int = 9  # what a pixel counts that falls outside the reference
     lean: int = 3  # for leaving a favoured label
-    memory: int = 14  # for leaving a label that is known from earlier views
     step: int = 22  # for a neighbour one label away
     jump: int = 140  # the further price of any other label, where the image is even
     edge: int = 35  # the step in brightness that halves it
+    memory: int = 14  # for leaving a label that is known from earlier views
 
     def smoothing(self, share: float) -> Prices:
         """With this share of the prices between neighbours."""
