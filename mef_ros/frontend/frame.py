@@ -8,11 +8,13 @@ import cv2
 import numpy as np
 
 from mef_ros.frontend.features import Features
+from mef_ros.native.ranks import soft_ranks
 from mef_ros.native.tracking import padded
 
 CONTRAST = 16  # grey levels of `texture` for a typical local deviation
-NOISE = 2.0  # grey levels of local deviation below which the image counts as blank
-WINDOW = 5
+RANKS = 2.2  # such deviations from the middle rank to the highest
+NOISE = 6  # grey levels below which a difference counts less
+RADIUS = 3
 SEARCHED = 200_000  # pixels
 COARSEST = 20  # pixels on the shorter side of the pyramid's top
 
@@ -75,6 +77,5 @@ class Frame:
 
     @cached_property
     def _contrast(self) -> np.ndarray:
-        detail = self.grey - cv2.boxFilter(self.grey, cv2.CV_32F, (WINDOW, WINDOW))
-        detail /= cv2.blur(np.abs(detail), (WINDOW, WINDOW)) + NOISE
-        return cv2.convertScaleAbs(np.clip(detail, -6, 6), alpha=CONTRAST, beta=128)
+        """By rank, so that a strong edge does not drown the faint texture beside it."""
+        return cv2.convertScaleAbs(soft_ranks(self.grey, RADIUS, NOISE), alpha=RANKS * CONTRAST, beta=128)

@@ -18,6 +18,11 @@ AGREE = 0.1  # the share within which two disparities say the same
 FOOT_SIGMA = 1.5, 0.03  # pixels, and a share
 
 
+def upright(image: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """A view of it, turned by quarters so that the ground with normal n lies at its foot."""
+    return np.rot90(image, -round(np.arctan2(n[0], n[1]) / (np.pi / 2)))
+
+
 @dataclass(frozen=True, eq=False)
 class Strips:
     """Upright strips of single columns, from a top row down to that of the foot."""
@@ -50,8 +55,7 @@ class Columns:
         down = n / np.linalg.norm(n)
         ahead = (np.eye(3)[2] - down[2] * down) / np.sqrt(1 - down[2] ** 2)
         planes = d, sigma, grey, grid.plane(n), np.maximum(grid.plane(ahead), 0.05) * float(np.linalg.norm(n))
-        turns = -round(np.arctan2(down[0], down[1]) / (np.pi / 2))
-        self._d, self._sigma, self.grey, below, self._per_q = (np.rot90(each, turns) for each in planes)
+        self._d, self._sigma, self.grey, below, self._per_q = (upright(each, n) for each in planes)
         self.q, self.floor, self.focal = self._d / self._per_q, below / self._per_q, grid.focal
         self.sure, self.near = self._sigma <= SURE * self._d, self.floor > 1 / FARTHEST
         self.level = np.abs(self.q - self.floor) < ON_GROUND * self.floor

@@ -15,7 +15,7 @@ from mef_ros.native.spreading import spread
 
 REACH = 0.06  # radians
 GUIDE = np.rint(60 * np.log1p(np.arange(256) / 20)).astype(np.uint8)  # an edge in the shade counts as well
-EDGE = 3.5  # the step in the guide that weakens a link to 1/e
+EDGE = 2.5  # the step in the guide that weakens a link to 1/e
 LEAK = 1e-3
 # Standard deviations, as shares.
 KNOWN = 0.08  # at which a pixel has half its say,

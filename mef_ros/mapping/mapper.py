@@ -23,7 +23,7 @@ from mef_ros.frontend.frame import Frame
 from mef_ros.mapping import fusion, joint
 from mef_ros.mapping.filling import filled
 from mef_ros.mapping.plane import Ground
-from mef_ros.mapping.search import EpipolarSearch
+from mef_ros.mapping.search import EpipolarSearch, Match
 from mef_ros.mapping.view import View
 from mef_ros.native.sweep import Prices, Sweeper
 from mef_ros.parallel import Cores
@@ -62,7 +62,7 @@ class Mapper:
             return view, step
         reference = self._references[segment]
         if fix is None:
-            return replace(reference.latest, measured=None, renewed=False), step
+            return replace(reference.latest, measured=None, renewed=False, mismatch=None), step
         if step.revised:
             reference.view = View.unknown(reference.view.frame, segment.map.typical)
             reference.latest = replace(reference.view, flow=reference.latest.flow)
@@ -80,10 +80,11 @@ class Mapper:
             step = replace(step, motion=se3.scaled(since, pair.old.unit))
         searched = parallax > (0 if step.revised else WORTH_A_SEARCH * settings.reference_parallax)
         if searched:
-            pixels, measured = self._map(pair, flow, given is not None, settings)
+            pixels, match = self._map(pair, flow, given is not None, settings)
+            measured, mismatch = match.measured, match.mismatch
         else:
-            pixels, measured = pair.kept(flow, settings), None
-        view = View(frame, Belief(pair.motion, pixels), pair.old.unit, measured, None, given, seconds)
+            measured, (pixels, mismatch) = None, pair.kept(flow, settings)
+        view = View(frame, Belief(pair.motion, pixels), pair.old.unit, measured, None, given, seconds, mismatch=mismatch)
 
         reference.latest = view
         if step.keyframe and self._renewal_due(pair, step, parallax, settings):
@@ -100,16 +101,15 @@ class Mapper:
 
     def _map(
         self, pair: _Pair, flow: Flow | None, given: bool, settings: Settings
-    ) -> tuple[Disparities, np.ndarray]:
+    ) -> tuple[Disparities, Match]:
         grid, E, frame = self._grid, pair.motion.E, pair.frame
-        prior, search = self._cores.both(pair.propagated, lambda: None if flow else pair.search())
+        prior, search = self._cores.both(pair.propagated, lambda: flow or pair.search())
         if not settings.memory:
             prior = replace(prior, pixels=Disparities.unknown(grid.shape))
-        if flow:
-            ideal, guess = Flow(flow.where - pair.offsets(), flow.trust), grid.resample(pair.guess)
+        if isinstance(search, Flow):
+            ideal, guess = Flow(search.where - pair.offsets(), search.trust), grid.resample(pair.guess)
             observation, match = fusion.observe_flow(ideal, given, frame, E, guess, grid, settings)
-            return fusion.fuse(prior, pair.motion, observation, match, settings), match.measured
-        assert search
+            return fusion.fuse(prior, pair.motion, observation, match, settings), match
         ground, prices = (
             pair.old.ground and pair.old.ground.seen_from(E),
             Prices().smoothing(settings.smoothing),
@@ -117,7 +117,7 @@ class Mapper:
         found = search.sweep(self._sweeper, pair.nearest(), ground, prices, prior.pixels)
         observation, match = fusion.observe_match(found, frame, E, grid, settings)
         pixels = fusion.fuse(prior, pair.motion, observation, match, settings)
-        return filled(pixels, found, frame, grid), match.measured
+        return filled(pixels, found, frame, grid), match
 
     def _renewal_due(self, pair: _Pair, step: Step, parallax: float, settings: Settings) -> bool:
         grid, local_map = self._grid.halved, step.segment.map
@@ -170,12 +170,13 @@ class _Pair:
         moved = propagate(replace(old, K=old.K[:0]), grid, self.motion.E, grid.resample(self.guess))
         return Belief(self.motion, replace(moved, K=np.zeros((KINEMATICS, *grid.shape), np.float32)))
 
-    def kept(self, flow: Flow | None, settings: Settings) -> Disparities:
-        """The map of a frame without parallax. Somebody may have walked in front of the camera."""
+    def kept(self, flow: Flow | None, settings: Settings) -> tuple[Disparities, np.ndarray | None]:
+        """The map of a frame without parallax, and its mismatch. Somebody may have walked in front of the camera."""
         pixels = self.propagated().pixels
         if flow or not settings.doubt:
-            return pixels
-        return doubt.widened(pixels, doubt.of_mismatch(self.search().refine(pixels.d).mismatch))
+            return pixels, None
+        mismatch = self.search().refine(pixels.d).mismatch
+        return doubt.widened(pixels, doubt.of_mismatch(mismatch)), mismatch
 
     def search(self) -> EpipolarSearch:
         return EpipolarSearch(self.frame, self.old.frame, self._grid, self.motion.E, self.offsets())

@@ -19,11 +19,11 @@ FIRM = 0.08  # the standard deviation, as a share, at which a prior has half its
 BOW = 0.3  # how much denser the labels lie among far disparities
 FINE = 4  # steps to a label once it is interpolated, so that it still fits a byte
 CLEAR_LEAD = 6  # of the best label's cost over the next best's
-LEAD_WORTH = 0.02  # the information, per squared label, that a unit of lead brings from the neighbours
-HIDDEN = 2  # labels by which two pixels on one spot of the reference differ if one hides the other
+LEAD_WORTH = 0.01  # the information, per squared label, that a unit of lead brings from the neighbours
+HIDDEN = 1  # labels beyond which two pixels on one spot of the reference differ if one hides the other
 
 WINDOW = 5  # blocks of 2×2 pixels over which a match is refined and judged
-INDEPENDENT = 8  # measurements that such a window is worth
+INDEPENDENT = 12  # measurements that such a window is worth
 OUTLIER = 0.5 * CONTRAST
 NOISE = 0.1 * CONTRAST
 FAINT = 0.3 * CONTRAST**2  # contrast below which a mismatch means little

@@ -24,6 +24,7 @@ class View:
     flow: Flow | None = None  # the caller's, back to the reference
     seconds: float = 0.0  # since the reference
     renewed: bool = False  # it is the reference from now on
+    mismatch: np.ndarray | None = None  # with the reference, under the map
 
     @classmethod
     def unknown(cls, frame: Frame, typical: float) -> View:

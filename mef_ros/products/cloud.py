@@ -18,8 +18,7 @@ def points(estimate: Estimate, image: np.ndarray | None = None, sure: np.ndarray
     Pixels on a depth edge are left out: they blend two surfaces, and would hang between them as streaks.
     """
     disparity = estimate.disparity
-    spread = cv2.morphologyEx(disparity, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
-    keep = (spread <= EDGE * disparity) & (estimate.sure if sure is None else sure)
+    keep = ~on_edges(disparity) & (estimate.sure if sure is None else sure)
     image = estimate.image if image is None else image
     bgra = cv2.cvtColor(image, cv2.COLOR_GRAY2BGRA if image.ndim == 2 else cv2.COLOR_BGR2BGRA)
     x, y = estimate.camera.rays()
@@ -27,3 +26,7 @@ def points(estimate: Estimate, image: np.ndarray | None = None, sure: np.ndarray
     # As integers, which no copy alters: some colours are a float's signalling NaN.
     grid = cv2.merge([plane.view(np.int32) for plane in (x * z, y * z, z, bgra)])
     return grid.view(np.complex128).ravel()[keep.ravel()].view(POINT)  # NumPy picks 16-byte numbers fastest
+
+
+def on_edges(disparity: np.ndarray) -> np.ndarray:
+    return cv2.morphologyEx(disparity, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) > EDGE * disparity

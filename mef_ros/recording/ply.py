@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from mef_ros.estimate import State
-from mef_ros.products import cloud
+from mef_ros.recording import surfaces
 from mef_ros.recording.writers import Step
 
 MAX_POINTS = 1_000_000
 VOXELS_TO_SCENE = 100  # the first voxel is this many times smaller than the scene's median depth
-REACH = 2.5  # times a frame's median depth: farther points are better taken when they have come near
-VIEWS = 3  # frames that must agree on a voxel; errors and moving things seldom hit the same one
+OPEN = 200_000  # points that later frames may still move; the farthest of those out of view settle
+VIEWS = 3  # frames that must agree on a point; errors and moving things seldom stay in one place
 _BITS = 21  # of each coordinate in a voxel's key
 
 
@@ -59,24 +59,26 @@ class PlyWriter:
     def __init__(self, path: Path, voxel: float | None):
         self._path, self._voxel = path, voxel
         self._grid: VoxelGrid | None = None
-        self._metric = False
+        self._metric, self._open = False, np.empty((0, 8))
 
     def add(self, step: Step) -> None:
         estimate = step.estimate
-        if estimate.state != State.TRACKING or not len(points := cloud.points(estimate, step.colours())):
+        if estimate.state != State.TRACKING or not (sure := estimate.sure).any():
             return
-        scene = float(np.median(points["xyz"][:, 2]))
         if self._grid is None or estimate.metric > self._metric:  # what came before has another unit
-            self._grid, self._metric = VoxelGrid(self._voxel or scene / VOXELS_TO_SCENE), estimate.metric
-        points = points[points["xyz"][:, 2] < REACH * scene]
-        xyz = points["xyz"].astype(float)
-        placed = xyz @ estimate.pose[:3, :3].T + estimate.pose[:3, 3]
-        self._grid.add(np.column_stack([placed, points["bgra"][:, 2::-1], xyz[:, 2] ** -2]))
+            voxel = self._voxel or 1 / float(np.median(estimate.disparity[sure])) / VOXELS_TO_SCENE
+            self._grid, self._metric, self._open = VoxelGrid(voxel), estimate.metric, np.empty((0, 8))
+        self._open = surfaces.fuse(self._open, estimate, step.colours(), self._grid.voxel)
+        if len(self._open) > OPEN:
+            points = (self._open[:, :3] - estimate.pose[:3, 3]) @ estimate.pose[:3, :3]
+            order = np.lexsort([np.linalg.norm(points, axis=1), ~estimate.camera.pixels_of(points)[1]])
+            self._open, settled = np.split(self._open[order], [OPEN * 3 // 4])
+            self._grid.add(_confirmed(settled))
 
     def close(self) -> None:
         grid = self._grid or VoxelGrid(self._voxel or 0.0)
+        grid.add(_confirmed(self._open))
         rows = grid.rows()
-        rows = rows[rows[:, 7] >= min(VIEWS, rows[:, 7].max(initial=0))]
         vertices = np.empty(len(rows), [("xyz", "<f4", 3), ("rgb", "u1", 3)])
         vertices["xyz"], vertices["rgb"] = rows[:, :3], np.rint(rows[:, 3:6])
         header = [
@@ -89,3 +91,7 @@ class PlyWriter:
             "end_header\n",
         ]
         self._path.write_bytes("\n".join(header).encode() + vertices.tobytes())
+
+
+def _confirmed(rows: np.ndarray) -> np.ndarray:
+    return rows[rows[:, 7] >= min(VIEWS, rows[:, 7].max(initial=0)), :7]

@@ -1,0 +1,14 @@
+"""Each pixel's rank in brightness among its neighbours. See ranks.c."""
+
+import cv2
+import numpy as np
+
+from mef_ros.native.library import call
+
+
+def soft_ranks(grey: np.ndarray, radius: int, limit: int) -> np.ndarray:
+    """From −1 for the darkest to 1 for the brightest. A difference counts fully from `limit` on."""
+    padded = cv2.copyMakeBorder(grey, *[radius] * 4, cv2.BORDER_REFLECT_101)
+    sums = np.empty(grey.shape, np.int16)
+    call("soft_ranks", *grey.shape[::-1], radius, limit, padded, sums)
+    return sums.astype(np.float32) / (limit * (2 * radius + 1) ** 2)
