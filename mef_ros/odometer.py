@@ -13,8 +13,7 @@ from mef_ros.filter.belief import TYPICAL
 from mef_ros.frontend.intake import Intake
 from mef_ros.frontend.pattern import Pattern
 from mef_ros.mapping.mapper import Mapper
-from mef_ros.mapping.passing import Passing
-from mef_ros.mapping.standing import stand_up
+from mef_ros.mapping.movers import Movers
 from mef_ros.parallel import Cores
 from mef_ros.sensors.body import Body
 from mef_ros.sensors.imu_calibration import Imu
@@ -109,10 +108,9 @@ class Odometer:
         belief, metres = view.belief, scale.metres * view.unit
         d, sigma = belief.pixels.d, np.where(frame.usable, belief.sigma(), 2 * belief.pixels.d)
         floor = self._metres.floor.n
-        self._passing.follow(view, step.motion)
+        self._movers.follow(view, step.motion)
         if floor is not None and settings.footing:
-            d, sigma = self._passing.placed(d, sigma, view.mismatch, floor * view.unit)
-            d, sigma = stand_up(d, sigma, frame.grey, floor * view.unit, intake.grid)
+            d, sigma = self._movers.grounded(d, sigma, view, floor * view.unit)
             sigma = np.where(frame.usable, sigma, 2 * d)
         return Estimate(
             stamp=stamp,
@@ -183,7 +181,7 @@ class Odometer:
     def _start(self, typical: float) -> None:
         self._tracker = Tracker(self._intake.fine_grid, self.settings, typical)
         self._mapper = Mapper(self._intake.grid, self.settings, self._cores)
-        self._passing = Passing(self._intake.grid)
+        self._movers = Movers(self._intake.grid)
 
     def _warnings(self, step: Step) -> tuple[str, ...]:
         holds = {

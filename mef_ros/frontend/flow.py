@@ -71,6 +71,10 @@ class DenseFlow:
         back = follow(grid.pixels + _run(self._careful, reference.grey, frame.grey), where, grid)
         return Flow(where, 1 / (1 + np.square(back - grid.pixels).sum(0)) ** 2)
 
+    def rough(self, frame: Frame, other: Frame) -> np.ndarray:
+        """Where each pixel lies in the other frame; unguided and unchecked."""
+        return self._grid.pixels + _run(self._quick, frame.grey, other.grey)
+
     def guided(self, frame: Frame, reference: Frame, E: np.ndarray, d: np.ndarray) -> Flow:
         """Warp the reference by the flow that E and a coarse map predict, and search only for the rest."""
         grid, coarse = self._grid, self._grid.halved

@@ -84,7 +84,16 @@ class Mapper:
             measured, mismatch = match.measured, match.mismatch
         else:
             measured, (pixels, mismatch) = None, pair.kept(flow, settings)
-        view = View(frame, Belief(pair.motion, pixels), pair.old.unit, measured, None, given, seconds, mismatch=mismatch)
+        view = View(
+            frame,
+            Belief(pair.motion, pixels),
+            pair.old.unit,
+            measured,
+            None,
+            given,
+            seconds,
+            mismatch=mismatch,
+        )
 
         reference.latest = view
         if step.keyframe and self._renewal_due(pair, step, parallax, settings):

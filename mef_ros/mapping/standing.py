@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from mef_ros.filter.grid import Grid
-from mef_ros.mapping.columns import AGREE, FRINGE, ON_GROUND, STEEPEST, Columns, Strips
+from mef_ros.mapping.columns import AGREE, FRINGE, ON_GROUND, STEEPEST, Columns, Strips, upright
 from mef_ros.mapping.plane import FARTHEST
 
 OTHER = 1.25  # the factor between two disparities that are not the same surface
@@ -21,7 +21,12 @@ STEP = 4  # grey levels over two rows: an edge
 
 
 def stand_up(
-    d: np.ndarray, sigma: np.ndarray, grey: np.ndarray, n: np.ndarray, grid: Grid
+    d: np.ndarray,
+    sigma: np.ndarray,
+    grey: np.ndarray,
+    n: np.ndarray,
+    grid: Grid,
+    movers: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The map and its σ, with things at the distance of their feet. On the ground, d = n · z̄."""
     if abs(n[2]) > STEEPEST * np.linalg.norm(n):
@@ -31,7 +36,16 @@ def stand_up(
     columns.doubt_what_lies_beneath()
     columns.stand(_Things(columns).moving())
     columns.stand(_plain(columns))
+    if movers is not None and movers.any():
+        columns.stand(_outlined(columns, upright(movers, n)))
     return d, sigma
+
+
+def _outlined(columns: Columns, mask: np.ndarray) -> Strips:
+    (u,) = np.nonzero(mask.any(0))
+    tops, feet = _smoothed(mask.argmax(0)[u]), _smoothed(len(mask) - 1 - mask[::-1].argmax(0)[u])
+    solid = mask.sum(0)[u] > MOSTLY * (feet - tops)
+    return Strips(u, tops, feet)[solid & columns.footing(feet, u)[1] & (tops < feet)]
 
 
 class _Things:
@@ -51,9 +65,9 @@ class _Things:
         level = columns.floor[rows, u] + at_foot - columns.floor[feet, u]
         off = (q * OTHER < level) | (q > OTHER * level)
         alike = np.abs(q - own) < AGREE * np.maximum(own, at_foot / 2)
-        upright = (alike.mean(0) > MOSTLY) & alike[1] & self._grounded
-        measured = upright & (sure.mean(0) > PARTLY)
-        self._receding = off[0] & upright & (np.maximum(own * OTHER, own + 1 / FARTHEST) < at_foot)
+        erect = (alike.mean(0) > MOSTLY) & alike[1] & self._grounded
+        measured = erect & (sure.mean(0) > PARTLY)
+        self._receding = off[0] & erect & (np.maximum(own * OTHER, own + 1 / FARTHEST) < at_foot)
         self._oncoming = off[0] & measured & (own > OTHER * at_foot)
 
         # What has no disparity of its own is known to reach the horizon, and no further.

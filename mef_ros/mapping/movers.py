@@ -1,0 +1,62 @@
+"""What moves by itself matches no disparity. It is looked for only when a large patch of a map does not."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import cv2
+import numpy as np
+
+from mef_ros.estimate import SURE
+from mef_ros.filter.grid import Grid
+from mef_ros.frontend.frame import Frame
+from mef_ros.mapping.crossing import Crossing
+from mef_ros.mapping.passing import LONGEST, Passing
+from mef_ros.mapping.plane import FARTHEST
+from mef_ros.mapping.sighting import Sighting
+from mef_ros.mapping.standing import stand_up
+from mef_ros.mapping.view import View
+
+
+class Movers:
+    def __init__(self, grid: Grid) -> None:
+        self._grid, self._half = grid, grid.halved
+        self._passing, self._crossing = Passing(self._half), Crossing(self._half)
+        self._past: deque[tuple[Frame, np.ndarray]] = deque(maxlen=LONGEST + 1)
+        self._travel: np.ndarray | None = None  # its last direction stays while we stand
+
+    def follow(self, view: View, motion: np.ndarray) -> None:
+        """Every frame, with the motion since the last."""
+        frame = Frame(view.frame.coarse, self._half.resample(view.frame.usable.view(np.uint8)) > 0)
+        self._past.appendleft((frame, (self._past[0][1] if self._past else np.eye(4)) @ motion))
+        if view.measured is not None and (travel := view.belief.motion.E[:3, 3]).any():
+            self._travel = travel / np.linalg.norm(travel)
+
+    def grounded(
+        self, d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The map and its σ, with movers and other things placed on the ground, where d = n · z̄."""
+        sighting, movers = self._sighting(d, sigma, view, n), None
+        if sighting and self._travel is not None:
+            found, share, movers = self._passing.find(sighting, self._travel)
+            movers = self._enlarged((movers | self._crossing.find(sighting, found > 0)).view(np.uint8)).view(
+                bool
+            )
+            if found.any():
+                found, share = self._enlarged(found), self._enlarged(share)
+                d, sigma = np.where(found > 0, found, d), np.where(found > 0, found * share, sigma)
+        else:
+            self._passing.forget()
+        return stand_up(d, sigma, view.frame.grey, n, self._grid, movers)
+
+    def _sighting(self, d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray) -> Sighting | None:
+        if view.mismatch is None or len(self._past) < 2:
+            return None
+        small, floor = self._half.resample, self._half.plane(n)
+        floor *= floor > float(np.linalg.norm(n)) / FARTHEST
+        sure = small(sigma) < SURE * small(d)
+        sighting = Sighting(self._half, self._past, view.unit, small(view.mismatch), sure, n, floor)
+        return sighting if sighting.suspect else None
+
+    def _enlarged(self, plane: np.ndarray) -> np.ndarray:
+        return cv2.resize(plane, self._grid.shape[::-1], interpolation=cv2.INTER_NEAREST)
