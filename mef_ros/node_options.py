@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mef_ros.errors import InputError
+from mef_ros.products.obstacles import Limits
 from mef_ros.settings import Spec, Value
 
 
@@ -45,7 +46,9 @@ class Options:
     publish_tf: bool = _option(True, "Send the pose on /tf.")
     invert_tf: bool = _option(False, "Send odom_frame as the child, so that the robot keeps its parent.")
     obstacle_min_height: float = _length(0.0, "Above the ground. 0: 0.15 times the camera's height.")
-    obstacle_max_height: float = _length(1.8, "What lies higher above the ground is no obstacle.")
+    obstacle_max_height: float = _length(
+        Limits.max_height, "What lies higher above the ground is no obstacle."
+    )
     obstacle_range: float = _length(0.0, "Of the scan and the obstacles. 0: 6 times the camera's height.")
 
     def __post_init__(self) -> None:

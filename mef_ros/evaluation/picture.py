@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import cv2
 import numpy as np
@@ -27,19 +28,24 @@ def demo_picture(
     *,
     metric: bool = True,
     caption: str = "",
+    between: Callable[[int], np.ndarray] | None = None,
 ) -> np.ndarray:
-    """A frame, its disparity (values or colours) and the n×2 path (forward, left) against the true one."""
+    """A frame, its disparity (values or colours) and the n×2 path (forward, left) against the true one.
+
+    `between` draws a further panel of the height that it is given.
+    """
     colors = disparity if disparity.ndim == 3 else colorize(disparity)
     left = _stacked([_panel(image, "Camera"), _panel(colors, "Disparity: red is near")])
     path, title = np.reshape(path, (-1, 2)), "Path from above"
     if not metric and truth is not None and _length(path) > 0:
         path, title = path * _length(truth) / _length(path), "Path, scaled to the truth"
     unit = "m" if metric or truth is not None else "units"
-    picture = beside([left, plan(path, truth, title, height=len(left), unit=unit)])
+    middle = [between(max(len(left), 240))] if between else []
+    picture = beside([left, *middle, plan(path, truth, title, height=len(left), unit=unit)])
     if not caption:
         return picture
     footer = np.full((30, picture.shape[1], 3), PAPER, np.uint8)
-    _write(footer, caption, 10, 18)
+    write(footer, caption, 10, 18)
     return _stacked([picture, footer])
 
 
@@ -84,9 +90,9 @@ def plan(
             cv2.polylines(picture, [corners], False, color, thickness, cv2.LINE_AA, _FINE)
             cv2.circle(picture, pixels[-1].tolist(), (thickness + 3) << _FINE, color, -1, cv2.LINE_AA, _FINE)
         cv2.line(picture, (x, len(picture) - 17), (x + 18, len(picture) - 17), color, thickness, cv2.LINE_AA)
-        x = _write(picture, name, x + 26, len(picture) - 12) + 18
-    _write(picture, f"grid {cell:g} {unit}", x + 6, len(picture) - 12, TRUTH)
-    _write(picture, title, 10, 20)
+        x = write(picture, name, x + 26, len(picture) - 12) + 18
+    write(picture, f"grid {cell:g} {unit}", x + 6, len(picture) - 12, TRUTH)
+    write(picture, title, 10, 20)
     return picture
 
 
@@ -128,13 +134,13 @@ def _filled(sparse: np.ndarray) -> np.ndarray:
 
 def _panel(image: np.ndarray, title: str) -> np.ndarray:
     panel = scaled(image, PANEL)
-    end = _write(panel[:30].copy(), title, 10, 20)
+    end = write(panel[:30].copy(), title, 10, 20)
     panel[:29, : end + 10] //= 3
-    _write(panel, title, 10, 20)
+    write(panel, title, 10, 20)
     return panel
 
 
-def _write(picture: np.ndarray, text: str, x: int, y: int, color: Color = INK) -> int:
+def write(picture: np.ndarray, text: str, x: int, y: int, color: Color = INK) -> int:
     """Returns the column at which the text ends."""
     text = text.encode("ascii", "replace").decode()  # OpenCV 4 has no other letters
     cv2.putText(picture, text, (x, y), cv2.FONT_HERSHEY_SIMPLEX, 0.5, color, 1, cv2.LINE_AA)

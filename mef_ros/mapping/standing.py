@@ -8,7 +8,7 @@ from scipy.ndimage import median_filter
 
 from mef_ros.filter.grid import Grid
 from mef_ros.mapping.columns import AGREE, FRINGE, ON_GROUND, STEEPEST, Columns, Strips, upright
-from mef_ros.mapping.plane import FARTHEST
+from mef_ros.mapping.plane import AROUND, FARTHEST
 
 OTHER = 1.25  # the factor between two disparities that are not the same surface
 BODY = np.linspace(0.1, 0.6, 8)[:, None]  # where a thing is probed, from its foot to the horizon
@@ -90,7 +90,8 @@ class _Things:
                 continue
             left, right = group[0] - 2 * FRINGE, group[-1] + 2 * FRINGE
             top, foot = (int(np.median(rows[group])) for rows in (strips.tops, strips.feet))
-            if left >= 0 and right < len(taken) and foot - top > SLENDER * len(group):
+            aside = abs(group.mean() - len(taken) / 2) / (self._columns.focal * self._at_foot[group[0]])
+            if aside < AROUND and left >= 0 and right < len(taken) and foot - top > SLENDER * len(group):
                 beside = self._columns.q[top:foot, [left, right]] / np.median(self._own[group])
                 taken[group] = (np.abs(beside - 1) < ON_GROUND).mean() < PARTLY / 2
         return taken

@@ -9,6 +9,7 @@ import numpy as np
 
 from mef_ros.estimate import Estimate
 from mef_ros.filter import se3
+from mef_ros.mapping.columns import upright
 from mef_ros.products.cloud import POINT
 
 BEAMS = 720
@@ -19,6 +20,7 @@ SLOPE = 0.15  # the steepest that ground may rise
 GONE = 0.6  # the share of its disparity that even an unsure pixel must have for a point to be remembered
 PROBES = 48  # of the ground along a beam
 SPECK = np.ones((3, 3), np.uint8)  # the largest hole in the ground that hides nothing
+POST = np.ones((3, 1), np.uint8)  # the least that counts as an obstacle
 COLOUR = 60, 60, 255, 255
 
 
@@ -78,7 +80,7 @@ class Survey:
         distances = np.geomspace(self.range / 16, self.range, PROBES)[:, None, None]
         points = origin + distances * (np.outer(np.cos(ANGLES), x) + np.outer(np.sin(ANGLES), y))
         points += ((1 - points @ n) / (n @ up))[..., None] * up
-        pixels, in_view = _project(points, self.estimate)
+        pixels, in_view = self.estimate.camera.pixels_of(points)
         return in_view[-1] & (free[pixels] | ~in_view).all(0)
 
 
@@ -99,7 +101,7 @@ class Surveyor:
         seen, free = self._sorted(estimate, sure, limits.min_height or LOWEST * height)
 
         old = (self._known - place.T) @ R
-        pixels, in_view = _project(old, estimate)
+        pixels, in_view = estimate.camera.pixels_of(old)
         superseded = in_view & (sure[pixels] | (estimate.disparity[pixels] * old[:, 2] < GONE))
         old = old[~superseded & (np.linalg.norm(old, axis=1) < self._range)]
         both = np.vstack([seen, old]) @ R.T + place.T
@@ -108,44 +110,43 @@ class Surveyor:
 
     def _sorted(self, estimate: Estimate, sure: np.ndarray, lowest: float) -> tuple[np.ndarray, np.ndarray]:
         """The obstacles' points, and the pixels of the ground."""
+        relief, (x, y), z = _Relief(estimate, sure), estimate.camera.rays(), 1 / estimate.disparity
+        margin = 2 * np.abs(relief.height - relief.above) * estimate.disparity_sigma * z
+        within = (relief.above < self._limits.max_height) & (relief.distance < self._range)
+        raised = (sure & within & (relief.rise > lowest + margin)).view(np.uint8)
+        v, u = np.nonzero(cv2.morphologyEx(raised, cv2.MORPH_OPEN, upright(POST, relief.down).copy()))
+        points = np.column_stack([x[0, u], y[v, 0], np.ones(len(u))]) * z[v, u, None]
+        free = cv2.morphologyEx((sure & (relief.rise < lowest)).view(np.uint8), cv2.MORPH_CLOSE, SPECK)
+        return points[_thinned(points, VOXEL * relief.height)], free.view(bool)
+
+
+class _Relief:
+    """Each pixel's `distance` along the ground's plane, its height `above` that, and its `rise`.
+
+    The rise is over a ground that may climb gently from wherever it was last seen, going up each column.
+    """
+
+    def __init__(self, estimate: Estimate, sure: np.ndarray) -> None:
         assert estimate.ground is not None
-        height, (x, y) = _height(estimate), estimate.camera.rays()
-        a, b, c = (estimate.ground * height).tolist()
+        self.height, (x, y) = _height(estimate), estimate.camera.rays()
+        self.down = down = estimate.ground * self.height
+        a, b, c = down.tolist()
         below, z = a * x + b * y + c, 1 / np.maximum(estimate.disparity, np.float32(1e-6))
         outwards = np.sqrt(np.maximum(x * x + y * y + 1 - below * below, 0))
-        above, distance = height - below * z, outwards * z
+        self.above, self.distance = self.height - below * z, outwards * z
 
-        # Ground may rise gently from wherever it was last seen, going up each column of the image.
-        turns = -round(np.arctan2(a, b) / (np.pi / 2))
-        level = np.where(sure, above - SLOPE * distance, np.inf)
-        upwards = np.rot90(level, turns)[::-1]
-        start = np.rot90(outwards, turns)[-1] / np.maximum(np.rot90(below, turns)[-1], 1 / RANGE)
-        upwards[0] = np.minimum(upwards[0], -SLOPE * height * start)
+        own = self.above - SLOPE * self.distance
+        level = np.where(sure, own, np.inf)
+        upwards = upright(level, down)[::-1]
+        start = upright(outwards, down)[-1] / np.maximum(upright(below, down)[-1], 1 / RANGE)
+        upwards[0] = np.minimum(upwards[0], -SLOPE * self.height * start)
         np.minimum.accumulate(upwards, axis=0, out=upwards)
-        rise = np.minimum(above, above - SLOPE * distance - level)
-
-        margin = 2 * np.abs(height - above) * estimate.disparity_sigma * z
-        raised = (
-            sure & (rise > lowest + margin) & (above < self._limits.max_height) & (distance < self._range)
-        )
-        post = np.rot90(np.ones((3, 1), np.uint8), turns).copy()
-        v, u = np.nonzero(cv2.morphologyEx(raised.view(np.uint8), cv2.MORPH_OPEN, post))
-        points = np.column_stack([np.broadcast_to(axis, z.shape)[v, u] * z[v, u] for axis in (x, y, 1)])
-        free = cv2.morphologyEx((sure & (rise < lowest)).view(np.uint8), cv2.MORPH_CLOSE, SPECK).view(bool)
-        return points[_thinned(points, VOXEL * height)], free
+        self.rise = np.minimum(self.above, own - level)
 
 
 def _height(estimate: Estimate) -> float:
     assert estimate.ground is not None
     return 1 / float(np.linalg.norm(estimate.ground))
-
-
-def _project(points: np.ndarray, estimate: Estimate) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
-    """The nearest rows and columns, and which points are in view."""
-    camera, z = estimate.camera, np.maximum(points[..., 2], 1e-6)
-    u, v = camera.fx * points[..., 0] / z + camera.cx + 0.5, camera.fy * points[..., 1] / z + camera.cy + 0.5
-    in_view = (u >= 0) & (u < camera.width) & (v >= 0) & (v < camera.height) & (z > 1e-6)
-    return (np.where(in_view, v, 0).astype(int), np.where(in_view, u, 0).astype(int)), in_view
 
 
 def _thinned(points: np.ndarray, size: float) -> np.ndarray:

@@ -16,7 +16,9 @@ from mef_ros.errors import InputError
 from mef_ros.evaluation import trajectory
 from mef_ros.evaluation.images import write_image
 from mef_ros.evaluation.picture import demo_picture
+from mef_ros.evaluation.surroundings import surroundings
 from mef_ros.filter import se3
+from mef_ros.products.cloud import POINT
 from mef_ros.products.frames import T_BODY_OPTICAL, UNKNOWN_SPEED
 from mef_ros.recording.frames import Frame, Recording
 from mef_ros.recording.writers import tum_row
@@ -49,6 +51,15 @@ class _Drive:
         self.image = frame.image
         self.colors = np.frombuffer(colors.data, np.uint8).reshape(colors.height, colors.width, 3)
         self.points = answers["~/points"].width
+        self._scan, self._obstacles = answers["~/scan"], answers["~/obstacles"]
+
+    @property
+    def surveyed(self) -> bool:
+        return bool(self._obstacles.width) or not np.isnan(self._scan.ranges).all()
+
+    def surroundings(self, height: int) -> np.ndarray:
+        points = np.frombuffer(self._obstacles.data, POINT)["xyz"] @ T_BODY_OPTICAL[:2, :3].T
+        return surroundings(np.array(self._scan.ranges), self._scan.range_max, points, height)
 
 
 def run_demo(
@@ -89,7 +100,10 @@ def run_demo(
     )
     verdict += f", since the first metres after {times[0] - drive.times[0]:.1f} s" * late
     assert drive.image is not None
-    picture = demo_picture(drive.image, drive.colors, path, true_path, metric=drive.metric, caption=caption)
+    between = drive.surroundings if drive.surveyed else None
+    picture = demo_picture(
+        drive.image, drive.colors, path, true_path, metric=drive.metric, caption=caption, between=between
+    )
     replaced = " (in place of an earlier demo's)" * (out / PICTURE).exists()
     write_image(out / PICTURE, picture)
     (out / POSES).write_text("".join(drive.rows))

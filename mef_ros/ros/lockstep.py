@@ -34,7 +34,7 @@ from mef_ros.ros.process import running
 from mef_ros.sensors.imu_calibration import write_figures
 from mef_ros.settings import Settings
 
-ANSWERS = ("/tf", "~/odom", "~/disparity/color", "~/points")
+ANSWERS = ("/tf", "~/odom", "~/disparity/color", "~/points", "~/obstacles", "~/scan")
 PATIENCE = 120.0  # seconds; spent only when something is wrong
 
 

@@ -19,7 +19,17 @@ def plain(grey):
     return Paint(Tile.GRAIN, (grey,) * 3, 3000)
 
 
-def hall(things=(), velocity=(0, 0, 0), *, marks=(), slope=0.0, frames=40, mounting=MOUNTING, step=0.05):
+def hall(
+    things=(),
+    velocity=(0, 0, 0),
+    *,
+    marks=(),
+    slope=0.0,
+    frames=40,
+    mounting=MOUNTING,
+    step=0.05,
+    halt=np.inf,
+):
     """`things` are arguments of `Scene.box`, and `marks` of `Scene.floor`. The slope begins at 3 m."""
     scene, wall, end = Scene(), Paint(Tile.POSTER, size=1.5), 10 + frames * step
     scene.floor((0, 0, 0), 6, 6, BOARDS)
@@ -33,7 +43,7 @@ def hall(things=(), velocity=(0, 0, 0), *, marks=(), slope=0.0, frames=40, mount
     scene.velocity = np.array(velocity, float)
     for thing in things:
         scene.box(*thing)
-    poses = np.array([placed(step * index, 0) for index in range(frames)])
+    poses = np.array([placed(step * min(index, halt), 0) for index in range(frames)])
     return Sequence(scene.faces(), CAMERA, np.arange(frames) / 10, poses, mounting)
 
 
@@ -47,6 +57,7 @@ SCENES = {
     "barrier": hall([((3.2, 0, 0.2), (0.05, 1.2, 0.1), POSTER)]),
     "sign": hall([((3.2, 0.3, 0.2), (0.05, 0.7, 0.5), POSTER)]),
     "crossing": hall([((2.9, 0.7, 0), (0.4, 0.5, 1.6), POSTER)], (0, -0.6, 0)),
+    "vehicle that overtakes": hall([((0.6, -0.7, 0), (1.6, 0.5, 0.7), POSTER)], (0.8, 0, 0), frames=32),
     "shadow and marks": hall(
         marks=[((3.2, 0.5, 0.002), 0.8, 0.7, plain(40)), ((6, 0, 0.003), 11, 0.06, plain(250))]
     ),

@@ -1,13 +1,16 @@
 """The scan and the obstacles, and what Nav2's costmap makes of them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from costmap import marks
-from halls import MOUNTING, SCENES, driven
+from halls import MOUNTING, SCENES, driven, hall
 from trial import run
 
 from mef_ros import Settings
 from mef_ros.products.obstacles import ANGLES, Limits, Surveyor
+from mef_ros.simulation import mounted
 
 AHEAD = np.abs(ANGLES) < 0.01
 
@@ -40,6 +43,24 @@ def test_a_thing_stays_marked_until_the_robot_is_there(name, front, speed, y, fi
 def test_the_way_of_one_who_crosses_is_never_called_free():
     trial = driven("crossing")
     assert not any(np.isposinf(scan(trial, index)[AHEAD]).any() for index in range(10, 14))
+
+
+def test_one_who_crosses_is_marked_and_leaves_no_mark_behind():
+    places = list(marks(driven("crossing")))
+    for index in range(13, 17):
+        assert (np.abs(in_the_way(places[index], 0.7 - 0.06 * index) - 2.7 + 0.05 * index) < 0.25).any(), (
+            index
+        )
+    assert not len(in_the_way(places[-1], 0.1))
+
+
+@pytest.mark.long
+def test_200_m_of_empty_floor_mark_nothing():
+    sequence = hall(frames=400, step=0.5, mounting=mounted(0.8, forward=0.15, pitch=8))
+    trial = run(replace(sequence, camera=sequence.camera.resized(240, 180)), Settings(camera_height=0.8))
+    assert not any((np.abs(places[:, 1]) < 2).any() for places in marks(trial))
+    ranges = Surveyor()(trial.estimates[-12]).ranges(sequence.mounting)
+    assert np.isposinf(ranges[np.abs(ANGLES) < 0.3]).mean() > 0.8
 
 
 @pytest.mark.parametrize("name", ["shadow and marks", "kerb", "uphill", "downhill"])

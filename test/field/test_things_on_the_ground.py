@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from halls import SCENES, driven, hall
+from halls import POSTER, SCENES, driven, hall
 from trial import run
 
 from mef_ros import Settings
@@ -14,7 +14,10 @@ from mef_ros.simulation import mounted
 def shares(trial, index):
     """Of the thing's pixels: those that are sure and within 15 %, and those that are sure and far off."""
     sequence, e = trial.sequence, trial.estimates[index]
-    depth, empty = sequence.depth(index), hall(frames=len(sequence), mounting=sequence.mounting).depth(index)
+    depth, empty = (
+        sequence.depth(index),
+        replace(sequence, faces=hall(frames=len(sequence)).faces).depth(index),
+    )
     error = np.abs(np.log(e.disparity * np.minimum(depth, 1e3)))
     return [(e.sure & which)[depth < 0.85 * empty].mean() for which in (error < 0.14, error > 0.22)]
 
@@ -24,6 +27,21 @@ def test_a_thing_is_as_far_as_its_foot(name):
     for index in 24, 39:
         right, wrong = shares(driven(name), index)
         assert right > 0.6 and wrong < 0.06, (index, right, wrong)
+
+
+@pytest.mark.parametrize(
+    ("name", "frames"), [("vehicle that overtakes", (23, 27, 31)), ("crossing", (13, 16, 19))]
+)
+def test_what_no_disparity_matches_is_placed_by_the_ground(name, frames):
+    for index in frames:
+        right, wrong = shares(driven(name), index)
+        assert right > 0.5 and wrong < 0.06, (index, right, wrong)
+
+
+def test_a_vehicle_is_seen_to_pass_while_we_stand():
+    sequence = hall([((-0.9, 0.8, 0), (1, 0.5, 0.6), POSTER)], (0.9, 0, 0), frames=36, halt=20)
+    right, wrong = shares(run(sequence, Settings(camera_height=0.4)), 35)
+    assert right > 0.5 and wrong < 0.06
 
 
 def test_a_pole_at_the_epipole_is_seen_from_two_metres():

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mef_ros import native
 from mef_ros.frontend.frame import Frame
 from mef_ros.native.pair import Pair
+from mef_ros.native.ranks import soft_ranks
 from mef_ros.native.spreading import spread
 from mef_ros.native.sweep import Prices, Sweeper
 from mef_ros.parallel import Cores
@@ -168,3 +169,11 @@ def test_spreading_solves_each_axis_in_turn(rng):
                 )
     found = spread(values * weights, weights, guide, links, 3.0)
     np.testing.assert_allclose(found, planes[..., 0] / planes[..., 1], rtol=1e-4)
+
+
+def test_a_rank_is_the_mean_of_the_clipped_differences(rng):
+    grey = texture(rng, SHAPE)
+    grey[:9, :9] = 255 * rng.integers(0, 2, (9, 9))
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(grey.astype(int), 3, "reflect"), (7, 7))
+    expected = np.clip((grey[..., None, None] - around) / 6, -1, 1).mean((2, 3))
+    assert_allclose(soft_ranks(grey, 3, 6), expected, atol=1e-6)

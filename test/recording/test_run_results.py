@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import cv2
 import mcap.reader
@@ -15,7 +16,9 @@ from rosbags.highlevel import AnyReader
 
 from mef_ros import Camera, Odometer, Settings, simulation
 from mef_ros.cli import main
+from mef_ros.filter import se3
 from mef_ros.products.outputs import TOPICS
+from mef_ros.recording import surfaces
 from mef_ros.recording.ply import VoxelGrid
 
 FRAMES, BROKEN = 12, 8
@@ -97,6 +100,19 @@ def test_the_map_lies_on_the_true_surfaces_in_their_colours(out, street, images)
     true_colours = images[6][v[inside], u[inside]]
     assert np.median(abs(colours[inside] - true_colours)) < 12
     assert abs(colours[inside] - true_colours).mean() < abs(colours[inside, ::-1] - true_colours).mean()
+
+
+def test_depth_that_errs_from_frame_to_frame_is_fused_into_one_thin_wall(estimates):
+    random, first, rows = np.random.default_rng(0), estimates[-1], np.empty((0, 8))
+    for step in range(40):
+        d = np.full_like(first.disparity, 1 / (4 * random.normal(1, 0.03)))
+        d[40:70, 100:130] *= 2 if step < 5 else 1  # somebody who then walks off
+        pose = se3.compose(np.eye(3), np.array([0.02 * step, 0, 0]))
+        seen = replace(first, disparity=d, disparity_sigma=0.03 * d, pose=pose)
+        rows = surfaces.fuse(rows, seen, first.image, 0.04)
+    depths = rows[rows[:, surfaces.VIEWS] >= 3, 2]
+    assert len(depths) > 5000 and np.ptp(np.percentile(depths, [10, 90])) < 0.05  # one frame's σ is 0.12
+    assert abs(np.median(depths) - 4) < 0.05 and depths.min() > 3.5
 
 
 def test_the_voxel_grid_averages_by_weight_counts_views_and_stays_bounded():

@@ -14,6 +14,7 @@ from harness import PATIENCE
 
 from mef_ros import Camera, InputError, Odometer, Settings, simulation
 from mef_ros.evaluation.picture import ESTIMATE, TRUTH
+from mef_ros.evaluation.surroundings import FREE, OBSTACLE
 from mef_ros.evaluation.trajectory import read_trajectory
 from mef_ros.ros.demo import run_demo
 from mef_ros.ros.isolation import private_network
@@ -50,6 +51,8 @@ def test_the_street_comes_out_in_metres_and_is_drawn_against_the_truth(tmp_path)
     plan, road = picture[40:-70, -390:], picture[-60:-45, 200:440].mean((0, 1))
     assert all((plan == color).all(2).sum() > 200 for color in (ESTIMATE, TRUTH))
     assert road[2] > 2 * road[0]  # near is red
+    ahead = picture[60:300, 650:1040]
+    assert (ahead[:, 190:200] == FREE).all(2).mean() > 0.5 and (ahead == OBSTACLE).all(2).sum() > 50
 
 
 def test_a_stalling_node_loses_no_frame_and_gives_the_odometers_own_poses(folder, tmp_path):
