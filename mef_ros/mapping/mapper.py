@@ -79,6 +79,7 @@ class Mapper:
             since = se3.inverse(before if reference.latest.seconds else np.eye(4)) @ pair.motion.E
             step = replace(step, motion=se3.scaled(since, pair.old.unit))
         searched = parallax > (0 if step.revised else WORTH_A_SEARCH * settings.reference_parallax)
+        mismatch: np.ndarray | None
         if searched:
             pixels, match = self._map(pair, flow, given is not None, settings)
             measured, mismatch = match.measured, match.mismatch
@@ -180,7 +181,7 @@ class _Pair:
         return Belief(self.motion, replace(moved, K=np.zeros((KINEMATICS, *grid.shape), np.float32)))
 
     def kept(self, flow: Flow | None, settings: Settings) -> tuple[Disparities, np.ndarray | None]:
-        """The map of a frame without parallax, and its mismatch. Somebody may have walked in front of the camera."""
+        """The map of a frame without parallax, and its mismatch: somebody may have walked in front of us."""
         pixels = self.propagated().pixels
         if flow or not settings.doubt:
             return pixels, None

@@ -30,3 +30,8 @@ def points(estimate: Estimate, image: np.ndarray | None = None, sure: np.ndarray
 
 def on_edges(disparity: np.ndarray) -> np.ndarray:
     return cv2.morphologyEx(disparity, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) > EDGE * disparity
+
+
+def thinned(points: np.ndarray, size: float) -> np.ndarray:
+    """The index of the first point in each voxel."""
+    return np.unique(np.floor(points / size).astype(np.int64) @ [1 << 40, 1 << 20, 1], return_index=True)[1]

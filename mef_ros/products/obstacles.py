@@ -10,14 +10,14 @@ import numpy as np
 from mef_ros.estimate import Estimate
 from mef_ros.filter import se3
 from mef_ros.mapping.columns import upright
-from mef_ros.products.cloud import POINT
+from mef_ros.products.cloud import POINT, thinned
+from mef_ros.products.memory import Memory
 
 BEAMS = 720
 ANGLES = np.linspace(-np.pi, np.pi, BEAMS, endpoint=False)
 # In camera heights: the defaults of the limits, and the size to which points are thinned.
 LOWEST, RANGE, VOXEL = 0.15, 6.0, 0.1
 SLOPE = 0.15  # the steepest that ground may rise
-GONE = 0.6  # the share of its disparity that even an unsure pixel must have for a point to be remembered
 PROBES = 48  # of the ground along a beam
 SPECK = np.ones((3, 3), np.uint8)  # the largest hole in the ground that hides nothing
 POST = np.ones((3, 1), np.uint8)  # the least that counts as an obstacle
@@ -88,25 +88,19 @@ class Surveyor:
     """Give it every estimate: it remembers what has left the view, such as a box just before the robot."""
 
     def __init__(self, limits: Limits | None = None) -> None:
-        self._limits, self._known = limits or Limits(), np.zeros((0, 3))  # in the first optical frame
+        self._limits, self._memory = limits or Limits(), Memory()
         self._range = self._limits.range or 1.0
 
     def __call__(self, estimate: Estimate) -> Survey:
         none, limits = np.zeros((0, 3)), self._limits
         if not estimate.metric or estimate.ground is None:
             return Survey(estimate, none, none, None, self._range)
-        height, sure, (R, place) = _height(estimate), estimate.sure, np.split(estimate.pose[:3], [3], axis=1)
+        height = _height(estimate)
         if not limits.range and abs(RANGE * height / self._range - 1) > 0.1:
             self._range = float(f"{RANGE * height:.2g}")
-        seen, free = self._sorted(estimate, sure, limits.min_height or LOWEST * height)
-
-        old = (self._known - place.T) @ R
-        pixels, in_view = estimate.camera.pixels_of(old)
-        superseded = in_view & (sure[pixels] | (estimate.disparity[pixels] * old[:, 2] < GONE))
-        old = old[~superseded & (np.linalg.norm(old, axis=1) < self._range)]
-        both = np.vstack([seen, old]) @ R.T + place.T
-        self._known = both[_thinned(both, VOXEL * height)]
-        return Survey(estimate, seen, old, free, self._range)
+        seen, free = self._sorted(estimate, estimate.sure, limits.min_height or LOWEST * height)
+        remembered = self._memory.update(estimate, seen, VOXEL * height, self._range)
+        return Survey(estimate, seen, remembered, free, self._range)
 
     def _sorted(self, estimate: Estimate, sure: np.ndarray, lowest: float) -> tuple[np.ndarray, np.ndarray]:
         """The obstacles' points, and the pixels of the ground."""
@@ -117,7 +111,7 @@ class Surveyor:
         v, u = np.nonzero(cv2.morphologyEx(raised, cv2.MORPH_OPEN, upright(POST, relief.down).copy()))
         points = np.column_stack([x[0, u], y[v, 0], np.ones(len(u))]) * z[v, u, None]
         free = cv2.morphologyEx((sure & (relief.rise < lowest)).view(np.uint8), cv2.MORPH_CLOSE, SPECK)
-        return points[_thinned(points, VOXEL * relief.height)], free.view(bool)
+        return points[thinned(points, VOXEL * relief.height)], free.view(bool)
 
 
 class _Relief:
@@ -147,8 +141,3 @@ class _Relief:
 def _height(estimate: Estimate) -> float:
     assert estimate.ground is not None
     return 1 / float(np.linalg.norm(estimate.ground))
-
-
-def _thinned(points: np.ndarray, size: float) -> np.ndarray:
-    """The index of the first point in each voxel."""
-    return np.unique(np.floor(points / size).astype(np.int64) @ [1 << 40, 1 << 20, 1], return_index=True)[1]

@@ -142,7 +142,7 @@ class Camera:
         return x[None, :].astype(np.float32), y[:, None].astype(np.float32)
 
     def pixels_of(self, points: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
-        """The nearest rows and columns of points …×3, as if there were no distortion, and which are in view."""
+        """The nearest rows and columns of points …×3 in a pinhole camera, and which are in view."""
         z = np.maximum(points[..., 2], 1e-6)
         u, v = self.fx * points[..., 0] / z + self.cx + 0.5, self.fy * points[..., 1] / z + self.cy + 0.5
         in_view = (u >= 0) & (u < self.width) & (v >= 0) & (v < self.height) & (z > 1e-6)

@@ -54,7 +54,6 @@ def test_one_who_crosses_is_marked_and_leaves_no_mark_behind():
     assert not len(in_the_way(places[-1], 0.1))
 
 
-@pytest.mark.long
 def test_200_m_of_empty_floor_mark_nothing():
     sequence = hall(frames=400, step=0.5, mounting=mounted(0.8, forward=0.15, pitch=8))
     trial = run(replace(sequence, camera=sequence.camera.resized(240, 180)), Settings(camera_height=0.8))

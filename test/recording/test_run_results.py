@@ -103,7 +103,7 @@ def test_the_map_lies_on_the_true_surfaces_in_their_colours(out, street, images)
 
 
 def test_depth_that_errs_from_frame_to_frame_is_fused_into_one_thin_wall(estimates):
-    random, first, rows = np.random.default_rng(0), estimates[-1], np.empty((0, 8))
+    random, first, rows = np.random.default_rng(0), estimates[FRAMES - 1], np.empty((0, 8))
     for step in range(40):
         d = np.full_like(first.disparity, 1 / (4 * random.normal(1, 0.03)))
         d[40:70, 100:130] *= 2 if step < 5 else 1  # somebody who then walks off
