@@ -6,8 +6,8 @@ local_costmap:
       global_frame: odom
       robot_base_frame: base_link
       resolution: 0.05
-      # A layer of its own, so that no other sensor's rays clear what only the camera sees.
-      plugins: [camera_layer, inflation_layer]
+      # Add camera_layer to your own `plugins`, before the inflation. It is a layer of its own, so that no
+      # other sensor's rays clear what only the camera sees.
       camera_layer:
         plugin: nav2_costmap_2d::ObstacleLayer
         # Nav2 takes heights in odom, which drifts. The node has already chosen by the height above the ground.
@@ -18,6 +18,7 @@ local_costmap:
         scan:
           topic: /mef/scan
           data_type: LaserScan
+          expected_update_rate: 1.0  # seconds; without it, Nav2 takes a dead camera for current
           marking: false
           clearing: true
           inf_is_valid: true
@@ -27,11 +28,9 @@ local_costmap:
         obstacles:
           topic: /mef/obstacles
           data_type: PointCloud2
+          expected_update_rate: 1.0
           marking: true
           clearing: false
           min_obstacle_height: -1000.0
           max_obstacle_height: 1000.0
           obstacle_max_range: 20.0
-      inflation_layer:
-        plugin: nav2_costmap_2d::InflationLayer
-        inflation_radius: 0.5

@@ -9,6 +9,7 @@ from pathlib import Path
 from launch import LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
+    GroupAction,
     IncludeLaunchDescription,
     OpaqueFunction,
     SetLaunchConfiguration,
@@ -20,19 +21,18 @@ STREET_HEIGHT = "1.65"  # metres from the rendered camera to the road
 
 
 def generate_launch_description():
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("input", default_value="", description="A recording. Empty: the street."),
-            DeclareLaunchArgument("image", default_value="camera/image_raw", description="To play it on."),
-            DeclareLaunchArgument("camera_frame", default_value="camera", description="Its optical frame."),
-            DeclareLaunchArgument("rviz", default_value="true", description="Also start RViz."),
-            OpaqueFunction(function=give_height),
-            IncludeLaunchDescription(
-                PythonLaunchDescriptionSource(str(Path(__file__).with_name("mef.launch.py")))
-            ),
-            OpaqueFunction(function=play),
-        ]
-    )
+    actions = [
+        DeclareLaunchArgument("input", default_value="", description="A recording. Empty: the street."),
+        DeclareLaunchArgument("image", default_value="camera/image_raw", description="To play it on."),
+        DeclareLaunchArgument("camera_frame", default_value="camera", description="Its optical frame."),
+        DeclareLaunchArgument("rviz", default_value="true", description="Also start RViz."),
+        OpaqueFunction(function=give_height),
+        IncludeLaunchDescription(
+            PythonLaunchDescriptionSource(str(Path(__file__).with_name("mef.launch.py")))
+        ),
+        OpaqueFunction(function=play),
+    ]
+    return LaunchDescription([GroupAction(actions)])  # so that no argument reaches an including file
 
 
 def give_height(context):

@@ -10,7 +10,7 @@ from pathlib import Path
 import yaml
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
 from launch import LaunchDescription, logging
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction, RegisterEventHandler
 from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -21,6 +21,7 @@ from mef_ros.ros import launching
 ARGUMENTS = {
     **launching.TOPICS,
     "namespace": "For the node, RViz and all relative topics.",
+    "respawn": "Start the node again if it ends.",
     "rviz": "Also start RViz.",
     "rviz_config": "A config of your own for it.",
     **{name: spec.meaning for name, spec in launching.PARAMETERS.items()},
@@ -30,7 +31,8 @@ ARGUMENTS = {
 def generate_launch_description():
     # An empty argument is not passed on, so that the config file or the node's own default holds.
     declared = [DeclareLaunchArgument(n, default_value="", description=text) for n, text in ARGUMENTS.items()]
-    return LaunchDescription([*declared, OpaqueFunction(function=start)])
+    # The group keeps those empty values from a launch file that includes this one.
+    return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=start)])])
 
 
 def start(context):
@@ -46,6 +48,8 @@ def start(context):
         parameters=[{name: ParameterValue(value, value_type=type(value)) for name, value in given.items()}],
         remappings=[(name, arguments[name]) for name in launching.TOPICS if arguments[name]],
         output="screen",
+        respawn=launching.flag(arguments, "respawn"),
+        respawn_delay=1.0,
     )
     return [node, *rviz(arguments, options)] if launching.flag(arguments, "rviz") else [node]
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from os import PathLike
 from typing import Any
 
-from mef_ros.errors import InputError
+from mef_ros.errors import InputError, naming
 from mef_ros.files import read_yaml
 from mef_ros.node_options import OPTIONS
 from mef_ros.settings import PRESETS, SPECS, Settings, Spec
@@ -38,7 +38,7 @@ def _read_config(source: str) -> tuple[Settings, dict[str, Any]]:
     if not os.path.exists(source):
         raise InputError(f"config {source!r} is neither a file nor one of {', '.join(PRESETS)}")
     document = read_yaml(source)
-    try:
+    with naming(source):
         values = _values(document)
         for name, value in values.items():
             if value is None:
@@ -48,8 +48,6 @@ def _read_config(source: str) -> tuple[Settings, dict[str, Any]]:
         base = Settings.named(str(values.pop("config", "default")))
         options = {name: values.pop(name) for name in OPTIONS if name in values}
         return base.replace(**values), options
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
 
 
 def _values(document: object) -> dict[str, Any]:
@@ -58,6 +56,8 @@ def _values(document: object) -> dict[str, Any]:
     nodes = dict(_parameter_sections(document, ""))
     if not nodes:
         return {str(name): value for name, value in (document or {}).items()}
+    if strays := list(_strays(document)):
+        raise InputError(f"{strays[0]} stands outside ros__parameters, where it does nothing: indent it")
     ours = [name for name in nodes if name.endswith("*")] + [name for name in nodes if name.endswith("/mef")]
     if len(nodes) > 1 and (not ours or sum(name.endswith("/mef") for name in ours) > 1):
         raise InputError(f"cannot tell which node's parameters to take: {', '.join(nodes)}")
@@ -71,6 +71,14 @@ def _parameter_sections(tree: object, node: str) -> Iterator[tuple[str, dict[Any
             yield from _parameter_sections(branch, f"{node}/{str(key).strip('/')}")
         elif isinstance(branch, dict | None):
             yield node, branch or {}
+
+
+def _strays(tree: Any) -> Iterator[str]:
+    for key, branch in tree.items():
+        if not isinstance(branch, dict | None):
+            yield str(key)
+        elif key != "ros__parameters":
+            yield from _strays(branch or {})
 
 
 def reference_page() -> str:

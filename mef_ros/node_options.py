@@ -50,6 +50,13 @@ class Options:
         Limits.max_height, "What lies higher above the ground is no obstacle."
     )
     obstacle_range: float = _length(0.0, "Of the scan and the obstacles. 0: 6 times the camera's height.")
+    require_metric: bool = _option(
+        False, "No tf, cloud or scan without metres, and no tf while lost for long."
+    )
+    cloud_stride: int = dataclasses.field(
+        default=1, metadata={"spec": Spec(1, "The cloud takes every so many rows and columns.", (1, 64))}
+    )
+    cloud_range: float = _length(0.0, "The cloud ends at this distance. 0: nowhere.")
 
     def __post_init__(self) -> None:
         for name, spec in OPTIONS.items():

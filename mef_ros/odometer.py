@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from numbers import Real
+from os import PathLike
 from types import EllipsisType
 
 import cv2
 import numpy as np
 
+from mef_ros.config import load_settings
 from mef_ros.errors import InputError
 from mef_ros.estimate import Estimate, State
 from mef_ros.filter.belief import TYPICAL
@@ -14,6 +17,7 @@ from mef_ros.frontend.intake import Intake
 from mef_ros.frontend.pattern import Pattern
 from mef_ros.mapping.mapper import Mapper
 from mef_ros.mapping.movers import Movers
+from mef_ros.native.library import require_kernels
 from mef_ros.parallel import Cores
 from mef_ros.sensors.body import Body
 from mef_ros.sensors.imu_calibration import Imu
@@ -21,7 +25,7 @@ from mef_ros.sensors.metres import Metres
 from mef_ros.sensors.mounting import rigid
 from mef_ros.sensors.samples import Vector, as_row
 from mef_ros.settings import SPECS, Settings
-from mef_ros.tracking.clock import Clock
+from mef_ros.tracking.clock import Clock, seconds
 from mef_ros.tracking.planar import Planar
 from mef_ros.tracking.tracker import Step, Tracker
 from mef_ros.tracking.trajectory import Trajectory
@@ -38,13 +42,15 @@ class Odometer:
 
     def __init__(
         self,
-        camera: Camera,
-        settings: Settings | None = None,
+        camera: Camera | str | PathLike[str],
+        settings: Settings | str | PathLike[str] | None = None,
         *,
         imu: Imu | None = None,
         mounting: np.ndarray | None = None,
     ) -> None:
-        self.camera, self.settings = camera, settings or Settings()
+        """The camera may be a calibration file, and the settings a config's name or file."""
+        require_kernels()
+        self.camera, self.settings = _camera(camera), _settings(settings or Settings())
         self._cores = Cores(self.settings.threads)
         cv2.setNumThreads(1)  # its pool would fight ours for the same cores
         self._body = Body(None)
@@ -87,6 +93,9 @@ class Odometer:
         """
         intake, settings = self._intake_for(image), self.settings
         (frame, fine), given = intake.frames(image), None if flow is None else intake.flow(flow, image)
+        if not isinstance(speed, Real | np.ndarray | None) or np.size(speed) != 1:  # type: ignore[arg-type]
+            raise InputError(f"the speed must be one number in m/s, not {speed!r:.60}")
+        stamp = seconds(stamp)
         tick = self._clock.tick(stamp)
         self._use(intake)
         if self._pattern.watch(frame):
@@ -149,6 +158,12 @@ class Odometer:
         """Forget the map and the motion. The pose goes on from where it is."""
         self._start(self._tracker.typical)
 
+    def set_pose_covariance(self, covariance: np.ndarray) -> None:
+        """Let `pose_covariance` grow anew from this 6×6, as when something else has told the pose."""
+        if np.shape(covariance) != (6, 6) or not np.isfinite(covariance).all():
+            raise InputError("a pose's covariance must be a finite 6×6 matrix")
+        self._trajectory.settle(np.array(covariance, float))
+
     def set_mounting(self, mounting: np.ndarray | None) -> None:
         """The optical frame in a base frame whose z is up, 4×4. It tells of the ground and the wheels."""
         self._mounting = None if mounting is None else rigid(mounting)
@@ -161,12 +176,13 @@ class Odometer:
 
     def set_camera(self, camera: Camera) -> None:
         """Go on with another calibration."""
-        if camera != self.camera:
+        if (camera := _camera(camera)) != self.camera:
             self._use(Intake(camera, self.settings))
             self.camera = camera
 
     def configure(self, settings: Settings) -> None:
         """Go on with other settings. Only those whose `Spec.live` is true may differ."""
+        settings = _settings(settings)
         for name, spec in SPECS.items():
             if not spec.live and getattr(settings, name) != getattr(self.settings, name):
                 raise InputError(f"setting {name} cannot change while running")
@@ -191,6 +207,7 @@ class Odometer:
         }
         return (
             *(text for text in holds if holds[text]),
+            *filter(None, (self.camera.doubt, self._clock.doubt)),
             *self._metres.warnings,
             *self._body.warnings,
             *self._planar.warnings,
@@ -204,3 +221,21 @@ class Odometer:
         if intake is not self._intake:
             self._intake, self._pattern = intake, Pattern()
             self.restart()
+
+
+def _camera(camera: object) -> Camera:
+    if isinstance(camera, str | PathLike):
+        return Camera.from_file(camera)
+    if not isinstance(camera, Camera):
+        raise InputError(f"camera must be a Camera or a calibration file, not {type(camera).__name__}")
+    return camera
+
+
+def _settings(settings: object) -> Settings:
+    if isinstance(settings, str | PathLike):
+        return load_settings(settings)
+    if not isinstance(settings, Settings):
+        raise InputError(
+            f"settings must be Settings, or a config's name or file, not {type(settings).__name__}"
+        )
+    return settings

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from dataclasses import dataclass
 from os import PathLike
+from pathlib import Path
 
 import numpy as np
 
 from mef_ros.errors import InputError
-from mef_ros.files import read_text
+from mef_ros.evaluation.pose_columns import titles_of, tum_order
+from mef_ros.files import read_text, read_yaml
 from mef_ros.filter import se3
+from mef_ros.sensors.mounting import rigid
+from mef_ros.tracking.clock import LATEST
+
+_LOG = logging.getLogger("mef_ros")
 
 SAME_TIME = 0.01  # seconds by which the stamps of a pair of poses may differ
 DRIFT_LENGTHS = range(100, 900, 100)  # metres
@@ -24,26 +31,51 @@ class Trajectory:
 
 
 def read_trajectory(path: str | PathLike[str]) -> Trajectory:
-    """A file of TUM rows (t x y z qx qy qz qw) or of KITTI rows (a 3×4 matrix)."""
+    """Rows of TUM (t x y z qx qy qz qw), of KITTI (a 3×4 matrix), or in the order that a header gives."""
     rows: list[list[float]] = []
+    titles: list[str] = []
+    order = None
     for number, line in enumerate(read_text(path).splitlines(), 1):
         words = line.partition("#")[0].replace(",", " ").split()
-        if not words or (not rows and all(word[0].isalpha() for word in words)):  # a header
+        if not words or (not rows and words[0].lstrip('%"')[:1].isalpha()):  # a header
+            if not rows and (named := tum_order(titles_of(line))):
+                titles, order = titles_of(line), named
             continue
         try:
-            row = [float(word) for word in words]
-        except ValueError:
+            row = [float(words[column]) for column in order or range(len(words))]
+        except (ValueError, IndexError):
             row = []
         fits = len(row) == len(rows[0]) if rows else len(row) in (8, 12)
-        if not fits or not all(map(math.isfinite, row)) or not _is_pose(row):
-            raise InputError(f"{path}, line {number}: not a TUM or KITTI pose: {line.strip()[:60]!r}")
+        if (
+            not fits
+            or (order and len(words) != len(titles))
+            or not all(map(math.isfinite, row))
+            or not _is_pose(row)
+        ):
+            kind = "a pose as the header has it" if order else "a TUM or KITTI pose"
+            raise InputError(f"{path}, line {number}: not {kind}: {line.strip()[:60]!r}")
         rows.append(row)
     if not rows:
         raise InputError(f"{path} holds no poses")
     table = np.array(rows)
-    if table.shape[1] == 8:
-        return Trajectory(table[:, 0], np.array([se3.from_quaternion(row[4:], row[1:4]) for row in table]))
-    return Trajectory(None, np.array([se3.compose(m[:, :3], m[:, 3]) for m in table.reshape(-1, 3, 4)]))
+    if table.shape[1] == 12:
+        return Trajectory(None, np.array([se3.compose(m[:, :3], m[:, 3]) for m in table.reshape(-1, 3, 4)]))
+    times, poses = table[:, 0], np.array([se3.from_quaternion(row[4:], row[1:4]) for row in table])
+    while times[0] > LATEST:  # a date in milli-, micro- or nanoseconds
+        times = times / 1000
+    return Trajectory(times, poses @ _camera_in_body(Path(path)) if "q_rs_w" in titles else poses)
+
+
+def _camera_in_body(truth: Path) -> np.ndarray:
+    """EuRoC's truth is that of the IMU."""
+    sensor = truth.absolute().parent.parent / "cam0" / "sensor.yaml"
+    if not sensor.is_file():
+        _LOG.warning("%s is taken as the camera's path, as no %s gives the camera's place", truth, sensor)
+        return np.eye(4)
+    try:
+        return rigid(np.reshape(read_yaml(sensor)["T_BS"]["data"], (4, 4)))
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"{sensor} has no T_BS that is a rigid 4×4 matrix") from None
 
 
 def _is_pose(row: list[float]) -> bool:

@@ -10,16 +10,16 @@ from mef_ros.errors import InputError
 
 
 @functools.cache
-def _library() -> ctypes.CDLL:
+def require_kernels() -> ctypes.CDLL:
     spec = importlib.util.find_spec("mef_ros.native._kernels")
     if spec is None or spec.origin is None:
-        raise InputError("mef_ros is not built: install it with `make setup`, pip or colcon")
+        raise InputError("mef_ros/native/_kernels is not built: install it with `make setup`, pip or colcon")
     return ctypes.CDLL(spec.origin)
 
 
 def call(kernel: str, *arguments: np.ndarray | int | float) -> None:
     """Arrays go as pointers, so their types and sizes are the caller's to get right."""
-    getattr(_library(), kernel)(*map(_to_c, arguments))
+    getattr(require_kernels(), kernel)(*map(_to_c, arguments))
 
 
 def _to_c(argument: np.ndarray | int | float) -> object:

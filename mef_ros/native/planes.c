@@ -1,19 +1,24 @@
 /* Small matrices applied to every pixel of a stack of planes, in blocks that stay in the cache. */
 #include "kernels.h"
 
-#define BLOCK 32
+#ifdef __x86_64__
+#define LANES 8
+#else
+#define LANES 4 /* NEON's width: a wider vector would be kept in memory */
+#endif
+#define BLOCK (4 * LANES)
 #define MOST_ROWS 16
 
-typedef float vec8 __attribute__((vector_size(32), aligned(4), may_alias));
+typedef float vec __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 typedef struct {
-    vec8 a, b, c, d; /* four chains of sums keep the multipliers busy */
+    vec a, b, c, d; /* four chains of sums keep the multipliers busy */
 } Block;
 
 static inline void load(int rows, int count, int size, const float *planes, Block *blocks) {
     for (int row = 0; row < rows; row++) {
         const float *from = planes + (size_t)row * count;
         if (size == BLOCK) {
-            const vec8 *v = (const vec8 *)from;
+            const vec *v = (const vec *)from;
             blocks[row].a = v[0], blocks[row].b = v[1], blocks[row].c = v[2], blocks[row].d = v[3];
         } else
             memcpy(memset(blocks + row, 0, sizeof(Block)), from, size * sizeof(float));
@@ -22,14 +27,14 @@ static inline void load(int rows, int count, int size, const float *planes, Bloc
 
 static inline void store(Block block, int size, float *to) {
     if (size == BLOCK) {
-        vec8 *v = (vec8 *)to;
+        vec *v = (vec *)to;
         v[0] = block.a, v[1] = block.b, v[2] = block.c, v[3] = block.d;
     } else
         memcpy(to, (Block[]){block}, size * sizeof(float));
 }
 
 static inline Block combine(int rows, const float *weights, const Block *x) {
-    vec8 a = {0}, b = {0}, c = {0}, d = {0};
+    vec a = {0}, b = {0}, c = {0}, d = {0};
     for (int k = 0; k < rows; k++)
         a += weights[k] * x[k].a, b += weights[k] * x[k].b, c += weights[k] * x[k].c,
             d += weights[k] * x[k].d;
@@ -53,7 +58,7 @@ KERNEL void quadratic_form(int rows, int count, const float *A, const float *pla
     for (int at = 0; at < count; at += BLOCK) {
         const int size = MIN(BLOCK, count - at);
         load(rows, count, size, planes + at, x);
-        vec8 a = {0}, b = {0}, c = {0}, d = {0};
+        vec a = {0}, b = {0}, c = {0}, d = {0};
         for (int k = 0; k < rows; k++) {
             Block sum = combine(k + 1, A + k * rows, x);
             a += sum.a * x[k].a, b += sum.b * x[k].b, c += sum.c * x[k].c, d += sum.d * x[k].d;

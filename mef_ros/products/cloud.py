@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import cv2
 import numpy as np
 
@@ -10,6 +12,21 @@ from mef_ros.estimate import Estimate
 # As PCL and RViz read it: the last four bytes are their field `rgb`.
 POINT = np.dtype([("xyz", "<f4", 3), ("bgra", "u1", 4)])
 EDGE = 0.1  # disparity that varies by more than this share among neighbours marks a depth edge
+
+
+@dataclass(frozen=True)
+class Thinning:
+    stride: int = 1
+    range: float = 0.0  # in the estimate's unit; 0 is none
+
+    def kept(self, estimate: Estimate, sure: np.ndarray) -> np.ndarray:
+        if self.stride > 1:
+            rows, columns = (np.arange(side) % self.stride == 0 for side in sure.shape)
+            sure = sure & rows[:, None] & columns
+        if self.range:
+            x, y = estimate.camera.rays()
+            sure = sure & (x * x + y * y + 1 <= np.square(self.range * estimate.disparity))
+        return sure
 
 
 def points(estimate: Estimate, image: np.ndarray | None = None, sure: np.ndarray | None = None) -> np.ndarray:

@@ -22,6 +22,11 @@ class Origin:
         self._nominal_up, self._sent = self.T[2, :3], False
         self._child = np.zeros(3) if mounting is None else se3.inverse(mounting)[:3, 3]
 
+    def place(self, wanted: np.ndarray, pose: np.ndarray) -> None:
+        """So that the estimate's `pose` is `wanted` in odom. An IMU still keeps z the vertical."""
+        self.T = wanted @ se3.inverse(pose)
+        self._nominal_up = self.T[2, :3]
+
     def follow(self, estimate: Estimate) -> None:
         """At once for the first pose. Later it tilts gently, and about the child, which so never jumps."""
         x, y, z = self.T[:3, :3] @ (self._nominal_up if estimate.up is None else estimate.up)
@@ -60,6 +65,12 @@ def movement(estimate: Estimate, T_odom_start: np.ndarray, T_child_optical: np.n
         twist_covariance[:3, :3] += UNKNOWN_SPEED**2 * np.eye(3)
     pose_covariance = _carried(estimate.pose_covariance, to_odom)
     return Movement(pose, pose_covariance, to_child @ estimate.twist, twist_covariance)
+
+
+def optical_covariance(covariance: np.ndarray, pose: np.ndarray, T_child_optical: np.ndarray) -> np.ndarray:
+    """That of the child's `pose` along odom's axes, as an estimate would have it."""
+    to_odom = se3.adjoint(se3.compose(pose[:3, :3], np.zeros(3)) @ T_child_optical)
+    return _carried(covariance, np.linalg.inv(to_odom))
 
 
 def _carried(covariance: np.ndarray, jacobian: np.ndarray) -> np.ndarray:

@@ -71,12 +71,19 @@ class Outputs:
         *,
         invert_tf: bool = False,
         limits: Limits | None = None,
+        thinning: cloud.Thinning | None = None,
     ):
         self._messages, self._odom_frame, self._invert_tf = messages, odom_frame, invert_tf
         self._origin: frames.Origin | None = None
         self._trail = Trail()
         self._palette = Palette()
         self._surveyor, self._scan_frame = Surveyor(limits), ""
+        self._thinning = thinning or cloud.Thinning()
+
+    def place(self, child: np.ndarray, optical: np.ndarray, mounting: np.ndarray | None) -> None:
+        """From now on, odom lies so that the child is at `child` when the estimate's pose is `optical`."""
+        self._origin, self._trail = frames.Origin(mounting), Trail()
+        self._origin.place(child @ (np.eye(4) if mounting is None else mounting), optical)
 
     def poses(
         self,
@@ -123,7 +130,9 @@ class Outputs:
             "~/disparity/image": lambda: build.image(header, maps.disparity),
             "~/disparity": lambda: build.stereo_disparity(header, camera, maps.disparity, maps.mean_sigma),
             "~/disparity/color": lambda: build.image(header, self._palette(estimate, maps.sure)),
-            "~/points": lambda: build.cloud(header, cloud.points(estimate, colours, maps.sure)),
+            "~/points": lambda: build.cloud(
+                header, cloud.points(estimate, colours, self._thinning.kept(estimate, maps.sure))
+            ),
         }
         return ((topic, make()) for topic, make in makers.items() if topic in wanted)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -23,7 +24,7 @@ from mef_ros.sensors.mounting import Frames
 from mef_ros.sensors.readings import IMUS, TWISTS, Reading, edge, nanoseconds
 from mef_ros.vision.camera import Camera
 from mef_ros.vision.camera_info import camera_from_info, is_rectified_topic
-from mef_ros.vision.pixels import decode_compressed, decode_raw
+from mef_ros.vision.pixels import DECODE_FIRST, VIDEO_TYPES, decode_compressed, decode_raw
 
 IMAGES = RAW, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 INFO = "sensor_msgs/msg/CameraInfo"
@@ -141,7 +142,9 @@ def _image_topic(bag: Bag, asked: str | None) -> str:
     there = _named(bag, IMAGES)
     if not there:
         others = ", ".join(sorted({topic for topic, _ in bag.topics})[:20])
-        raise InputError(f"the bag has no Image or CompressedImage messages, only: {others}")
+        packets = any(re.search(VIDEO_TYPES, kind) for _, kind in bag.topics)
+        video = f". Video packets, such as H.264, are not read. {DECODE_FIRST}" * packets
+        raise InputError(f"the bag has no Image or CompressedImage messages, only: {others}{video}")
     best, *more = cameras(there)
     if more:
         raise InputError(f"the bag has several cameras; choose one with --image-topic: {', '.join(there)}")

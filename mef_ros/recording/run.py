@@ -5,15 +5,15 @@ from __future__ import annotations
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mef_ros.errors import InputError
+from mef_ros.errors import InputError, writing
 from mef_ros.estimate import Estimate, State
 from mef_ros.evaluation.report import Report
 from mef_ros.odometer import Odometer
@@ -22,7 +22,7 @@ from mef_ros.recording.frames import Recording
 from mef_ros.recording.ply import PlyWriter
 from mef_ros.recording.steps import rehearse, steps
 from mef_ros.recording.video import name_for_opencv
-from mef_ros.recording.writers import MapWriter, VideoWriter, Writer, kitti_row, tum_row
+from mef_ros.recording.writers import MapWriter, TableWriter, VideoWriter, Writer, kitti_row, tum_row
 from mef_ros.settings import Settings
 
 
@@ -122,13 +122,14 @@ def run(
     extras, summary, report = extras or Extras(), Summary(), Report()
     odometer = Odometer(recording.camera, settings)
     openers = _writers(recording, out, extras)
+    formats = {"trajectory.tum": tum_row, **({"poses.kitti": kitti_row} if extras.kitti else {})}
     with _stop_requests() as stop, ExitStack() as stack:
         results.claim(out, extras.names(), overwrite=overwrite, source=recording.path)
-        stack.callback(_finish, recording, settings, out, extras, summary, report)
-        writers = [stack.enter_context(closing(opener())) for opener in openers]
-        formats = {"trajectory.tum": tum_row, **({"poses.kitti": kitti_row} if extras.kitti else {})}
+        stack.push(partial(_finish, recording, settings, out, extras, summary, report))
+        writers = [stack.enter_context(_named(out / name, opener)) for name, opener in openers.items()]
         tables = [
-            (stack.enter_context((out / name).open("w", buffering=1)), formats[name]) for name in formats
+            stack.enter_context(_named(out / name, partial(TableWriter, out / name, row)))
+            for name, row in formats.items()
         ]
 
         if recording.source.sensors.present:
@@ -144,12 +145,12 @@ def run(
             else:  # it keeps its number and its row, with the last pose known
                 summary.unreadable.append(frame.index)
             summary.frames += 1
-            for table, row in tables:
-                table.write(row(frame, pose))
+            for add_row in tables:
+                add_row(frame, pose)
             if step:
                 report.add(frame.index, step.estimate, step.colours)
-                for writer in writers:
-                    writer.add(step)
+                for add in writers:
+                    add(step)
             progress(str(step.estimate.state) if step else "unreadable")
             if stop.is_set():
                 break
@@ -158,33 +159,60 @@ def run(
     return summary
 
 
-def _writers(recording: Recording, out: Path, extras: Extras) -> list[Callable[[], Writer]]:
+def _writers(recording: Recording, out: Path, extras: Extras) -> dict[str, Callable[[], Writer]]:
     """Not yet opened: a missing package must show before earlier results are deleted."""
-    openers: list[Callable[[], Writer]] = [partial(MapWriter, out, save_disparity=extras.disparity)]
+    openers: dict[str, Callable[[], Writer]] = {
+        "disparity": partial(MapWriter, out, save_disparity=extras.disparity)
+    }
     if extras.map:
-        openers.append(partial(PlyWriter, out / "map.ply", extras.voxel))
+        openers["map.ply"] = partial(PlyWriter, out / "map.ply", extras.voxel)
     if extras.video:
-        openers.append(partial(VideoWriter, name_for_opencv(out / "video.mp4"), recording.rate()))
+        openers["video.mp4"] = partial(VideoWriter, name_for_opencv(out / "video.mp4"), recording.rate())
     if extras.bag:
         from mef_ros.recording.mcap import McapWriter  # needs rosbags
 
-        openers.append(partial(McapWriter, out / "bag"))
+        openers["bag"] = partial(McapWriter, out / "bag")
     return openers
 
 
+@contextmanager
+def _named(path: Path, opener: Callable[[], Any]) -> Iterator[Callable[..., None]]:
+    """A writer's `add`. If it cannot write, the error names the path."""
+    with writing(path):
+        writer = opener()
+    try:
+        yield writing(path)(writer.add)
+    finally:
+        with writing(path):
+            writer.close()
+
+
 def _finish(
-    recording: Recording, settings: Settings, out: Path, extras: Extras, summary: Summary, report: Report
+    recording: Recording,
+    settings: Settings,
+    out: Path,
+    extras: Extras,
+    summary: Summary,
+    report: Report,
+    *failure: Any,
 ) -> None:
     warnings = recording.warnings
     if summary.complete and not summary.states[str(State.TRACKING)]:
         warnings.add("no frame was tracked: depth needs a camera that moves, and a scene with texture")
     elif summary.complete and settings.camera_height and not summary.metric:
         warnings.add("no ground was found, so the camera's height gave no scale")
-    context = {"input": str(recording.path), "warnings": warnings, "settings": settings.as_dict()}
-    results.write_summary(out, {**summary.as_dict(), **context, "files": extras.names()})
-    if any(summary.states.values()):
-        source = {"images": recording.source.label} if recording.source.label.startswith("/") else {}
-        report.write(out / "report.html", recording.name, {**source, **summary.facts()}, warnings)
+    complete, summary.complete = summary.complete and not failure[0], False
+    try:
+        if any(summary.states.values()):
+            source = {"images": recording.source.label} if recording.source.label.startswith("/") else {}
+            with writing(out / "report.html"):
+                facts = replace(summary, complete=complete).facts()
+                report.write(out / "report.html", recording.name, {**source, **facts}, warnings)
+        summary.complete = complete
+    finally:  # last, so that it says `complete` only of whole files
+        context = {"input": str(recording.path), "warnings": warnings, "settings": settings.as_dict()}
+        with writing(out / results.SUMMARY):
+            results.write_summary(out, {**summary.as_dict(), **context, "files": extras.names()})
 
 
 @contextmanager

@@ -12,6 +12,7 @@ import numpy as np
 
 from mef_ros.errors import InputError
 from mef_ros.recording.frames import Shot, Source, Warnings
+from mef_ros.recording.orientation import clockwise_turns
 from mef_ros.recording.times import read_times, steady_stamp
 from mef_ros.vision.camera import check_size
 
@@ -19,6 +20,7 @@ VIDEO_SUFFIXES = (
     *(".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".ts", ".mts", ".m2ts"),
     *(".wmv", ".flv", ".ogv", ".3gp", ".h264", ".h265", ".hevc", ".mjpeg", ".y4m"),
 )
+_TURNS = cv2.ROTATE_90_CLOCKWISE, cv2.ROTATE_180, cv2.ROTATE_90_COUNTERCLOCKWISE
 MAX_DAMAGED_RUN = 100  # OpenCV reports a damaged frame just as it does the end, so try on for this long
 
 
@@ -62,19 +64,20 @@ def _capture(path: Path) -> cv2.VideoCapture:
     if not capture.isOpened():
         raise InputError(f"cannot open {path} as a video: it is cut short, or its codec is unknown to OpenCV")
     check_size(int(capture.get(cv2.CAP_PROP_FRAME_WIDTH)), int(capture.get(cv2.CAP_PROP_FRAME_HEIGHT)))
-    capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)  # the default differs between versions
     return capture
 
 
 def _pictures(path: Path) -> Iterator[tuple[np.ndarray | None, int]]:
     """Each frame with its stamp; None for a damaged one that a good one follows."""
-    capture, failures = _capture(path), 0
+    capture, failures, turns = _capture(path), 0, clockwise_turns(path)
+    capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, int(turns is None))  # its default differs by version
     try:
         while failures <= MAX_DAMAGED_RUN:
             ok, image = capture.read()
             if ok:
                 yield from [(None, 0)] * failures
-                yield image, round(capture.get(cv2.CAP_PROP_POS_MSEC) * 10**6)
+                upright = cv2.rotate(image, _TURNS[turns - 1]) if turns else image
+                yield upright, round(capture.get(cv2.CAP_PROP_POS_MSEC) * 10**6)
             failures = 0 if ok else failures + 1
     finally:
         capture.release()

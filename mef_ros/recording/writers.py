@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Protocol
 import cv2
 import numpy as np
 
-from mef_ros.errors import InputError
+from mef_ros.errors import InputError, writing
 from mef_ros.estimate import Estimate
 from mef_ros.filter import se3
 from mef_ros.products.colors import Palette
@@ -57,7 +58,8 @@ class MapWriter:
     def add(self, step: Step) -> None:
         estimate, number = step.estimate, f"{step.frame.index:06d}"
         if self._camera is None:
-            write_calibration(estimate.camera, self._folder / "camera.yaml")
+            with writing(path := self._folder / "camera.yaml"):
+                write_calibration(estimate.camera, path)
         elif self._save_disparity and estimate.camera != self._camera:
             write_calibration(estimate.camera, self._made("cameras") / f"{number}.yaml")
         self._camera = estimate.camera
@@ -80,7 +82,7 @@ class VideoWriter:
         self._path, self._rate = path, round(min(max(rate, 1), 120), 2)
         self._palette = Palette()
         self._video: cv2.VideoWriter | None = None
-        self._size = (0, 0)
+        self._size, self._count = (0, 0), 0
 
     def add(self, step: Step) -> None:
         image = step.colours()
@@ -98,7 +100,27 @@ class VideoWriter:
             if not self._video.isOpened():
                 raise InputError(f"this OpenCV cannot write {self._path}; leave out --save-video")
         self._video.write(cv2.resize(picture, self._size, interpolation=cv2.INTER_NEAREST))
+        self._count += 1
 
     def close(self) -> None:
-        if self._video is not None:
-            self._video.release()
+        if self._video is None:
+            return
+        self._video.release()
+        written = cv2.VideoCapture(self._path, cv2.CAP_FFMPEG)  # OpenCV does not say when a write fails
+        count = written.get(cv2.CAP_PROP_FRAME_COUNT)
+        written.release()
+        if count < self._count:
+            raise OSError(errno.EIO, "it is cut short; is the disk full?", self._path)
+
+
+class TableWriter:
+    """One row for each frame, on the disk at once."""
+
+    def __init__(self, path: Path, row: Callable[[Frame, np.ndarray], str]):
+        self._file, self._row = path.open("w", buffering=1), row
+
+    def add(self, frame: Frame, pose: np.ndarray) -> None:
+        self._file.write(self._row(frame, pose))
+
+    def close(self) -> None:
+        self._file.close()

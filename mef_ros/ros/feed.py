@@ -8,21 +8,26 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from rclpy.node import Node
 
 from mef_ros.errors import InputError
 from mef_ros.node_options import Options, frame_name
 from mef_ros.products.outputs import CAMERA_FRAME
+from mef_ros.ros.conversions import nanoseconds
 from mef_ros.ros.health import Health
 from mef_ros.ros.inlet import Inlet, Source
 from mef_ros.ros.parameters import named
 from mef_ros.vision.calibration import read_calibration
 from mef_ros.vision.camera import Camera
 from mef_ros.vision.camera_info import camera_from_info, is_rectified_topic
+from mef_ros.vision.pixels import DECODE_FIRST, VIDEO_TYPES
 
 RAW, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 INFO = "sensor_msgs/msg/CameraInfo"
 PATIENCE = 3.0  # seconds without a message before that is worth a warning
+LARGE = 64_000  # bytes from which a message travels in pieces
+MISSING = 0.25  # the share of the images
 LARGE_IMAGES = (
     "If they are large, Fast DDS drops them: give the camera and this node mef_ros's profile "
     "config/fastdds_large_images.xml, whose first lines say how, or set image_transport:=compressed"
@@ -45,6 +50,7 @@ class Feed:
         self._started = time.monotonic()
         self._image_times: deque[float] = deque(maxlen=100)
         self._info_times: deque[float] = deque(maxlen=100)
+        self._stamps: deque[int] = deque(maxlen=40)  # of large images
         self._info_frame = ""
         self.camera: Camera | None = None
 
@@ -82,6 +88,13 @@ class Feed:
             waiting = f"waiting for a calibration on {self.info.topic}; remap camera_info or set camera_file"
             self._health.set("camera_info", None if self.camera else waiting, quiet=quiet)
 
+    def pause(self) -> None:
+        """With no subscriber, a lazy driver rests too."""
+        self._started = time.monotonic()
+        self._stamps.clear()
+        for inlet in filter(None, (self.images, self.info)):
+            inlet.close()
+
     def _remapped(self, name: str) -> bool:
         return self._node.resolve_topic_name(name) != self._node.resolve_topic_name(name, only_expand=True)
 
@@ -94,6 +107,8 @@ class Feed:
 
     def _image(self, message: Any) -> None:
         self._image_times.append(time.monotonic())
+        if len(message.data) > LARGE:
+            self._stamps.append(nanoseconds(message.header))
         self._on_image(message)
 
     def _info(self, message: Any) -> None:
@@ -114,12 +129,16 @@ class Feed:
             settled = self._image_times[0] < since  # camera_info may have had a head start
             if settled and infos >= 10 and images < infos / 2:
                 return f"camera_info arrives, but most images on {self.images.topic} do not. {LARGE_IMAGES}"
+            if not self.images.source.reliable and _missing(self._stamps) > MISSING:
+                return f"by their stamps, many images on {self.images.topic} are missing. {LARGE_IMAGES}"
             return None
         text, offered = f"waiting for images on {self.images.topic}", self.images.offered_types()
         if not offered:
             text += f", which nobody publishes{self._other_cameras()}"
         elif self.images.source.kind not in offered:
             text += f", which carries {', '.join(offered)} in place of {self.images.source.kind}"
+            if re.search(VIDEO_TYPES, text):
+                return f"{text}. {DECODE_FIRST}"
         return f"{text}. camera_info arrives, but images do not. {LARGE_IMAGES}" if infos else text
 
     def _other_cameras(self) -> str:
@@ -127,3 +146,12 @@ class Feed:
         images = [topic for topic in kinds if {RAW, COMPRESSED} & set(kinds[topic])]
         topics = [t for t in images if not re.search("depth|disparity", t) and self._node.count_publishers(t)]
         return f" (remap image, perhaps to {' or '.join(sorted(topics)[:4])})" if topics else ""
+
+
+def _missing(stamps: Sequence[int]) -> float:
+    """The share of a steady camera's images that did not come between these. A pause is no loss."""
+    gaps = np.diff(stamps)
+    if len(gaps := gaps[gaps > 0]) < 15:
+        return 0.0
+    periods = np.rint(gaps / np.percentile(gaps, 15))
+    return float(1 - 1 / periods[periods < 20].mean())

@@ -20,7 +20,7 @@ PERIOD = 1.0  # seconds between diagnostics while nothing changes
 LINGER = 5.0  # seconds that a passing problem stays in them, and at least between two log lines of a kind
 REPEAT = 60.0  # seconds before the log says the same again
 COUNTS = ("frames received", "frames processed", "frames dropped", "frames skipped", "faults")
-SAMPLES = ("imu messages", "speed messages")
+SAMPLES = ("imu messages", "speed messages", "poses set")
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,12 @@ class Health:
         with self._lock:
             self._problems[kind] = _Problem(text, error, time.monotonic() + LINGER)
         self._log(kind, text, error)
+
+    def idle(self, state: str) -> None:
+        """Until the next frame. What was wrong with the last one no longer holds."""
+        with self._lock:
+            self._state = state
+            self._problems.clear()
 
     def count(self, name: str) -> None:
         with self._lock:

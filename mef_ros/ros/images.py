@@ -31,7 +31,7 @@ def decode(message: Any) -> np.ndarray:
     layout = pixels.check_raw(len(message.data), *fields)
     # Some of its versions misread padded rows, 16 bits or the byte order.
     plain = layout.dtype == "u1" and message.step == message.width * layout.channels
-    if plain and not message.is_bigendian and bridge():
+    if plain and layout.planes == 1 and not message.is_bigendian and bridge():
         with contextlib.suppress(TypeError, ImportError):  # CvBridgeError, for an encoding new to it
             return pixels.to_grey_or_bgr(bridge().imgmsg_to_cv2(message, "passthrough"), layout)
     return pixels.decode_raw(message.data, *fields, bool(message.is_bigendian))

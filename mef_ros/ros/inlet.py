@@ -75,6 +75,11 @@ class Inlet:
         if not outdated and self.source not in self._subscriptions:
             self._subscribe()
 
+    def close(self) -> None:
+        """Until the next `adapt`."""
+        while self._subscriptions:
+            self._node.destroy_subscription(self._subscriptions.popitem()[1])
+
     def _best(self) -> Source | None:
         for source in self._sources:
             publishers = self._node.get_publishers_info_by_topic(source.topic)
@@ -127,6 +132,10 @@ class BatchInlet(Inlet):
         with self._lock:
             self.fetch()
             super().adapt()
+
+    def close(self) -> None:
+        with self._lock:
+            super().close()
 
     def fetch(self) -> None:
         """For any thread."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import os
+import posixpath
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -84,3 +85,16 @@ def camera_of_bag(bag: Path) -> str:
             else f"{bag} has no Image or CompressedImage messages"
         )
     return found[0]
+
+
+def replayed(arguments: Arguments) -> list[str]:
+    """The options of `ros2 bag play` that choose the topics: a recorded command must not reach a robot."""
+    more = arguments.get("topics", "").replace(",", " ").split()
+    if more == ["all"]:
+        return []
+    namespace = "/" + arguments.get("namespace", "").strip("/")
+    given = {name: posixpath.join(namespace, arguments.get(name) or name) for name in TOPICS}
+    image = given["image"].removesuffix("/compressed")
+    if not arguments.get("camera_info"):
+        given["camera_info"] = posixpath.join(posixpath.dirname(image), "camera_info")
+    return ["--topics", *dict.fromkeys([*given.values(), f"{image}/compressed", "/tf", "/tf_static", *more])]

@@ -14,13 +14,15 @@ from rclpy.qos import QoSPolicyKind
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from mef_ros.config import load_settings, read_node_options
-from mef_ros.errors import InputError
+from mef_ros.errors import InputError, naming
+from mef_ros.native.library import require_kernels
 from mef_ros.node_options import OPTIONS, Options
 from mef_ros.sensors.imu_calibration import read_figures
 from mef_ros.settings import SPECS, Settings, Spec
 from mef_ros.vision.mask import read_mask
 
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+NEAR_MISS = 0.85  # the likeness of a misspelt name
 
 
 class Parameters:
@@ -30,12 +32,17 @@ class Parameters:
     """
 
     def __init__(self, node: Node):
+        require_kernels()
         given = {
             n: p.value for n, p in node.get_parameters_by_prefix("").items() if not n.startswith(_ROS_OWN)
         }
         for name in given:
-            _check_name(name)
-            node.undeclare_parameter(name)
+            if name in OPTIONS or name in SPECS:
+                node.undeclare_parameter(name)
+            elif near := difflib.get_close_matches(name, [*OPTIONS, *SPECS, "use_sim_time"], 1, NEAR_MISS):
+                raise InputError(f"unknown parameter {name!r}; did you mean {near[0]}?")
+            else:  # a launch file may give it to all its nodes
+                node.get_logger().warning(f"parameter {name!r} is none of this node's, and is ignored")
         if not isinstance(flag := node.get_parameter("use_sim_time").value, bool):  # rclpy would carry on
             raise InputError(f"parameter use_sim_time must be true or false, not {flag!r}")
         config = Options(config=given.get("config", "default")).config or "default"
@@ -64,10 +71,8 @@ class Parameters:
 
 def named(parameter: str, read: Callable[..., Any], *arguments: Any, **more: Any) -> Any:
     """Call `read`, and blame the parameter for its InputError."""
-    try:
+    with naming(f"parameter {parameter}"):
         return read(*arguments, **more)
-    except InputError as error:
-        raise InputError(f"parameter {parameter}: {error}") from None
 
 
 def with_qos_overrides(
@@ -91,12 +96,6 @@ def with_qos_overrides(
 def one_line(error: Exception) -> str:
     """A complaint of rcl without its line breaks and source positions."""
     return re.sub(r", at \S+:\d+", "", " ".join(str(error).split()))
-
-
-def _check_name(name: str) -> None:
-    if name not in OPTIONS and name not in SPECS:
-        near = difflib.get_close_matches(name, [*OPTIONS, *SPECS, "use_sim_time"], n=1)
-        raise InputError(f"unknown parameter {name!r}" + (f"; did you mean {near[0]}?" if near else ""))
 
 
 def _descriptor(spec: Spec) -> ParameterDescriptor:

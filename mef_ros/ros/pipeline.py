@@ -15,12 +15,17 @@ from rclpy.qos import QoSProfile
 from mef_ros.errors import InputError
 from mef_ros.estimate import Estimate, State
 from mef_ros.odometer import Odometer
+from mef_ros.products.cloud import Thinning
+from mef_ros.products.frames import optical_covariance
+from mef_ros.products.gate import Gate
 from mef_ros.products.obstacles import Limits
+from mef_ros.products.optical_frame import OpticalFrame
 from mef_ros.products.outputs import STATIC, TOPICS, Outputs
 from mef_ros.ros import images
 from mef_ros.ros.conversions import MESSAGES, message_type, nanoseconds
 from mef_ros.ros.health import Health
 from mef_ros.ros.parameters import Parameters, with_qos_overrides
+from mef_ros.ros.placer import Placer, Placing
 from mef_ros.ros.stream import Stream
 from mef_ros.ros.tree import Tree
 from mef_ros.sensors.rig import Rig
@@ -28,6 +33,9 @@ from mef_ros.vision.camera import Camera
 
 NO_GROUND = (
     "obstacles are unknown until the ground is found; that needs camera_height or base_frame, and travel"
+)
+NOT_OPTICAL = (
+    "If that is wrong, {} is no optical frame (z forward, y down): name the one that is in camera_frame"
 )
 
 
@@ -39,7 +47,9 @@ class Arrival:
 
 
 class Pipeline:
-    def __init__(self, node: Node, parameters: Parameters, health: Health, streams: Sequence[Stream]):
+    def __init__(
+        self, node: Node, parameters: Parameters, health: Health, streams: Sequence[Stream], placer: Placer
+    ):
         self._parameters, self._health, self._streams = parameters, health, streams
         self._options = parameters.options
         self._tree = Tree(node, self._options, health)
@@ -55,7 +65,8 @@ class Pipeline:
         self._camera: Camera | None = None
         self._settings = parameters.settings
         self._outputs = self._new_outputs()
-        self._resets = 0
+        self._resets, self._pose = 0, np.eye(4)
+        self._placer, self._gate, self._optical = placer, Gate(), OpticalFrame()
         images.bridge()  # loaded now, so that the first frame does not wait for it
 
     def work(self, arrival: Arrival, camera: Camera, camera_frame: str) -> None:
@@ -82,14 +93,19 @@ class Pipeline:
         odometer.set_mounting(mounting)
         for stream in self._streams:
             self._rig.feed(stream.readings(), camera_frame)
+        placeable = child == camera_frame or mounting is not None
+        if placeable and (placing := self._placer.take(arrival.resets)):
+            self._place(placing, odometer, mounting)
         estimate = odometer.process(image, stamp / 10**9)
+        self._pose = estimate.pose
         estimated = sent = time.monotonic()
 
         wanted = {
             topic for topic, publisher in self._publishers.items() if publisher.get_subscription_count()
         }
         wanted |= {"/tf"} if options.publish_tf else set()
-        if child == camera_frame or mounting is not None:
+        wanted -= self._gate.withheld(estimate) if options.require_metric else set()
+        if placeable:
             poses = self._outputs.poses(estimate, stamp, child, mounting, wanted)
             self._publish(itertools.islice(poses, 1))  # tf: latency is counted up to here
             sent = time.monotonic()
@@ -99,6 +115,8 @@ class Pipeline:
         colours = self._colours(odometer, image) if "~/points" in wanted else None
         self._publish(self._outputs.maps(estimate, stamp, camera_frame, colours, wanted))
         self._remark(estimate, stamp)
+        doubt = None if mounting is None else self._optical.doubt(mounting, estimate)
+        self._health.set("optical frame", doubt and f"{doubt}. {NOT_OPTICAL.format(camera_frame)}")
         groundless = estimate.ground is None and not wanted.isdisjoint(("~/scan", "~/obstacles"))
         self._health.set("ground", NO_GROUND if groundless else None, quiet=True)
         self._health.processed(estimate, arrival.time, begun, estimated, sent)
@@ -115,14 +133,23 @@ class Pipeline:
             self._odometer.configure(settings)
         if resets != self._resets:
             self._odometer.reset()
-            self._outputs = self._new_outputs()
+            self._outputs, self._pose = self._new_outputs(), np.eye(4)
         self._camera, self._settings, self._resets = camera, settings, resets
         return self._odometer
+
+    def _place(self, placing: Placing, odometer: Odometer, mounting: np.ndarray | None) -> None:
+        """The last frame was there."""
+        self._outputs.place(placing.pose, self._pose, mounting)
+        in_child = np.eye(4) if mounting is None else mounting
+        odometer.set_pose_covariance(optical_covariance(placing.covariance, placing.pose, in_child))
 
     def _new_outputs(self) -> Outputs:
         options = self._options
         limits = Limits(options.obstacle_min_height, options.obstacle_max_height, options.obstacle_range)
-        return Outputs(MESSAGES, options.odom_frame, invert_tf=options.invert_tf, limits=limits)
+        thinning = Thinning(options.cloud_stride, options.cloud_range)
+        return Outputs(
+            MESSAGES, options.odom_frame, invert_tf=options.invert_tf, limits=limits, thinning=thinning
+        )
 
     @staticmethod
     def _colours(odometer: Odometer, image: np.ndarray) -> np.ndarray | None:
@@ -141,6 +168,8 @@ class Pipeline:
         coming = bool(self._settings.camera_height) or any(stream.heard for stream in self._streams)
         cause = "the scale has not been found yet" if coming else "set camera_height, or connect speed or imu"
         unscaled = None if estimate.metric else f"not metric: {cause}"
+        if unscaled and self._options.require_metric:
+            unscaled += "; require_metric holds back tf, cloud and scan"
         self._health.set("scale", unscaled, quiet=coming or estimate.state != State.TRACKING)
         for stream in self._streams:
             stream.remark(estimate.stamp)

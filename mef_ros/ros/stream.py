@@ -33,6 +33,9 @@ class Stream:
             wrong = f"{self._inlet.topic} carries {', '.join(offered)}; {self._name} must be an {wanted}"
         self._health.set(f"{self._name} type", wrong)
 
+    def pause(self) -> None:
+        self._inlet.close()
+
     def readings(self) -> list[Reading]:
         """All that have come since the last call. For any thread."""
         self._inlet.fetch()

@@ -42,11 +42,6 @@ class Tree:
         T = self._transforms.lookup(base, camera)
         waiting = f"waiting for the transform from {base} to {camera} on /tf_static; no pose until then"
         self._health.set("mounting", waiting if T is None else None)
-        upwards = (
-            f"by tf, the camera looks straight up. If it does not, {camera} is no optical frame "
-            "(z forward, y down): name the one that is in camera_frame"
-        )
-        self._health.set("optical frame", upwards if T is not None and T[2, 2] > 0.95 else None)
         return T
 
     def send(self, message: TFMessage) -> None:

@@ -9,12 +9,13 @@ from typing import Any
 from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from std_srvs.srv import Trigger
+from std_srvs.srv import SetBool, Trigger
 
 from mef_ros.ros.feed import Feed
 from mef_ros.ros.health import Health
 from mef_ros.ros.parameters import Parameters
 from mef_ros.ros.pipeline import Arrival, Pipeline
+from mef_ros.ros.placer import Placer
 from mef_ros.ros.speed import Speedometer
 from mef_ros.ros.stream import Stream
 from mef_ros.ros.worker import Worker
@@ -29,9 +30,11 @@ class Mef:
         parameters = Parameters(node)
         self._health = Health(node)
         self._streams = Stream(node, self._health, "imu", IMUS), Speedometer(node, self._health)
-        self._pipeline = Pipeline(node, parameters, self._health, self._streams)
+        placer = Placer(node, parameters.options.odom_frame, self._health, lambda: self._resets)
+        self._pipeline = Pipeline(node, parameters, self._health, self._streams, placer)
         self._worker: Worker[Arrival] = Worker(self._work)
-        self._resets = 0
+        self._resets, self._enabled = 0, True
+        node.create_service(SetBool, "~/enable", self._enable)
         node.create_service(Trigger, "~/reset", self._reset)
         self._feed = Feed(node, parameters.options, self._health, arguments, self._hand_over)
         calibration = self._feed.info.topic if self._feed.info else parameters.options.camera_file
@@ -59,13 +62,20 @@ class Mef:
 
     def _tick(self) -> None:
         try:
-            self._feed.watch()
-            for stream in self._streams:
-                stream.watch()
+            parts: list[Feed | Stream] = [self._feed, *self._streams]
+            for part in parts:
+                if self._enabled:
+                    part.watch()
+                else:
+                    part.pause()
+            if not self._enabled:
+                self._health.idle("paused")
         finally:
             self._health.publish(self._feed.images.topic)
 
     def _hand_over(self, message: Any) -> None:
+        if not self._enabled:
+            return
         self._health.count("frames received")
         if self._worker.offer(Arrival(message, time.monotonic(), self._resets)):
             self._health.count("frames dropped")
@@ -73,6 +83,13 @@ class Mef:
     def _work(self, arrival: Arrival) -> None:
         assert self._feed.camera  # the worker starts with the first calibration
         self._pipeline.work(arrival, self._feed.camera, self._feed.frame_of(arrival.message))
+
+    def _enable(self, request: Any, response: Any) -> Any:
+        if request.data and not self._enabled:
+            self._health.idle("waiting")
+        self._enabled = request.data
+        response.success, response.message = True, "running" if request.data else "paused"
+        return response
 
     def _reset(self, _: Any, response: Any) -> Any:
         self._resets += 1

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mef_ros.errors import InputError
+from mef_ros.tracking.clock import LATEST
 
 Vector = Sequence[float] | np.ndarray
 
@@ -27,6 +28,8 @@ def as_row(what: str, stamp: float, *vectors: Vector) -> tuple[float, ...]:
         row = (float(stamp), *(float(value) for x, y, z in vectors for value in (x, y, z)))
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what} takes a stamp in seconds and two vectors of three numbers") from None
+    if LATEST < row[0] < math.inf:
+        raise InputError(f"{what} takes a stamp in seconds, and {row[0]:g} looks like milli- or nanoseconds")
     return row
 
 

@@ -19,6 +19,9 @@ class Trajectory:
         self._target = np.eye(4)  # the pose with all corrections
         self._frames = 0  # that are left to reach it
 
+    def settle(self, covariance: np.ndarray) -> None:
+        self._settled = covariance
+
     def extend(self, step: Step, scale: Scale) -> tuple[np.ndarray, np.ndarray]:
         """Returns the step's motion and covariance, scaled."""
         motion = se3.scaled(step.motion, scale.metres)

@@ -1,19 +1,21 @@
-"""Calibration files: ROS, OpenCV (also as ORB-SLAM keeps it), Kalibr, EuRoC and KITTI."""
+"""Calibration files. Whatever in them bears on the geometry is used or refused, never dropped."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from mef_ros.errors import InputError
+from mef_ros.errors import InputError, naming
 from mef_ros.files import MAX_YAML_BYTES, parse_yaml, read_text
 from mef_ros.vision.camera import Camera
 from mef_ros.vision.camera_info import lens
+from mef_ros.vision.dialects import other_dialect
 
 Size = tuple[int, int]
 Fields = dict[str, Any]
@@ -21,6 +23,13 @@ Fields = dict[str, Any]
 _MODEL_NAMES = {
     **dict.fromkeys(("pinhole", "radial-tangential", "radial_tangential"), "plumb_bob"),
     **dict.fromkeys(("equi", "kannala_brandt", "kannalabrandt8"), "equidistant"),
+}
+_TERMS = "k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6", "s1", "s2", "s3", "s4"  # in OpenCV's order
+_FISHEYE_TERMS = "k1", "k2", "k3", "k4"
+_OTHER_LENSES = "xi", "cameraxi", "mirrorparameters"
+_ORB_SLAM_MODELS = {
+    **dict.fromkeys(("pinhole", "perspective", "rectified"), False),
+    **dict.fromkeys(("kannalabrandt8", "fisheye"), True),
 }
 
 
@@ -35,13 +44,21 @@ def read_calibration(
     """
     text = read_text(path, MAX_YAML_BYTES)
     is_kitti = re.search(r"(?m)^\s*(P[0-3]|P_rect_0[0-3]):[ \t]*[-+\d]", text)
-    document = _kitti_fields(text) if is_kitti else parse_yaml(text, path)
-    try:
+    with naming(path):
+        document = _kitti_fields(text) if is_kitti else other_dialect(text)
+    document = parse_yaml(text, path) if document is None else document
+    with naming(path):
         fields = _fields(document)
         if is_kitti:
             return _kitti(fields, size, source)
+        if isinstance(fields.get("camera"), dict):  # stella_vslam nests what ORB-SLAM joins with dots
+            fields |= {f"camera{name}": value for name, value in _fields(fields["camera"]).items()}
         if "cam0" in fields:
             fields = _pick_from_chain(fields, source)
+        if unknown := [name for name in _OTHER_LENSES if name in fields]:
+            raise InputError(
+                f"{unknown[0]} belongs to a lens model that is not supported; calibrate as pinhole"
+            )
         if rectified and (projection := _first(fields, "projection_matrix", "p")):
             return _camera(_size(fields, size), _intrinsics(fields, projection, 4))
         if "intrinsics" in fields:
@@ -53,8 +70,6 @@ def read_calibration(
         if rectified and not camera.is_pinhole:
             raise InputError("the images are rectified, but there is no projection_matrix to say how")
         return camera
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def write_calibration(camera: Camera, path: str | PathLike[str]) -> None:
@@ -87,9 +102,9 @@ def _ros_or_opencv(fields: Fields, size: Size | None) -> Camera:
     name = _first(fields, "distortion_coefficients", "dist_coeffs", "dist_coeff", "dist", "d")
     if name is None and (unread := [key for key in fields if "dist" in key and key != "distortionmodel"]):
         raise InputError(f"cannot tell what {unread[0]} is; the distortion goes in distortion_coefficients")
-    distortion = _numbers(fields, name) if name else []
     fisheye = str(fields.get("fisheyemodel")).lower() in ("1", "true")
-    model = "equidistant" if fisheye else fields.get("distortionmodel")
+    model = "equidistant" if fisheye else fields.get("distortionmodel") or _lens_model(fields)
+    distortion = _distortion(fields, name, model)
     if model is None and len(distortion) == 4 and any(distortion):
         raise InputError("4 coefficients fit two lenses: add `distortion_model: plumb_bob` or `equidistant`")
     return _camera(_size(fields, size), _intrinsics(fields, matrix, 3), distortion, model)
@@ -109,20 +124,50 @@ def _kalibr(fields: Fields) -> Camera:
         raise InputError(f"camera_model {projection!r} is not supported; calibrate as pinhole")
     name = _first(fields, "distortion_coeffs", "distortion_coefficients")
     model = fields.get("distortionmodel")
-    if name is None and model not in (None, "none"):
+    distortion = _distortion(fields, name, model)
+    if name is None and not any(distortion) and model not in (None, "none"):
         raise InputError(f"distortion_model is {model}, but distortion_coeffs is missing")
-    distortion = _numbers(fields, name) if name else []
     return _camera(_size(fields, None), _numbers(fields, "intrinsics", 4), distortion, model)
 
 
 def _orb_slam(fields: Fields, size: Size | None) -> Camera:
     prefix = "Camera1" if "camera1fx" in fields else "Camera"
-    fisheye = str(fields.get("cameratype")).lower() == "kannalabrandt8"
-    terms = ("k1", "k2", "k3", "k4") if fisheye else ("k1", "k2", "p1", "p2", "k3")
-    names = [f"{prefix}.{term}" for term in terms]
-    distortion = [_numbers(fields, name, 1)[0] if _first(fields, name) else 0.0 for name in names]
+    model = str(fields.get("cameratype") or fields.get("cameramodel") or "pinhole")
+    if (fisheye := _ORB_SLAM_MODELS.get(model.lower())) is None:
+        raise InputError(f"the camera model {model[:40]!r} is not supported; calibrate as pinhole or fisheye")
+    distortion = _single_terms(fields, f"{prefix}.", fisheye)
+    if unread := [key for key in fields if "dist" in key and key.startswith("camera")]:
+        raise InputError(f"cannot tell what {unread[0]} is; the distortion goes in {prefix}.k1 and so on")
     intrinsics = [_numbers(fields, f"{prefix}.{term}", 1)[0] for term in ("fx", "fy", "cx", "cy")]
     return _camera(_size(fields, size), intrinsics, distortion, "equidistant" if fisheye else None)
+
+
+def _lens_model(fields: Fields) -> str | None:
+    """From a key that names the whole camera's model."""
+    name = _first(fields, "camera_model", "model", "model_type")
+    model = str(fields[_plain(name)]).lower() if name else "pinhole"
+    if re.search("omni|mei|equirect|sphere|scaramuzza|ucm", model):
+        raise InputError(f"{name} {model[:40]!r} is not supported; calibrate as pinhole or fisheye")
+    return "equidistant" if re.search("fisheye|equi|kannala", model) else None
+
+
+def _distortion(fields: Fields, name: str | None, model: object) -> list[float]:
+    """The list of that name, or else k1, k2 and so on."""
+    single = _single_terms(fields, "", bool(re.search("(?i)fisheye|equi|kannala", str(model))))
+    listed = _numbers(fields, name) if name else []
+    if not any(single):
+        return listed
+    if name and any(a != b for a, b in zip_longest(listed, single, fillvalue=0)):
+        raise InputError(f"{name} and the single coefficients such as k1 differ; keep one of them")
+    return single
+
+
+def _single_terms(fields: Fields, prefix: str, fisheye: bool) -> list[float]:
+    given = {term: _numbers(fields, prefix + term, 1)[0] for term in _TERMS if _first(fields, prefix + term)}
+    terms = _FISHEYE_TERMS if fisheye else _TERMS
+    if foreign := [term for term in given if given[term] and term not in terms]:
+        raise InputError(f"a fisheye lens has no {prefix}{foreign[0]}")
+    return [given.get(term, 0.0) for term in terms]
 
 
 def _kitti_fields(text: str) -> Fields:
@@ -190,6 +235,8 @@ def _intrinsics(fields: Fields, name: str, columns: int) -> list[float]:
     m = _numbers(fields, name, 3 * columns)
     if any(m[2 * columns : 2 * columns + 2]):
         raise InputError(f"the last row of {name} must begin with 0, 0; is the matrix transposed?")
+    if abs(m[1] * m[columns + 2]) > abs(m[columns + 1]):  # over a pixel at the image's edge
+        raise InputError(f"{name} has a skew of {m[1]:g}, which is not supported; calibrate without one")
     return [m[0], m[columns + 1], m[2], m[columns + 2]]
 
 
@@ -203,6 +250,8 @@ def _size(fields: Fields, fallback: Size | None) -> Size:
     for prefix in ("image_", "", "Camera."):
         if _first(fields, f"{prefix}width", f"{prefix}height"):
             return _whole(_numbers(fields, f"{prefix}width", 1) + _numbers(fields, f"{prefix}height", 1))
+    if _first(fields, "Camera.cols", "Camera.rows"):
+        return _whole(_numbers(fields, "Camera.cols", 1) + _numbers(fields, "Camera.rows", 1))
     if name := _first(fields, "resolution", "image_size", "camera_resolution"):
         return _whole(_numbers(fields, name, 2))
     if fallback is None:

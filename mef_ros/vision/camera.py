@@ -15,6 +15,7 @@ from mef_ros.errors import InputError
 MIN_SIDE = 32
 MAX_SIDE = 16_384
 MAX_PIXELS = 64_000_000
+OFF_CENTRE = 1.2  # the factor on the principal point, along both axes, that suggests another size
 # The numbers of coefficients that each distortion model may have.
 MODELS = {"plumb_bob": (4, 5), "rational_polynomial": (8, 12, 14), "equidistant": (4,)}
 
@@ -28,6 +29,12 @@ def check_size(width: int, height: int) -> None:
             f"an image of {width}x{height} is too large: the limit is "
             f"{MAX_PIXELS // 10**6} megapixels and {MAX_SIDE} pixels a side"
         )
+
+
+def _whole(number: float) -> int:
+    if number != int(number):
+        raise ValueError(f"{number!r} is not a whole number")
+    return int(number)
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,17 @@ class Camera:
     model: str = "plumb_bob"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "distortion", tuple(float(k) for k in self.distortion))
+        try:
+            flat = np.ravel(() if self.distortion is None else self.distortion)  # OpenCV's is 1×5
+            object.__setattr__(self, "distortion", tuple(map(float, flat)))
+            for name in "fx", "fy", "cx", "cy":
+                math.isfinite(getattr(self, name))
+            for name in "width", "height":
+                object.__setattr__(self, name, _whole(getattr(self, name)))
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(
+                f"a camera takes a whole size, fx, fy, cx, cy and coefficients: {error}"
+            ) from None
         check_size(self.width, self.height)
         self._check_matrix()
         self._check_distortion()
@@ -92,6 +109,19 @@ class Camera:
     @property
     def matrix(self) -> np.ndarray:
         return np.array([[self.fx, 0, self.cx], [0, self.fy, self.cy], [0, 0, 1.0]])
+
+    @property
+    def doubt(self) -> str | None:
+        """What makes these numbers unlikely, though possible."""
+        across, down = (2 * self.cx + 1) / self.width, (2 * self.cy + 1) / self.height
+        if max(across, down) < 1 / OFF_CENTRE or min(across, down) > OFF_CENTRE:
+            return (
+                f"the calibration's principal point fits images of about {2 * self.cx:.0f}x{2 * self.cy:.0f},"
+                f" not {self.width}x{self.height}: unless they are cropped, it was made for another size"
+            )
+        if (degrees := math.degrees(2 * math.atan(self.width / 2 / self.fx))) < math.pi:
+            return f"the calibration has a field of view of only {degrees:.2g}°: was it given in radians?"
+        return None
 
     @property
     def is_pinhole(self) -> bool:

@@ -19,6 +19,7 @@ class Encoding:
     dtype: str
     channels: int
     conversion: int | None = None  # OpenCV's code for the way to BGR
+    planes: float = 1  # of a planar image: its size over that of its first plane, the brightness
 
 
 def _encodings() -> dict[str, Encoding]:
@@ -41,10 +42,16 @@ def _encodings() -> dict[str, Encoding]:
     table["32fc1"] = Encoding("f4", 1)
     table["uyvy"] = table["yuv422"] = Encoding("u1", 2, cv2.COLOR_YUV2BGR_UYVY)
     table["yuyv"] = table["yuv422_yuy2"] = Encoding("u1", 2, cv2.COLOR_YUV2BGR_YUY2)
+    for name, code in ("nv12", cv2.COLOR_YUV2BGR_NV12), ("nv21", cv2.COLOR_YUV2BGR_NV21):
+        table[name] = Encoding("u1", 1, code, 1.5)
+    table["i420"] = table["yuv420"] = Encoding("u1", 1, cv2.COLOR_YUV2BGR_I420, 1.5)
+    table["nv24"] = Encoding("u1", 1, None, 3)  # read as grey: OpenCV has no conversion
     return table
 
 
 ENCODINGS = _encodings()
+VIDEO_TYPES = "FFMPEGPacket|CompressedVideo|theora"  # of messages
+DECODE_FIRST = "Decode them with image_transport's republish, or give mef run a video file"
 
 
 def check_raw(length: int, width: int, height: int, step: int, encoding: str) -> Encoding:
@@ -53,7 +60,7 @@ def check_raw(length: int, width: int, height: int, step: int, encoding: str) ->
     if layout is None:
         raise InputError(
             f"unknown image encoding {encoding[:40]!r}; known are mono, rgb(a), bgr(a) and Bayer "
-            "of 8 or 16 bits, UYVY and YUYV"
+            "of 8 or 16 bits, UYVY, YUYV, NV12, NV21, NV24 and I420"
         )
     check_size(width, height)
     row = width * layout.channels * np.dtype(layout.dtype).itemsize
@@ -76,10 +83,27 @@ def decode_raw(
     """The fields of a sensor_msgs/Image as H×W or H×W×3 BGR. The result may share `data`'s memory."""
     octets = np.frombuffer(data, np.uint8)
     layout = check_raw(octets.size, width, height, step, encoding)
+    if layout.planes > 1:
+        return _planar(octets, width, height, step, layout)
     stored = np.dtype(layout.dtype).newbyteorder(">" if big_endian else "<")
     rows = octets[: height * step].reshape(height, step)[:, : width * layout.channels * stored.itemsize]
     pixels = np.ascontiguousarray(rows).view(stored).astype(layout.dtype, copy=False)
     return to_grey_or_bgr(pixels.reshape(height, width, -1).squeeze(), layout)
+
+
+def _planar(octets: np.ndarray, width: int, height: int, step: int, layout: Encoding) -> np.ndarray:
+    """Publishers count the colour's planes into the step, into the height, or into neither."""
+    if octets.size < layout.planes * height * step:
+        if step >= layout.planes * width:
+            step = int(step / layout.planes)
+        elif octets.size == height * step and height % layout.planes == 0:
+            height = int(height / layout.planes)
+        else:
+            raise InputError(f"the image's data has {octets.size} bytes, too few for its planes of colour")
+    rows = octets[: int(layout.planes * height) * step].reshape(-1, step)
+    if layout.conversion is None or step > width or width % 2 or height % 2:
+        return np.ascontiguousarray(rows[:height, :width])
+    return to_grey_or_bgr(rows, layout)
 
 
 def decode_compressed(data: Any, description: str = "") -> np.ndarray:
@@ -88,6 +112,8 @@ def decode_compressed(data: Any, description: str = "") -> np.ndarray:
     `description` is a CompressedImage's `format`, which alone tells of a Bayer mosaic.
     """
     content = bytes(data)
+    if not any(re.match(signature, content, re.DOTALL) for signature, _ in _HEADERS):
+        _refuse_video(content, description)
     check_size(*stated_size(content))
     # A calibration describes the sensor's rows and columns, whichever way up the camera was held.
     flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR | cv2.IMREAD_IGNORE_ORIENTATION
@@ -98,9 +124,16 @@ def decode_compressed(data: Any, description: str = "") -> np.ndarray:
     if image is None:
         raise InputError("the compressed image is damaged")
     original = description.partition(";")[0].strip().lower()
-    if original.startswith("bayer") and original in ENCODINGS and image.ndim == 2:
+    demosaiced = "compressed mono" in description.lower()  # by image_transport
+    if original.startswith("bayer") and original in ENCODINGS and image.ndim == 2 and not demosaiced:
         return to_grey_or_bgr(image, ENCODINGS[original])
     return image
+
+
+def _refuse_video(content: bytes, description: str) -> None:
+    codec = re.search(r"(?i)[hx]\.?26[45]|hevc|av1|vp[89]|theora", description)
+    if codec or content.startswith((b"\0\0\0\1", b"\0\0\1")):
+        raise InputError(f"the images are {codec[0] if codec else 'H.264 or H.265'} video. {DECODE_FIRST}")
 
 
 def stated_size(content: bytes) -> tuple[int, int]:

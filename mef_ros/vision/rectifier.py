@@ -9,6 +9,7 @@ import numpy as np
 
 from mef_ros.errors import InputError
 from mef_ros.vision.camera import MIN_SIDE, Camera
+from mef_ros.vision.levels import Levels
 
 FINER = 2  # undistorting at this multiple of the maps' size keeps them sharp
 MAX_TANGENT = 1.4  # a pinhole image stretches too much beyond 55° from its axis
@@ -30,7 +31,7 @@ class Rectifier:
         self.covered = np.ones((self.camera.height, self.camera.width), bool)
         finer = min(shrink, FINER)  # for following the anchors
         self.fine_camera = self.camera.resized(round(finer * width), round(finer * height))
-        self._white = 255
+        self._bytes = Levels()
         self._maps: tuple[np.ndarray, np.ndarray] | None = None
         if not source.is_pinhole:
             before = max(shrink / FINER, 1)  # averaging down first keeps the remapping from aliasing
@@ -54,8 +55,9 @@ class Rectifier:
         """At the maps' size, and at the fine camera's."""
         image = _plain(image)
         ideal = self._ideal(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if image.ndim == 3 else image)
-        fine = self._bytes(_resized(ideal, self.fine_camera))
-        return self._bytes(_resized(ideal, self.camera)), fine
+        small = _resized(ideal, self.camera)
+        self._bytes.follow(small)
+        return self._bytes(small), self._bytes(_resized(ideal, self.fine_camera))
 
     def resample(self, image: np.ndarray) -> np.ndarray:
         """An image of the source's size in the maps' geometry. Always a new array."""
@@ -66,16 +68,6 @@ class Rectifier:
             return image[self._window]
         image = cv2.resize(image, self._size, interpolation=cv2.INTER_AREA)
         return cv2.remap(image, *self._maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-
-    def _bytes(self, small: np.ndarray) -> np.ndarray:
-        if small.dtype == np.uint8:
-            return small
-        # Sensors of 10 or 12 bits fill only a part of their type; the brightest value seen tells which.
-        brightest = float(small.max())
-        if small.dtype == np.float32 and brightest <= 1.5 and self._white == 255:
-            return cv2.convertScaleAbs(small, alpha=255)
-        self._white = max(self._white, 2 ** int(brightest).bit_length() - 1)
-        return cv2.convertScaleAbs(small, alpha=255 / self._white)
 
 
 def _resized(image: np.ndarray, camera: Camera) -> np.ndarray:

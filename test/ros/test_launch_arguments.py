@@ -86,3 +86,17 @@ def test_a_bag_without_one_clear_camera_asks_for_the_topic(tmp_path):
         launching.camera_of_bag(bag_with(tmp_path, ("/imu", "Imu", 9)))
     with pytest.raises(InputError, match="/a/image, /b/image"):
         launching.camera_of_bag(bag_with(tmp_path, ("/a/image", IMAGE, 9), ("/b/image", IMAGE, 9)))
+
+
+def test_a_replay_plays_only_what_the_node_reads_unless_asked():
+    arguments = {
+        "namespace": "car",
+        "image": "front/image_raw/compressed",
+        "imu": "/imu/data",
+        "topics": "/scan",
+    }
+    assert set(launching.replayed(arguments)[1:]) == {
+        *("/car/front/image_raw/compressed", "/car/front/camera_info", "/car/speed", "/imu/data"),
+        *("/tf", "/tf_static", "/scan"),
+    }
+    assert launching.replayed({**arguments, "topics": "all"}) == []

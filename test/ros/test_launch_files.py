@@ -139,3 +139,64 @@ def test_a_missing_rviz_starts_nothing_and_is_named(prefix):
     (prefix / "share/ament_index/resource_index/packages/rviz2").unlink()
     output = launch(prefix, "demo.launch.py").communicate(timeout=PATIENCE)[0]
     assert "give rviz:=false" in output and "process started" not in output
+
+
+BRING_UP = """
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, OpaqueFunction
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
+from launch_ros.substitutions import FindPackageShare
+
+def include(**arguments):
+    source = PythonLaunchDescriptionSource([FindPackageShare("mef_ros"), "/launch/mef.launch.py"])
+    return IncludeLaunchDescription(source, launch_arguments=arguments.items())
+
+def camera(**arguments):
+    return GroupAction([include()], forwarding=False, launch_configurations=arguments)
+
+def generate_launch_description():
+    return LaunchDescription([
+        include(namespace="{plain}"),
+        DeclareLaunchArgument("config", default_value="the robot's"),
+        DeclareLaunchArgument("rviz", default_value="true"),
+        camera(namespace="{first}", publish_tf="false", respawn="true", imu="imu/data"),
+        camera(namespace="{second}"),
+        OpaqueFunction(function=lambda context: print("kept", dict(context.launch_configurations))),
+    ])
+"""
+
+
+def test_inside_a_bring_up_no_argument_leaks_and_a_node_that_dies_comes_back(prefix):
+    with Robot([]) as plain, Robot([]) as first, Robot([]) as second:
+        names = {"plain": plain.namespace, "first": first.namespace, "second": second.namespace}
+        (prefix / "share/mef_ros/launch/robot.launch.py").write_text(BRING_UP.format(**names))
+        process = launch(prefix, "robot.launch.py")
+        try:
+            assert values(first, "publish_tf", "config") == [False, "default"]
+            assert (
+                values(second, "publish_tf", "config")
+                == values(plain, "publish_tf", "config")
+                == [True, "default"]
+            )
+            first.until(lambda: first.node.count_subscribers("imu/data"))
+
+            def nodes():
+                children = " ".join(
+                    path.read_text() for path in Path(f"/proc/{process.pid}/task").glob("*/children")
+                )
+                return {
+                    int(pid)
+                    for pid in children.split()
+                    if f"{first.namespace}\0" in Path(f"/proc/{pid}/cmdline").read_text()
+                }
+
+            (before,) = nodes()
+            os.kill(before, signal.SIGTERM)
+            first.until(lambda: nodes() - {before})
+        finally:
+            process.send_signal(signal.SIGINT)
+            output = process.communicate(timeout=PATIENCE)[0]
+    kept = next(line for line in output.splitlines() if line.startswith("kept"))
+    assert "the robot's" in kept and "'rviz': 'true'" in kept and "publish_tf" not in kept
+    assert not (prefix / "lib/rviz2/rviz2.json").exists()

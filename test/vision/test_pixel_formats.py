@@ -138,3 +138,29 @@ def test_damage_gives_an_image_or_an_input_error(kind):
         except InputError:
             refused += 1
     assert refused
+
+
+@pytest.mark.parametrize("counted", ["nowhere", "in the height", "in the step"])
+@pytest.mark.parametrize("encoding", ["nv12", "nv21", "i420"])
+def test_planar_colour(encoding, counted):
+    planar = cv2.cvtColor(BGR, cv2.COLOR_BGR2YUV_I420).ravel()
+    grey, chroma = planar[: HEIGHT * WIDTH], planar[HEIGHT * WIDTH :].reshape(2, -1)
+    data = np.r_[grey, {"nv12": chroma.T, "nv21": chroma[::-1].T, "i420": chroma}[encoding].ravel()]
+    height, step = HEIGHT + HEIGHT // 2 * ("height" in counted), WIDTH + WIDTH // 2 * ("step" in counted)
+    assert np.abs(decode_raw(data, WIDTH, height, step, encoding).astype(int) - BGR).max() < 5
+
+
+def test_padded_or_unconverted_planes_give_their_brightness():
+    padded = np.pad(GREY, [(0, HEIGHT // 2), (0, 10)])
+    assert np.array_equal(decode_raw(padded.tobytes(), WIDTH, HEIGHT, WIDTH + 10, "nv21"), GREY)
+    assert np.array_equal(decode_raw(GREY.tobytes() * 3, WIDTH, HEIGHT, WIDTH, "nv24"), GREY)
+
+
+def test_a_mosaic_that_the_transport_made_grey_is_not_demosaiced_again():
+    assert np.array_equal(decode_compressed(encoded(".png", GREY), "bayer_rggb8; png compressed mono8"), GREY)
+
+
+@pytest.mark.parametrize(("data", "form"), [(b"\0\0\0\1\x41" * 9, ""), (b"?" * 50, "h264")])
+def test_video_in_a_message_is_named_with_the_way_out(data, form):
+    with pytest.raises(InputError, match=r"(?i)h\.?264.*republish"):
+        decode_compressed(data, form)

@@ -1,0 +1,43 @@
+"""A phone held upright stores its frames sideways, with a matrix that turns them."""
+
+import struct
+
+import cv2
+import numpy as np
+import pytest
+
+from mef_ros.recording import open_recording
+from mef_ros.recording.orientation import clockwise_turns
+
+
+@pytest.fixture
+def video(tmp_path):
+    image = np.zeros((64, 96, 3), np.uint8)
+    image[:32, :48] = 255
+    writer = cv2.VideoWriter(str(tmp_path / "a.mp4"), cv2.VideoWriter_fourcc(*"mp4v"), 10, (96, 64))
+    for _ in range(3):
+        writer.write(image)
+    writer.release()
+    return tmp_path / "a.mp4", image
+
+
+@pytest.mark.parametrize(("turns", "cosine", "sine"), [(0, 1, 0), (1, 0, 1), (2, -1, 0), (3, 0, -1)])
+def test_it_is_shown_as_a_player_would(video, turns, cosine, sine):
+    path, image = video
+    data = bytearray(path.read_bytes())
+    struct.pack_into(
+        ">5i", data, data.index(b"tkhd") + 44, *(v << 16 for v in (cosine, sine, 0, -sine, cosine))
+    )
+    path.write_bytes(data)
+    shown = next(iter(open_recording(path, fov=60))).image
+    assert np.abs(shown.astype(int) - np.rot90(image, -turns)).mean() < 5
+
+
+def test_a_damaged_container_gives_a_turn_or_none(video):
+    path, random = video[0], np.random.default_rng(0)
+    whole = np.frombuffer(path.read_bytes(), np.uint8)
+    for _ in range(200):
+        data = whole[: random.integers(len(whole) // 2, 2 * len(whole))].copy()
+        data[random.integers(len(data), size=20)] = random.choice([0, 1, 255], 20)
+        path.write_bytes(data)
+        assert clockwise_turns(path) in (None, 0, 1, 2, 3)

@@ -1,0 +1,80 @@
+"""What a robot's other software asks of the node."""
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from harness import BEST_EFFORT, EPOCH, FRAME, LATCHED, Robot, pose_of
+from small_street import CAMERA, HEIGHT, MOUNTING, images
+from std_srvs.srv import SetBool
+
+from mef_ros.products.cloud import POINT
+from mef_ros.ros.conversions import nanoseconds
+
+
+def test_lengths_wait_for_metres_and_the_cloud_is_thinned():
+    with Robot() as robot:
+        robot.start(require_metric=True, cloud_stride=3, cloud_range=12, robot_name="rover")
+        robot.connected().send_info(CAMERA)
+        robot.drive(images(6), answer="~/disparity/color")
+        robot.status("require_metric holds back")
+        assert not any(robot.heard[topic] for topic in ("/tf", "~/points", "~/scan", "~/obstacles"))
+        assert robot.set("camera_height", HEIGHT).successful
+        last = nanoseconds(robot.drive(images(14)[6:], start=EPOCH + 6 * 10**8)[-1].header)
+        assert robot.at("/tf", last) and robot.at("~/scan", last)
+        points = np.frombuffer(robot.at("~/points", last).data, POINT)["xyz"]
+        assert 500 < len(points) < CAMERA.width * CAMERA.height / 9
+        assert 11 < np.linalg.norm(points, axis=1).max() <= 12.001
+        assert "'robot_name' is none of this node's" in robot.log
+
+
+def test_a_pose_can_be_set_and_the_way_goes_on_from_it():
+    with Robot() as robot:
+        robot.start(base_frame="base_link", camera_height=HEIGHT).connected().send_info(CAMERA)
+        robot.mount("base_link", FRAME, MOUNTING)
+        robot.send_until(lambda status: "mounting" not in status["waiting for"], images(1)[0])
+        robot.reset()
+        robot.drive(images(8))
+        message = PoseWithCovarianceStamped()
+        message.header.frame_id, pose = "map", message.pose.pose
+        pose.position.x, pose.position.y, pose.orientation.z, pose.orientation.w = (
+            50.0,
+            9.0,
+            0.5**0.5,
+            0.5**0.5,
+        )
+        message.pose.covariance[0] = 4.0
+        robot.publish("mef/set_pose", message)
+        robot.status("it is in map, not odom")
+        message.header.frame_id = "odom"
+        robot.publish("mef/set_pose", message)
+        robot.status(lambda status: status["poses set"] == 1)
+        last = robot.drive(images(11)[8:], start=EPOCH + 8 * 10**8)[-1]
+        way = 0.3 * last.twist.twist.linear.x
+        np.testing.assert_allclose(pose_of(last)[:3, 3], [50, 9 + way, 0], atol=0.15)
+        assert (
+            way > 1 and last.pose.covariance[0] == pytest.approx(4, abs=0.1) and last.pose.covariance[7] < 0.1
+        )
+
+
+def test_paused_it_listens_to_nothing_and_then_goes_on():
+    with Robot() as robot:
+        robot.start().connected().send_info(CAMERA)
+        before = robot.drive(images(5))[-1]
+        assert robot.call(SetBool, "enable", data=False).success
+        assert robot.status("paused")["state"] == "paused"
+        robot.until(lambda: not any(map(robot.node.count_subscribers, ("front/image_raw", "imu", "speed"))))
+        assert robot.call(SetBool, "enable", data=True).success
+        robot.until(robot.publisher("front/image_raw", None).get_subscription_count)
+        after = robot.drive(images(8)[5:], start=EPOCH + 5 * 10**8)[-1]
+        assert pose_of(after)[0, 3] > pose_of(before)[0, 3] > 0
+
+
+def test_large_images_that_get_lost_show_in_the_stamps():
+    with Robot(["~/odom"], qos=BEST_EFFORT) as robot:
+        robot.start(config="fast").connected().send_info(CAMERA, qos=LATCHED)
+        for n in np.cumsum([1, 3, 1, 4, 2] * 5).tolist():
+            robot.step(images(1)[0], EPOCH + n * 10**8)
+        assert "fastdds_large_images.xml" in robot.status("by their stamps")["message"]
