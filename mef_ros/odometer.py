@@ -26,6 +26,7 @@ from mef_ros.sensors.mounting import rigid
 from mef_ros.sensors.samples import Vector, as_row
 from mef_ros.settings import SPECS, Settings
 from mef_ros.tracking.clock import Clock, seconds
+from mef_ros.tracking.misfit import Misfit
 from mef_ros.tracking.planar import Planar
 from mef_ros.tracking.tracker import Step, Tracker
 from mef_ros.tracking.trajectory import Trajectory
@@ -106,6 +107,7 @@ class Odometer:
         step = self._tracker.advance(
             clean(fine), tick, given and given.resized(intake.grid, intake.fine_grid), settings, aid
         )
+        self._misfit.follow(step)
         view, step = self._mapper.update(clean(frame), step, given, settings)
         scale, ground = self._metres.update(step, view, intake.grid, settings, self._mounting)
         self._body.correct(step, settings.carry_anchors, scale)
@@ -197,6 +199,7 @@ class Odometer:
     def _start(self, typical: float) -> None:
         self._tracker = Tracker(self._intake.fine_grid, self.settings, typical)
         self._mapper = Mapper(self._intake.grid, self.settings, self._cores)
+        self._misfit = Misfit(self._intake.fine_grid)
         self._movers = Movers(self._intake.grid)
 
     def _warnings(self, step: Step) -> tuple[str, ...]:
@@ -207,7 +210,7 @@ class Odometer:
         }
         return (
             *(text for text in holds if holds[text]),
-            *filter(None, (self.camera.doubt, self._clock.doubt)),
+            *filter(None, (self.camera.doubt, self._misfit.doubt, self._clock.doubt)),
             *self._metres.warnings,
             *self._body.warnings,
             *self._planar.warnings,

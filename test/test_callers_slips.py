@@ -63,8 +63,8 @@ def test_a_key_outside_ros_parameters_is_named(tmp_path):
     [
         "# timestamp tx ty tz qw qx qy qz\n1.4e9 1 2 3 0.8 0.6 0 0\n",
         "qx,qy,qz,qw,x,y,z,time\n0.6,0,0,0.8,1,2,3,1.4e9\n",
-        "#timestamp [ns], p_RS_R_x [m], p_RS_R_y [m], p_RS_R_z [m], q_RS_w [], q_RS_x [], q_RS_y [], q_RS_z [],"
-        " v_RS_R_x [m s^-1]\n1400000000000000000,1,2,3,0.8,0.6,0,0,9\n",
+        "#timestamp [ns], p_RS_R_x [m], p_RS_R_y [m], p_RS_R_z [m], q_RS_w [], q_RS_x [], q_RS_y [],"
+        " q_RS_z [], v_RS_R_x [m s^-1]\n1400000000000000000,1,2,3,0.8,0.6,0,0,9\n",
     ],
 )
 def test_a_truth_is_read_by_its_header(tmp_path, text):

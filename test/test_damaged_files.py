@@ -17,25 +17,26 @@ from mef_ros.vision.calibration import read_calibration
 from mef_ros.vision.pixels import ENCODINGS, decode_compressed, decode_raw
 
 K = "500, 0, 320, 0, 500, 240, 0, 0, 1"
+SPACED = K.replace(",", "")
 FILES = {
     "ros": (
         read_calibration,
-        f"image_width: 640\nimage_height: 480\ncamera_matrix: {{rows: 3, cols: 3, data: [{K}]}}\nd: [0.1, 0, 0, 0, 0]\n",
+        f"width: 640\nheight: 480\ncamera_matrix: {{rows: 3, cols: 3, data: [{K}]}}\nd: [0.1, 0, 0, 0, 0]\n",
     ),
     "stella": (
         read_calibration,
-        "Camera:\n  model: fisheye\n  fx: 500\n  fy: 500\n  cx: 320\n  cy: 240\n  k1: 0.1\n  cols: 640\n  rows: 480\n",
+        "Camera: {model: fisheye, fx: 500, fy: 500, cx: 320, cy: 240, k1: 0.1, cols: 640, rows: 480}\n",
     ),
     "kalibr": (read_calibration, "cam0:\n  intrinsics: [500, 500, 320, 240]\n  resolution: [640, 480]\n"),
     "kitti": (lambda path: read_calibration(path, size=(640, 480)), "P0: 500 0 320 0 0 500 240 0 0 0 1 0\n"),
     "colmap": (read_calibration, "1 OPENCV 640 480 500 500 320 240 0.1 0 0 0\n"),
     "ost": (
         read_calibration,
-        f"width\n640\nheight\n480\ncamera matrix\n{K.replace(',', '')}\ndistortion\n0 0 0 0 0\n",
+        f"width\n640\nheight\n480\ncamera matrix\n{SPACED}\ndistortion\n0 0 0 0 0\n",
     ),
     "xml": (
         read_calibration,
-        f"<opencv_storage><imageSize>640 480</imageSize><K><data>{K.replace(',', '')}</data></K></opencv_storage>",
+        f"<opencv_storage><imageSize>640 480</imageSize><K><data>{SPACED}</data></K></opencv_storage>",
     ),
     "config": (
         load_settings,

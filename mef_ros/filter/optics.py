@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 from mef_ros.filter.grid import Grid
 
-READOUT = 0  # seconds per unit of y; then follow the focal length's error as a share, k₁, k₂ and k₃
+READOUT, FOCAL = 0, 1  # seconds per unit of y, and an error as a share; then follow k₁, k₂ and k₃
 # Each column is a way for k₁, k₂, k₃ to be wrong. The last two ripple across the image, and so stay small.
 RIPPLES = np.array([[1, -1.5, 3], [0, 1.5, -7.5], [0, 0, 5]])
 OVERCOUNTED = 4  # views share their errors, so they say this much less about the optics than they claim

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from mef_ros.errors import InputError
+from mef_ros.errors import InputError, writing
 from mef_ros.files import read_text
 
 FORMAT_VERSION = 1
@@ -57,7 +58,14 @@ def claim(folder: Path, names: Collection[str], *, overwrite: bool, source: Path
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:
-    (folder / SUMMARY).write_text(json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=2) + "\n")
+    """Whole or not at all: without it, the folder would no longer be known as a run's."""
+    draft = folder / f".{SUMMARY}.{os.getpid()}"
+    try:
+        with writing(folder / SUMMARY):
+            draft.write_text(json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=2) + "\n")
+        draft.replace(folder / SUMMARY)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _earlier_results(folder: Path) -> list[Path]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -201,18 +201,31 @@ def _finish(
         warnings.add("no frame was tracked: depth needs a camera that moves, and a scene with texture")
     elif summary.complete and settings.camera_height and not summary.metric:
         warnings.add("no ground was found, so the camera's height gave no scale")
-    complete, summary.complete = summary.complete and not failure[0], False
-    try:
-        if any(summary.states.values()):
-            source = {"images": recording.source.label} if recording.source.label.startswith("/") else {}
-            with writing(out / "report.html"):
-                facts = replace(summary, complete=complete).facts()
-                report.write(out / "report.html", recording.name, {**source, **facts}, warnings)
-        summary.complete = complete
-    finally:  # last, so that it says `complete` only of whole files
-        context = {"input": str(recording.path), "warnings": warnings, "settings": settings.as_dict()}
-        with writing(out / results.SUMMARY):
-            results.write_summary(out, {**summary.as_dict(), **context, "files": extras.names()})
+    with suppress(*[OSError] if failure[0] else []):  # the first failure is the one to name
+        _conclude(
+            recording,
+            settings,
+            out,
+            extras,
+            replace(summary, complete=summary.complete and not failure[0]),
+            report,
+        )
+
+
+def _conclude(
+    recording: Recording, settings: Settings, out: Path, extras: Extras, summary: Summary, report: Report
+) -> None:
+    """The summary comes last, so that it says `complete` only of whole files."""
+    context = {"input": str(recording.path), "warnings": recording.warnings, "settings": settings.as_dict()}
+    entries = {**summary.as_dict(), **context, "files": extras.names()}
+    results.write_summary(out, {**entries, "complete": False})
+    if any(summary.states.values()):
+        source = {"images": recording.source.label} if recording.source.label.startswith("/") else {}
+        with writing(out / "report.html"):
+            report.write(
+                out / "report.html", recording.name, {**source, **summary.facts()}, recording.warnings
+            )
+    results.write_summary(out, entries)
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """Accuracy in the street and the room, and uncertainty that tells the truth."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -105,3 +107,10 @@ def test_memory_stays_flat():
 
     held = held_after(to_and_fro, laps=8)
     assert min(held[-2:]) - max(held[1:3]) < 20_000, held  # 100 bytes a frame
+
+
+@pytest.mark.parametrize("wrong", [{"fx": 120.0, "fy": 120.0}, {"distortion": (-0.25, 0.08, 0, 0)}])
+def test_a_calibration_that_does_not_fit_is_named(wrong):
+    estimates = run(replace(DRIVE, camera=replace(DRIVE.camera, **wrong)), images=images_of(DRIVE)).estimates
+    assert any("calibration" in text for e in estimates for text in e.warnings)
+    assert not any("calibration" in text for e in clean().estimates for text in e.warnings)

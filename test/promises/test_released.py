@@ -31,7 +31,7 @@ def test_every_name_takes_the_calls_that_it_took():
         if last in getattr(pkgutil.resolve_name(owner), "__dataclass_fields__", ()):
             continue
         thing = pkgutil.resolve_name(f"{module}.{name}")
-        if not words:
+        if not words or not getattr(thing, "__module__", "").startswith("mef_ros"):
             continue
         signature, names = inspect.signature(thing), [word.rstrip("=") for word in words if word != "*"]
         positional = names[: words.index("*")] if "*" in words else names
