@@ -62,7 +62,7 @@ def test_a_key_outside_ros_parameters_is_named(tmp_path):
     "text",
     [
         "# timestamp tx ty tz qw qx qy qz\n1.4e9 1 2 3 0.8 0.6 0 0\n",
-        "qx,qy,qz,qw,x,y,z,time\n0.6,0,0,0.8,1,2,3,1.4e9\n",
+        '"qx";"qy";"qz";"qw";x;y;z;time\n"0.6";0;0;0.8;1;2;3;1.4e9\n',
         "#timestamp [ns], p_RS_R_x [m], p_RS_R_y [m], p_RS_R_z [m], q_RS_w [], q_RS_x [], q_RS_y [],"
         " q_RS_z [], v_RS_R_x [m s^-1]\n1400000000000000000,1,2,3,0.8,0.6,0,0,9\n",
     ],
@@ -79,6 +79,12 @@ def test_a_truth_is_read_by_its_header(tmp_path, text):
     np.testing.assert_allclose(
         read_trajectory(file).poses[0], expected @ mounting if "RS" in text else expected
     )
+
+
+def test_a_damaged_first_pose_is_no_header(tmp_path):
+    (tmp_path / "truth").write_text("nan 0 0 0 0 0 0 1\n2 0 0 0 0 0 0 1\n")
+    with pytest.raises(InputError, match="line 1"):
+        read_trajectory(tmp_path / "truth")
 
 
 @pytest.mark.parametrize(

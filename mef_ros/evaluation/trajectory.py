@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import re
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -36,8 +37,10 @@ def read_trajectory(path: str | PathLike[str]) -> Trajectory:
     titles: list[str] = []
     order = None
     for number, line in enumerate(read_text(path).splitlines(), 1):
-        words = line.partition("#")[0].replace(",", " ").split()
-        if not words or (not rows and words[0].lstrip('%"')[:1].isalpha()):  # a header
+        words = re.findall(r'[^\s,;"]+', line.partition("#")[0])
+        if not words or (
+            not rows and not any(re.fullmatch(r"[-+.\deE]{2,}|\d", word) for word in words)
+        ):  # a header
             if not rows and (named := tum_order(titles_of(line))):
                 titles, order = titles_of(line), named
             continue

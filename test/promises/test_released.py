@@ -31,12 +31,12 @@ def test_every_name_takes_the_calls_that_it_took():
         if last in getattr(pkgutil.resolve_name(owner), "__dataclass_fields__", ()):
             continue
         thing = pkgutil.resolve_name(f"{module}.{name}")
-        if not words or not getattr(thing, "__module__", "").startswith("mef_ros"):
+        if not words:
             continue
         signature, names = inspect.signature(thing), [word.rstrip("=") for word in words if word != "*"]
         positional = names[: words.index("*")] if "*" in words else names
         assert list(signature.bind_partial(*positional).arguments)[: len(positional)] == positional, path
-        signature.bind_partial(**dict.fromkeys(names[len(positional) :]))
+        assert set(names) <= set(signature.parameters), path
         required = {
             p.name
             for p in signature.parameters.values()
