@@ -44,6 +44,13 @@ def test_the_rest_is_refused(call, named):
         call(Odometer(CAMERA))
 
 
+def test_wild_stamps_at_the_start_do_not_lock_out_good_ones():
+    odometer = Odometer(CAMERA)
+    with pytest.raises(InputError):
+        [odometer.process(IMAGE, stamp) for stamp in (0, 5e4, 1.7e9)]
+    assert [odometer.process(IMAGE, 1.7e9 + n / 4) for n in (1, 2)][-1].interval == 0.25
+
+
 def test_milliseconds_since_the_start_and_radians_as_degrees_get_a_warning():
     odometer = Odometer(Camera.from_fov(160, 60, 1.2))
     warnings = " ".join([odometer.process(IMAGE, 33 * n) for n in range(4)][-1].warnings)

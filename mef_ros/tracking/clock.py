@@ -52,7 +52,7 @@ class Clock:
     def __init__(self) -> None:
         self._last: float | None = None
         self._recent: deque[float] = deque(maxlen=9)
-        self._stated = 0.0
+        self._stated, self._refused = 0.0, -math.inf
 
     @property
     def doubt(self) -> str | None:
@@ -63,7 +63,9 @@ class Clock:
         stamp = seconds(stamp)
         usual = statistics.median_low(self._recent or [FIRST_GUESS])
         stated = usual if self._last is None else stamp - self._last
-        if min(stated, self._stated) >= LONGEST and not self._recent:
+        # Two wild stamps at the start must not lock out the good ones that follow.
+        if min(stated, self._stated, abs(stamp - self._refused)) > LONGEST and not self._recent:
+            self._refused = stamp
             raise InputError(f"the stamps lie {stated:g} apart: they must be seconds, not nanoseconds")
         jumped = abs(stated) > max(JUMP, JUMP_FRAMES * usual)
         sane = 1e-4 < stated < LONGEST

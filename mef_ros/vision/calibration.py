@@ -146,7 +146,7 @@ def _lens_model(fields: Fields) -> str | None:
     """From a key that names the whole camera's model."""
     name = _first(fields, "camera_model", "model", "model_type")
     model = str(fields[_plain(name)]).lower() if name else "pinhole"
-    if re.search("omni|mei|equirect|sphere|scaramuzza|ucm", model):
+    if re.search("omni|^mei$|equirect|sphere|scaramuzza|ucm", model):
         raise InputError(f"{name} {model[:40]!r} is not supported; calibrate as pinhole or fisheye")
     return "equidistant" if re.search("fisheye|equi|kannala", model) else None
 
@@ -163,7 +163,12 @@ def _distortion(fields: Fields, name: str | None, model: object) -> list[float]:
 
 
 def _single_terms(fields: Fields, prefix: str, fisheye: bool) -> list[float]:
-    given = {term: _numbers(fields, prefix + term, 1)[0] for term in _TERMS if _first(fields, prefix + term)}
+    found = {term: _numbers(fields, prefix + term) for term in _TERMS if _first(fields, prefix + term)}
+    given = {term: numbers[0] for term, numbers in found.items() if len(numbers) == 1}
+    if odd := [
+        term for term, numbers in found.items() if len(numbers) not in (1, 9, 12)
+    ]:  # a pair's K1 or P1
+        raise InputError(f"{prefix}{odd[0]} must be one number")
     terms = _FISHEYE_TERMS if fisheye else _TERMS
     if foreign := [term for term in given if given[term] and term not in terms]:
         raise InputError(f"a fisheye lens has no {prefix}{foreign[0]}")

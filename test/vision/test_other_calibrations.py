@@ -51,6 +51,7 @@ def read(tmp_path):
         (FLAT + "Camera.k1: 0.5\nCamera.k6: 1.4\n", ((0.5, 0, 0, 0, 0, 0, 0, 1.4), "rational_polynomial")),
         (SIZE_AND_K + "k1: -0.3\nk2: 0.1\n", RADIAL),
         (SIZE_AND_K + "camera_model: fisheye\nD: [0.1, 0, 0.3, 0.4]\n", FISHEYE),
+        (SIZE_AND_K + "D: [-0.3, 0.1, 0, 0, 0]\nP1: [5, 0, 3, 0, 0, 5, 2, 0, 0, 0, 1, 0]\n", RADIAL),
         (OST, RADIAL),
         ("# Camera list\n1 OPENCV 640 480 500 501 320.5 240.5 -0.3 0.1 0 0\n", RADIAL),
         ("7 OPENCV_FISHEYE 640 480 500 501 320.5 240.5 0.1 0 0.3 0.4\n", FISHEYE),
