@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from numbers import Real
 from os import PathLike
 from types import EllipsisType
@@ -10,21 +11,25 @@ import cv2
 import numpy as np
 
 from mef_ros.config import load_settings
+from mef_ros.depth import Depth, Outcome
 from mef_ros.errors import InputError
 from mef_ros.estimate import Estimate, State
 from mef_ros.filter.belief import TYPICAL
+from mef_ros.filter.scale import Scale
+from mef_ros.frontend.flow import Flow
+from mef_ros.frontend.frame import Frame
 from mef_ros.frontend.intake import Intake
 from mef_ros.frontend.pattern import Pattern
-from mef_ros.mapping.mapper import Mapper
-from mef_ros.mapping.movers import Movers
+from mef_ros.mapping.mapper import Located
 from mef_ros.native.library import require_kernels
-from mef_ros.parallel import Cores
+from mef_ros.parallel import Cores, Task
 from mef_ros.sensors.body import Body
 from mef_ros.sensors.imu_calibration import Imu
 from mef_ros.sensors.metres import Metres
 from mef_ros.sensors.mounting import rigid
 from mef_ros.sensors.samples import Vector, as_row
 from mef_ros.settings import SPECS, Settings
+from mef_ros.tracked import Tracked
 from mef_ros.tracking.clock import Clock, seconds
 from mef_ros.tracking.misfit import Misfit
 from mef_ros.tracking.planar import Planar
@@ -55,6 +60,7 @@ class Odometer:
         self._cores = Cores(self.settings.threads)
         cv2.setNumThreads(1)  # its pool would fight ours for the same cores
         self._body = Body(None)
+        self._pending: Task[Outcome] | None = None
         self.set_imu(imu)
         self.set_mounting(mounting)
         self.reset()
@@ -92,6 +98,12 @@ class Odometer:
         image's pixels, from this image back to the previous one, NaN where unknown.
         An `InputError` leaves everything as it was.
         """
+        return self.track(image, stamp, speed=speed, flow=flow).mapped()
+
+    def track(
+        self, image: np.ndarray, stamp: float, *, speed: float | None = None, flow: np.ndarray | None = None
+    ) -> Tracked:
+        """As `process`, and with the same results, but it returns as soon as the pose is known."""
         intake, settings = self._intake_for(image), self.settings
         (frame, fine), given = intake.frames(image), None if flow is None else intake.flow(flow, image)
         if not isinstance(speed, Real | np.ndarray | None) or np.size(speed) != 1:  # type: ignore[arg-type]
@@ -108,22 +120,16 @@ class Odometer:
             clean(fine), tick, given and given.resized(intake.grid, intake.fine_grid), settings, aid
         )
         self._misfit.follow(step)
-        view, step = self._mapper.update(clean(frame), step, given, settings)
-        scale, ground = self._metres.update(step, view, intake.grid, settings, self._mounting)
+        self._collect()  # the ground in the last map bears on this step's scale
+        scale = self._metres.follow(step)
+        task, step = self._plan_map(clean(frame), step, given, scale)
         self._body.correct(step, settings.carry_anchors, scale)
         scale = self._metres.joined(self._body.unit, self._body.scale_doubt)
-        self._mapper.lean_to(ground, step.segment)
         step = self._planar.flattened(step, self._mounting) if settings.planar else step
         motion, covariance = self._trajectory.extend(step, scale)
 
-        belief, metres = view.belief, scale.metres * view.unit
-        d, sigma = belief.pixels.d, np.where(frame.usable, belief.sigma(), 2 * belief.pixels.d)
-        floor = self._metres.floor.n
-        self._movers.follow(view, step.motion)
-        if floor is not None and settings.footing:
-            d, sigma = self._movers.grounded(d, sigma, view, floor * view.unit)
-            sigma = np.where(frame.usable, sigma, 2 * d)
-        return Estimate(
+        guess = np.full(frame.grey.shape, self._tracker.typical / scale.metres, np.float32)
+        estimate = Estimate(
             stamp=stamp,
             state=step.state,
             pose=self._trajectory.pose.copy(),
@@ -131,26 +137,28 @@ class Odometer:
             motion=motion,
             motion_covariance=covariance,
             interval=tick.interval,
-            disparity=d / metres,
-            disparity_sigma=sigma / metres,
+            disparity=guess,
+            disparity_sigma=2 * guess,
             image=frame.grey.copy(),
             camera=intake.camera,
             scale_source=scale.source,
             warnings=self._warnings(step),
             up=None if settings.planar else self._body.up(self._trajectory.pose),
-            ground=None if floor is None else floor / scale.metres,
         )
+        return Tracked(estimate, intake.rectify, task, scale.metres, self._cores)
 
     def reset(self) -> None:
         """Back to the origin, as if new."""
+        self._collect()
         self._clock, self._metres, self._trajectory = Clock(), Metres(), Trajectory()
         self._intake, self._pattern = Intake(self.camera, self.settings), Pattern()
-        self._planar = Planar()
+        self._planar, self._depth = Planar(), Depth(self._cores)
         self._body.reset()
         self._start(TYPICAL)
 
     def rewind(self) -> None:
         """As `reset`, to be given the same images and samples again: lengths now begin in the last unit."""
+        self._collect()
         metres, sensor = self._metres.metres, self._body.imu
         self._body = Body(sensor.imu if sensor else None)
         self.reset()
@@ -189,6 +197,7 @@ class Odometer:
             if not spec.live and getattr(settings, name) != getattr(self.settings, name):
                 raise InputError(f"setting {name} cannot change while running")
         if settings.camera_height != self.settings.camera_height:
+            self._collect()
             self._metres.forget_height()
         self.settings = settings
 
@@ -197,10 +206,37 @@ class Odometer:
         return self._intake_for(image).rectify(image)
 
     def _start(self, typical: float) -> None:
+        self._collect()
         self._tracker = Tracker(self._intake.fine_grid, self.settings, typical)
-        self._mapper = Mapper(self._intake.grid, self.settings, self._cores)
         self._misfit = Misfit(self._intake.fine_grid)
-        self._movers = Movers(self._intake.grid)
+        self._depth.start(self._intake.grid, self.settings)
+
+    def _plan_map(
+        self, frame: Frame, step: Step, given: Flow | None, scale: Scale
+    ) -> tuple[Task[Outcome], Step]:
+        """The pose waits for its own map only if that has its motion, or may have its first metres."""
+        settings, unscaled = self.settings, scale.source == "none"
+        inputs = frame, Located.of(step), given, settings, self._mounting, unscaled
+        task = self._pending = Task(partial(self._depth.advance, *inputs), self._cores)
+        if not settings.carry_anchors or (settings.camera_height and unscaled and not self._body.unit.metric):
+            self._collect()
+            step = task.result().step
+        return task, step
+
+    def _collect(self) -> None:
+        """Finish the last map, and weigh its ground."""
+        task, self._pending = self._pending, None
+        if task is None:
+            return
+        begun = task.begun
+        try:
+            finding = task.result().finding
+        except Exception:
+            self._depth.start(self._intake.grid, self.settings)
+            if not begun:  # else the fault has gone to whoever asked for that map
+                raise
+        else:
+            self._metres.measure(finding, self.settings)
 
     def _warnings(self, step: Step) -> tuple[str, ...]:
         holds = {

@@ -1,23 +1,57 @@
 """A second thread, for work that releases the interpreter's lock. No result depends on whether it is used."""
 
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
-from typing import TypeVar
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Generic, TypeVar
 
 First = TypeVar("First")
 Second = TypeVar("Second")
+NAME = "mef_second_core"
 
 
 class Cores:
     def __init__(self, count: int) -> None:
-        self._other = ThreadPoolExecutor(1, "mef_second_core") if count > 1 else None
+        self._other = ThreadPoolExecutor(1, NAME) if count > 1 else None
+
+    def submit(self, work: Callable[[], First]) -> Future[First]:
+        """On the second core, after all that it was given before. If there is none to spare, at once."""
+        if self._other is None or threading.current_thread().name.startswith(NAME):
+            return _done(work)
+        return self._other.submit(work)
 
     def both(self, first: Callable[[], First], second: Callable[[], Second]) -> tuple[First, Second]:
         """Waking a thread takes a while: give it milliseconds of work, and make `first` the longer."""
-        if self._other is None:
-            return first(), second()
-        other = self._other.submit(second)
+        other = self.submit(second)
         try:
             return first(), other.result()
         finally:
             wait([other])
+
+
+class Task(Generic[First]):
+    """Work that is done once: on the second core if it is started, or else when its result is asked for."""
+
+    def __init__(self, work: Callable[[], First], cores: Cores) -> None:
+        self._work, self._cores = work, cores
+        self._future: Future[First] | None = None
+
+    @property
+    def begun(self) -> bool:
+        return self._future is not None
+
+    def start(self) -> None:
+        self._future = self._future or self._cores.submit(self._work)
+
+    def result(self) -> First:
+        self._future = self._future or _done(self._work)
+        return self._future.result()
+
+
+def _done(work: Callable[[], First]) -> Future[First]:
+    future: Future[First] = Future()
+    try:
+        future.set_result(work())
+    except Exception as error:
+        future.set_exception(error)
+    return future

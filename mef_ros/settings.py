@@ -78,6 +78,7 @@ class Settings:
     mask_right: float = _setting(0.0, "Share of the image to ignore on the right.", 0, 0.45)
 
     # Cost
+    dense_map: bool = _setting(True, "Make the depth maps. Without them, the pose costs far less.")
     working_pixels: int = _setting(
         120_000, "Most pixels of the maps; larger images are scaled down.", 4_000, 4_000_000
     )
@@ -145,6 +146,10 @@ class Settings:
     def __post_init__(self) -> None:
         for name, spec in SPECS.items():
             object.__setattr__(self, name, spec.check(name, getattr(self, name)))
+        if not (self.dense_map or self.carry_anchors):
+            raise InputError(
+                "settings dense_map and carry_anchors cannot both be false: one gives the motion"
+            )
 
     @classmethod
     def named(cls, name: str) -> Settings:
@@ -171,6 +176,7 @@ SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in dataclasses.fields
 PRESETS: dict[str, dict[str, Value]] = {
     "default": {},
     "fast": {"working_pixels": 29_500, "anchors": 250, "fine_search": False, "threads": 1},
+    "pose": {"dense_map": False, "threads": 1},
     "quality": {"working_pixels": 200_000},
     "paper": {
         "beta": 0.5,

@@ -30,6 +30,10 @@ class Frame:
         return cv2.resize(cv2.GaussianBlur(self.grey, (3, 3), 0.7), (width // 2, height // 2))
 
     @cached_property
+    def halved(self) -> Frame:
+        return Frame(self.coarse, cv2.resize(self.usable.view(np.uint8), self.coarse.shape[::-1]) > 0)
+
+    @cached_property
     def pyramid(self) -> list[np.ndarray]:
         """Padded float images, each half the size of the one before."""
         return [padded(level) for level in self._levels]

@@ -39,6 +39,26 @@ HEADROOM = 2.0  # how much nearer than the nearest anchors the search goes
 LEAST_OVERLAP = 0.8  # the share of the image that the reference must show
 
 
+@dataclass(frozen=True, eq=False)
+class Located:
+    """A step, with what the map needs of its segment as that was then. The tracker goes on changing it."""
+
+    step: Step
+    place: int  # of the newest keyframe
+    stamp: float
+    typical: float
+    started: bool
+    ages: np.ndarray  # of all keyframes, counted in later ones
+
+    @classmethod
+    def of(cls, step: Step) -> Located:
+        segment, local_map = step.segment, step.segment.map
+        ages = local_map.count - local_map.serials
+        return cls(
+            step, segment.keyframe, segment.stamp, local_map.typical, segment.initializer.started, ages
+        )
+
+
 @dataclass
 class Reference:
     view: View
@@ -48,30 +68,32 @@ class Reference:
 
 
 class Mapper:
-    def __init__(self, grid: Grid, settings: Settings, cores: Cores) -> None:
+    def __init__(self, grid: Grid, fine: bool, cores: Cores) -> None:
         self._grid, self._cores, self._flow = grid, cores, DenseFlow(grid)
-        self._sweeper = Sweeper(grid.shape, settings.fine_search, cores)
+        self._sweeper = Sweeper(grid.shape, fine, cores)
         self._references: WeakKeyDictionary[Segment, Reference] = WeakKeyDictionary()
 
-    def update(self, frame: Frame, step: Step, given: Flow | None, settings: Settings) -> tuple[View, Step]:
+    def update(
+        self, frame: Frame, located: Located, given: Flow | None, settings: Settings
+    ) -> tuple[View, Step]:
         """The frame's map. Without `carry_anchors`, the step gets the motion of the paper's filter."""
-        segment, fix = step.segment, step.fix
+        step, segment, fix = located.step, located.step.segment, located.step.fix
         if segment not in self._references:
-            view = replace(View.unknown(frame, segment.map.typical), renewed=True)
-            self._references[segment] = Reference(view, segment.keyframe, segment.stamp, view)
+            view = replace(View.unknown(frame, located.typical), renewed=True)
+            self._references[segment] = Reference(view, located.place, located.stamp, view)
             return view, step
         reference = self._references[segment]
         if fix is None:
             return replace(reference.latest, measured=None, renewed=False, mismatch=None), step
         if step.revised:
-            reference.view = View.unknown(reference.view.frame, segment.map.typical)
+            reference.view = View.unknown(reference.view.frame, located.typical)
             reference.latest = replace(reference.view, flow=reference.latest.flow)
         if given and reference.latest.flow:
             given = given.chained(reference.latest.flow, self._grid)
 
         pair = _Pair(frame, reference, fix, self._grid)
-        parallax = keyframes.parallax(fix, reference.place) if segment.initializer.started else 0.0
-        seconds, before = segment.stamp - reference.stamp, reference.latest.belief.motion.E
+        parallax = keyframes.parallax(fix, reference.place) if located.started else 0.0
+        seconds, before = located.stamp - reference.stamp, reference.latest.belief.motion.E
         flow = given or (self._flow.checked(frame, pair.old.frame) if settings.flow == "dis" else None)
         if not settings.carry_anchors and parallax and pair.old.measured is not None:
             dense = flow or self._flow.guided(frame, pair.old.frame, pair.motion.E, pair.guess)
@@ -97,17 +119,19 @@ class Mapper:
         )
 
         reference.latest = view
-        if step.keyframe and self._renewal_due(pair, step, parallax, settings):
+        if step.keyframe and self._renewal_due(pair, located, parallax, settings):
             view = replace(view, renewed=True)
-            self._renew(segment, view)
+            self._renew(located, view)
         return view, step
 
-    def lean_to(self, ground: Ground | None, segment: Segment) -> None:
+    def forget(self) -> None:
+        self._references.clear()
+
+    def lean_to(self, ground: Ground, segment: Segment) -> None:
         """The ground of the view that has just become the reference."""
         reference = self._references[segment]
-        if ground:
-            factor = reference.view.unit / reference.latest.unit
-            reference.view = replace(reference.view, ground=replace(ground, n=ground.n * factor))
+        factor = reference.view.unit / reference.latest.unit
+        reference.view = replace(reference.view, ground=replace(ground, n=ground.n * factor))
 
     def _map(
         self, pair: _Pair, flow: Flow | None, given: bool, settings: Settings
@@ -129,19 +153,19 @@ class Mapper:
         pixels = fusion.fuse(prior, pair.motion, observation, match, settings)
         return filled(pixels, found, frame, grid), match
 
-    def _renewal_due(self, pair: _Pair, step: Step, parallax: float, settings: Settings) -> bool:
-        grid, local_map = self._grid.halved, step.segment.map
-        if parallax and parallax >= settings.reference_parallax * RENEWAL[step.revised]:
+    def _renewal_due(self, pair: _Pair, located: Located, parallax: float, settings: Settings) -> bool:
+        grid = self._grid.halved
+        if parallax and parallax >= settings.reference_parallax * RENEWAL[located.step.revised]:
             return True
         seen = Projection(grid.rays[:, ::4, ::4], pair.motion.E, pair.guess[::4, ::4]).h
-        stale = local_map.count - local_map.serials[pair.place] >= keyframes.WINDOW
+        stale = located.ages[pair.place] >= keyframes.WINDOW
         return stale or grid.contains(grid.to_pixels(seen)).mean() < LEAST_OVERLAP
 
-    def _renew(self, segment: Segment, view: View) -> None:
-        factor = TYPICAL / (segment.map.typical * view.unit)
+    def _renew(self, located: Located, view: View) -> None:
+        factor = TYPICAL / (located.typical * view.unit)
         kept = view if 0.7 < factor < 1.4 else view.regauged(factor)
-        self._references[segment] = Reference(
-            kept, segment.keyframe, segment.stamp, replace(view, flow=None, seconds=0.0)
+        self._references[located.step.segment] = Reference(
+            kept, located.place, located.stamp, replace(view, flow=None, seconds=0.0)
         )
 
 

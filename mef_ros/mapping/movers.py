@@ -27,8 +27,7 @@ class Movers:
 
     def follow(self, view: View, motion: np.ndarray) -> None:
         """Every frame, with the motion since the last."""
-        frame = Frame(view.frame.coarse, self._half.resample(view.frame.usable.view(np.uint8)) > 0)
-        self._past.appendleft((frame, (self._past[0][1] if self._past else np.eye(4)) @ motion))
+        self._past.appendleft((view.frame.halved, (self._past[0][1] if self._past else np.eye(4)) @ motion))
         if view.measured is not None and (travel := view.belief.motion.E[:3, 3]).any():
             self._travel = travel / np.linalg.norm(travel)
 

@@ -60,7 +60,7 @@ class Summary:
     frames: int = 0
     states: dict[str, int] = field(default_factory=lambda: {str(state): 0 for state in State})
     unreadable: list[int] = field(default_factory=list)
-    seconds: float = 0.0  # inside Odometer.process
+    seconds: float = 0.0  # in the odometer, on either core
     path_length: float = 0.0
     scale_source: str = "none"
     complete: bool = False
@@ -120,6 +120,8 @@ def run(
 ) -> Summary:
     """Work every frame. Ctrl-C stops after the current one, and the summary then is not `complete`."""
     extras, summary, report = extras or Extras(), Summary(), Report()
+    if not settings.dense_map and (extras.disparity or extras.map):
+        raise InputError("maps cannot be saved while the setting dense_map is false")
     odometer = Odometer(recording.camera, settings)
     openers = _writers(recording, out, extras)
     formats = {"trajectory.tum": tum_row, **({"poses.kitti": kitti_row} if extras.kitti else {})}
@@ -136,9 +138,9 @@ def run(
             rehearse(odometer, recording, stop.is_set)
         pose = np.eye(4)
         for frame, step, seconds in steps(odometer, recording):
+            summary.seconds += seconds
             if step:
                 summary.add(step.estimate, pose)
-                summary.seconds += seconds
                 for warning in step.estimate.warnings:
                     recording.warnings.add(f"in some frames, {warning}")
                 pose = step.estimate.pose

@@ -11,31 +11,59 @@ from mef_ros.odometer import Odometer
 from mef_ros.recording.frames import Frame, Recording
 from mef_ros.recording.writers import Step
 from mef_ros.sensors.rig import Rig
+from mef_ros.tracked import Tracked
 
 BASE = "base_link"  # by REP 105
 REHEARSED = 60.0  # seconds, at most
 
 
 def steps(odometer: Odometer, recording: Recording) -> Iterator[tuple[Frame, Step | None, float]]:
-    """Each frame, what became of it unless it is unusable, and the seconds that this took."""
+    """Each frame, what became of it unless it is unusable, and the seconds that this took.
+
+    A frame is tracked while the one before is mapped. No work goes on outside these seconds.
+    """
     sensors = recording.source.sensors
     rig = Rig(odometer, sensors.frames.lookup, sensors.imu or {})
     if odometer.settings.planar:
         odometer.set_mounting(sensors.frames.lookup(sensors.base_frame or BASE, sensors.camera_frame))
-    for frame in recording:
-        step, start = None, time.perf_counter()
-        if frame.image is not None:
-            odometer.set_camera(frame.camera)
-            rig.feed(frame.readings, sensors.camera_frame)
-            if rig.problem:
-                recording.warnings.add(rig.problem)
-            speed = frame.speed if sensors.base_frame is None else None
-            try:
-                estimate = odometer.process(frame.image, frame.stamp, speed=speed)
-                step = Step(frame, estimate, cache(partial(odometer.rectify, frame.image)))
-            except InputError as error:
-                recording.warnings.add(f"frames are skipped: {error}")
-        yield frame, step, time.perf_counter() - start
+    frames, last, tracked, seconds = iter(recording), None, None, 0.0
+    while True:
+        try:
+            frame, failure = next(frames, None), None
+        except Exception as error:  # the last frame is still handed out
+            frame, failure = None, error
+        start, step = time.perf_counter(), None
+        if tracked:
+            tracked.start_map()
+        following = _track(odometer, rig, recording, frame) if frame else None
+        if last and tracked:
+            step = Step(last, tracked.mapped(), cache(partial(tracked.rectify, last.image)))  # type: ignore[arg-type]
+        seconds += time.perf_counter() - start
+        if last:
+            yield last, step, seconds
+            seconds = 0.0
+        if failure:
+            raise failure
+        if frame is None:
+            return
+        last, tracked = frame, following
+
+
+def _track(odometer: Odometer, rig: Rig, recording: Recording, frame: Frame) -> Tracked | None:
+    if frame.image is None:
+        return None
+    sensors = recording.source.sensors
+    odometer.set_camera(frame.camera)
+    rig.feed(frame.readings, sensors.camera_frame)
+    if rig.problem:
+        recording.warnings.add(rig.problem)
+    try:
+        return odometer.track(
+            frame.image, frame.stamp, speed=frame.speed if sensors.base_frame is None else None
+        )
+    except InputError as error:
+        recording.warnings.add(f"frames are skipped: {error}")
+        return None
 
 
 def rehearse(odometer: Odometer, recording: Recording, stopped: Callable[[], bool]) -> None:

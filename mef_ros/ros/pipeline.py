@@ -1,11 +1,13 @@
-"""A frame's way from its message to the published outputs. Runs in the worker thread."""
+"""A frame's way from its message to the published outputs: the pose first, and then the maps."""
 
 from __future__ import annotations
 
 import itertools
 import time
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,11 +31,13 @@ from mef_ros.ros.placer import Placer, Placing
 from mef_ros.ros.stream import Stream
 from mef_ros.ros.tree import Tree
 from mef_ros.sensors.rig import Rig
+from mef_ros.tracked import Tracked
 from mef_ros.vision.camera import Camera
 
 NO_GROUND = (
     "obstacles are unknown until the ground is found; that needs camera_height or base_frame, and travel"
 )
+NO_MAPS = "the maps are empty, as dense_map is false"
 NOT_OPTICAL = (
     "If that is wrong, {} is no optical frame (z forward, y down): name the one that is in camera_frame"
 )
@@ -44,6 +48,24 @@ class Arrival:
     message: Any  # Image or CompressedImage
     time: float  # monotonic
     resets: int  # how many had been asked for by then
+
+
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    """One whose pose is out, with all that its maps need."""
+
+    tracked: Tracked
+    image: np.ndarray
+    stamp: int
+    name: str  # of the optical frame
+    child: str
+    mounting: np.ndarray | None
+    wanted: set[str]
+    outputs: Outputs
+    arrived: float
+    begun: float
+    publishing: float  # seconds, of the pose
+    sent: float
 
 
 class Pipeline:
@@ -67,6 +89,7 @@ class Pipeline:
         self._outputs = self._new_outputs()
         self._resets, self._pose = 0, np.eye(4)
         self._placer, self._gate, self._optical = placer, Gate(), OpticalFrame()
+        self._mapping: Future[None] | None = None
         images.bridge()  # loaded now, so that the first frame does not wait for it
 
     def work(self, arrival: Arrival, camera: Camera, camera_frame: str) -> None:
@@ -80,6 +103,11 @@ class Pipeline:
             self._health.fault(error)
             if self._odometer:
                 self._odometer.restart()
+
+    def wait(self) -> None:
+        """Until the last frame's maps are out."""
+        if self._mapping:
+            self._mapping.result()
 
     def _process(self, arrival: Arrival, camera: Camera, camera_frame: str) -> None:
         begun = time.monotonic()
@@ -96,8 +124,8 @@ class Pipeline:
         placeable = child == camera_frame or mounting is not None
         if placeable and (placing := self._placer.take(arrival.resets)):
             self._place(placing, odometer, mounting)
-        estimate = odometer.process(image, stamp / 10**9)
-        self._pose = estimate.pose
+        tracked = odometer.track(image, stamp / 10**9)
+        estimate, self._pose = tracked.estimate, tracked.estimate.pose
         estimated = sent = time.monotonic()
 
         wanted = {
@@ -110,16 +138,32 @@ class Pipeline:
             self._publish(itertools.islice(poses, 1))  # tf: latency is counted up to here
             sent = time.monotonic()
             self._publish(poses)
-        base = None if child == camera_frame else (child, mounting)
-        self._publish(self._outputs.obstacles(estimate, stamp, camera_frame, base, wanted))
-        colours = self._colours(odometer, image) if "~/points" in wanted else None
-        self._publish(self._outputs.maps(estimate, stamp, camera_frame, colours, wanted))
         self._remark(estimate, stamp)
-        doubt = None if mounting is None else self._optical.doubt(mounting, estimate)
-        self._health.set("optical frame", doubt and f"{doubt}. {NOT_OPTICAL.format(camera_frame)}")
-        groundless = estimate.ground is None and not wanted.isdisjoint(("~/scan", "~/obstacles"))
-        self._health.set("ground", NO_GROUND if groundless else None, quiet=True)
-        self._health.processed(estimate, arrival.time, begun, estimated, sent)
+        times = arrival.time, begun, time.monotonic() - estimated, sent
+        frame = _Frame(tracked, image, stamp, camera_frame, child, mounting, wanted, self._outputs, *times)
+        self._mapping = tracked.then(partial(self._finish, frame))
+
+    def _finish(self, frame: _Frame) -> None:
+        """On the second core, while the worker may already track the next frame. Never raises."""
+        try:
+            estimate = frame.tracked.mapped()
+            mapped, camera_frame, mounting, wanted = (
+                time.monotonic(),
+                frame.name,
+                frame.mounting,
+                frame.wanted,
+            )
+            base = None if frame.child == camera_frame else (frame.child, mounting)
+            self._publish(frame.outputs.obstacles(estimate, frame.stamp, camera_frame, base, wanted))
+            coloured = "~/points" in wanted and frame.image.ndim == 3  # the estimate has the grey image
+            colours = frame.tracked.rectify(frame.image) if coloured else None
+            self._publish(frame.outputs.maps(estimate, frame.stamp, camera_frame, colours, wanted))
+            self._remark_on_maps(estimate, frame)
+            self._health.processed(
+                estimate, frame.arrived, frame.begun, mapped - frame.publishing, frame.sent
+            )
+        except Exception as error:
+            self._health.fault(error)
 
     def _odometer_for(self, camera: Camera, resets: int) -> Odometer:
         """The odometer, told of all that has changed since the last frame."""
@@ -151,10 +195,6 @@ class Pipeline:
             MESSAGES, options.odom_frame, invert_tf=options.invert_tf, limits=limits, thinning=thinning
         )
 
-    @staticmethod
-    def _colours(odometer: Odometer, image: np.ndarray) -> np.ndarray | None:
-        return odometer.rectify(image) if image.ndim == 3 else None  # the estimate has the grey one
-
     def _publish(self, messages: Iterable[tuple[str, Any]]) -> None:
         for topic, message in messages:
             if topic == "/tf":
@@ -163,6 +203,15 @@ class Pipeline:
                 self._tree.fix(message)
             else:
                 self._publishers[topic].publish(message)
+
+    def _remark_on_maps(self, estimate: Estimate, frame: _Frame) -> None:
+        doubt = None if frame.mounting is None else self._optical.doubt(frame.mounting, estimate)
+        self._health.set("optical frame", doubt and f"{doubt}. {NOT_OPTICAL.format(frame.name)}")
+        groundless = estimate.ground is None and not frame.wanted.isdisjoint(("~/scan", "~/obstacles"))
+        if self._settings.dense_map:
+            self._health.set("ground", NO_GROUND if groundless else None, quiet=True)
+        else:
+            self._health.set("maps", NO_MAPS if frame.wanted - {"/tf", "~/odom", "~/path"} else None)
 
     def _remark(self, estimate: Estimate, stamp: int) -> None:
         coming = bool(self._settings.camera_height) or any(stream.heard for stream in self._streams)

@@ -59,6 +59,7 @@ class Mef:
                     self._health.fault(error)
         finally:
             self._worker.stop()
+            self._pipeline.wait()
 
     def _tick(self) -> None:
         try:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import cv2
 import numpy as np
 
@@ -24,33 +26,48 @@ NOT_LOWEST = "things are seen beneath the surface below the camera, so it may be
 MIRROR = "the floor mirrors what is above it"
 
 
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """What one map says of the ground."""
+
+    ground: Ground | None  # the likeliest plane,
+    doubt: str | None  # and why the last that was looked for is not the ground
+    unit: float  # the map's, in the tracker's
+    renewed: bool  # the map has become the reference,
+    turned: float  # so many radians from the last
+
+    def measurement(self, camera_height: float) -> Measurement | None:
+        if not (self.ground and camera_height):
+            return None
+        metres = camera_height / (self.ground.height * self.unit)
+        return Measurement(metres, SIGMA**2 + self.ground.sigma**2, "height", True)
+
+
 class GroundSensor:
     def __init__(self) -> None:
-        self.doubt: str | None = None  # why the last view gave no ground
+        self._doubt: str | None = None
         self._turns, self._confirmed = np.zeros((3, 3)), 0
 
-    def find(self, view: View, grid: Grid, down: np.ndarray | None) -> Ground | None:
-        """The likeliest plane; `doubt` tells whether it is the ground. `down` is known from the mounting."""
+    def look(self, view: View, grid: Grid, mounting: np.ndarray | None, wanted: bool) -> Finding:
+        """Give it every view: a vehicle's turns show the vertical."""
+        turn = se3.log(view.belief.motion.E)[3:] if view.renewed else np.zeros(3)
+        turned = float(np.linalg.norm(turn))
+        self._turns += np.outer(turn, turn) / (turned + 1e-9)
+        ground = self._find(view, grid, None if mounting is None else -mounting[2, :3]) if wanted else None
+        return Finding(ground, self._doubt, view.unit, view.renewed, turned)
+
+    def _find(self, view: View, grid: Grid, down: np.ndarray | None) -> Ground | None:
         samples = Samples.of(view.belief, grid, view.measured)
-        ground, self.doubt = samples.plane(upright_down(samples.travel) if down is None else down), None
+        ground, self._doubt = samples.plane(upright_down(samples.travel) if down is None else down), None
         if ground is None:
-            self.doubt = NO_GROUND
+            self._doubt = NO_GROUND
         elif down is None and not self._upright(samples, ground):
-            self.doubt = NOT_UPRIGHT
+            self._doubt = NOT_UPRIGHT
         elif ground.beneath > RAISED:
-            self.doubt = NOT_LOWEST
+            self._doubt = NOT_LOWEST
         elif _mirrored(ground, samples, view.frame.grey, grid):
-            self.doubt = MIRROR
+            self._doubt = MIRROR
         return ground
-
-    def turned(self, E: np.ndarray) -> None:
-        """A vehicle turns about the vertical."""
-        turn = se3.log(E)[3:]
-        self._turns += np.outer(turn, turn) / (np.linalg.norm(turn) + 1e-9)
-
-    @staticmethod
-    def measure(ground: Ground, camera_height: float, unit: float) -> Measurement:
-        return Measurement(camera_height / (ground.height * unit), SIGMA**2 + ground.sigma**2, "height", True)
 
     def _upright(self, samples: Samples, ground: Ground) -> bool:
         """Whether the plane at the bottom of the image is the likeliest ground of those on all four sides."""

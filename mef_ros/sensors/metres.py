@@ -6,16 +6,8 @@ import math
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
-from mef_ros.estimate import State
-from mef_ros.filter import se3
-from mef_ros.filter.grid import Grid
 from mef_ros.filter.scale import Measurement, Scale
-from mef_ros.mapping.floor import Floor
-from mef_ros.mapping.plane import Ground
-from mef_ros.mapping.view import View
-from mef_ros.sensors.ground import GroundSensor
+from mef_ros.sensors.ground import Finding
 from mef_ros.sensors.moments import Unit
 from mef_ros.settings import Settings
 from mef_ros.tracking.segment import Segment
@@ -28,50 +20,42 @@ OTHER_HEIGHT = "camera_height does not fit the metres of the IMU or the wheels"
 
 class Metres:
     def __init__(self, metres: float = 1.0) -> None:
-        self._scale, self._ground = Scale(metres), GroundSensor()
+        self._scale = Scale(metres)
         self._scales: WeakKeyDictionary[Segment, Scale] = WeakKeyDictionary()  # each segment has its own unit
         self._guessed: WeakKeyDictionary[Segment, bool] = WeakKeyDictionary()
-        self._started = False
-        self.floor = Floor()
-        self._doubts: list[str] = []
+        self._started = self._anew = False
+        self._doubt: str | None = None  # of the ground
         self.warnings: list[str] = []
 
     @property
     def metres(self) -> float:
         return self._scale.metres
 
-    def update(
-        self, step: Step, view: View, grid: Grid, settings: Settings, mounting: np.ndarray | None
-    ) -> tuple[Scale, Ground | None]:
-        """The scale by the camera's height, and the ground if the view has become the reference."""
-        segment, motion, height = step.segment, view.belief.motion, settings.camera_height
+    def follow(self, step: Step) -> Scale:
+        """The scale of the step's segment by the camera's height."""
+        segment = step.segment
         scale = self._scales.get(segment) or replace(self._scale)
         if step.revised:
             scale = scale.guessed()
             self._guessed.setdefault(segment, self._started)
             self._started = True
         self._scale = self._scales[segment] = scale
+        self._anew = self._guessed.get(segment, False)
+        return scale
 
-        ground = None
-        if view.renewed:
-            scale.predict(float(np.linalg.norm(se3.log(motion.E)[3:])), settings.carry_anchors)
-            self._ground.turned(motion.E)
-        searched = view.measured is not None and step.state is not State.INITIALIZING
-        wanted = (view.renewed or scale.source == "none") if height else view.renewed and mounting is not None
-        if searched and wanted:
-            ground = self._ground.find(view, grid, None if mounting is None else -mounting[2, :3])
-        self.floor.follow(view, None if self._ground.doubt else ground, step.revised or step.fix is None)
-        if ground and height:
-            measurement = self._ground.measure(ground, height, view.unit)
+    def measure(self, finding: Finding | None, settings: Settings) -> None:
+        """With what the map of the step last followed has shown."""
+        if finding is None:
+            return
+        self._doubt = finding.doubt if settings.camera_height else None
+        if finding.renewed:
+            self._scale.predict(finding.turned, settings.carry_anchors)
+        if measurement := finding.measurement(settings.camera_height):
             # The frames of one reference share their errors: vague ones must not add up to a sure scale.
-            if not self._ground.doubt and (view.renewed or measurement.decisive):
-                scale.correct(measurement)
+            if not finding.doubt and (finding.renewed or measurement.decisive):
+                self._scale.correct(measurement)
             else:
-                scale.suggest(measurement.metres)
-
-        self._doubts = [GUESSED] * self._guessed.get(segment, False) + [DISPUTED] * scale.disputed
-        self._doubts += [f"not metric: {self._ground.doubt}"] if height and self._ground.doubt else []
-        return scale, ground if view.renewed else None
+                self._scale.suggest(measurement.metres)
 
     def joined(self, unit: Unit, doubt: str | None) -> Scale:
         """The step's scale: that by the height, together with what the IMU and the wheels have found."""
@@ -82,7 +66,9 @@ class Metres:
                 scale.metres = found.metres
             self.warnings += [OTHER_HEIGHT] * scale.contradicts(found)
             scale = scale.joined(found)
-        self.warnings += self._doubts if scale.source == "none" else []
+        if scale.source == "none":
+            self.warnings += [GUESSED] * self._anew + [DISPUTED] * self._scale.disputed
+            self.warnings += [f"not metric: {self._doubt}"] if self._doubt else []
         return scale
 
     def forget_height(self) -> None:
