@@ -11,15 +11,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.lapack import dposv
 
 from mef_ros.filter import se3
 from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.observation import MIN_DEPTH_RATIO
-from mef_ros.native.library import call
+from mef_ros.native.library import call, doubles, indices
 
-# As in window.c. A frame's tangent is its pose, and a turn during its readout.
-VIEWS, FRAME, OPTICS = 12, 9, 5
+# As in window.h. A frame's tangent is its pose, and a turn during its readout.
+VIEWS, FRAME, OPTICS, WIDE = 12, 9, 5, 16
 NOW = 0  # the newest frame's place among the frames, and among an anchor's views
 UNSEEN = -1
 
@@ -56,11 +56,15 @@ class Window:
 
     def seen_from(self, pose: np.ndarray, which: np.ndarray | None = None) -> tuple[np.ndarray, ...]:
         """Each anchor's h (2×n) and disparity in this camera, and its depth over its distance at birth."""
-        ids = np.asarray(np.arange(len(self.anchors)) if which is None else which, np.int32, order="C")
-        q = np.empty((4, len(ids)))
-        call("seen_from", len(ids), ids, self.anchors, np.ascontiguousarray(pose, float), q)
-        ratio = np.maximum(q[2], MIN_DEPTH_RATIO)
-        return q[:2] / ratio, q[3] / ratio, ratio
+        ids = indices(np.arange(len(self.anchors)) if which is None else which)
+        seen = np.empty((4, len(ids)))
+        call("seen_from", len(ids), ids, self.anchors, doubles(pose), np.array([MIN_DEPTH_RATIO]), seen)
+        return seen[:2], seen[2], seen[3]
+
+    def move(self, frames: np.ndarray, step: np.ndarray) -> None:
+        """In place, each of these frames by Exp of its part of the step."""
+        call("move_poses", len(frames), indices(frames), FRAME, doubles(step), self.poses)
+        self.rates[frames, 6:] += step[: FRAME * len(frames)].reshape(-1, FRAME)[:, 6:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +77,10 @@ class Prior:
     Z: np.ndarray
 
     def offset(self, window: Window) -> np.ndarray:
-        offset = np.empty(len(self.Z))
-        for frame, pose, part in zip(self.frames, self.poses, _by_frame(offset)):
-            part[:6], part[6:] = se3.log(se3.inverse(pose) @ window.poses[frame]), window.rates[frame, 6:]
+        """The step that leads from here to the window."""
+        offset, frames = np.empty(len(self.Z)), indices(self.frames)
+        call("pose_offsets", len(frames), frames, FRAME, doubles(self.poses), window.poses, offset)
+        _by_frame(offset)[:, 6:] = window.rates[frames, 6:]
         offset[-OPTICS:] = window.optics - self.optics
         return offset
 
@@ -110,29 +115,30 @@ class Correction:
 
     @property
     def P(self) -> np.ndarray:
-        return cho_solve(cho_factor(self.Z, check_finite=False), np.eye(len(self.Z)), check_finite=False)
+        return _solved(self.Z, np.eye(len(self.Z)))
 
 
 def correct(
     start: Window, prior: Prior, phi: Charbonnier, iterations: int, converged: float = 1.0
 ) -> Correction:
-    """Minimise the energy. `converged` is the squared length of a last step, in standard deviations."""
+    """Minimise the energy. `converged` is the squared length of a last step, in standard deviations.
+
+    Z is that of the last step's start.
+    """
     window = start.copy()
-    for left in range(iterations, -1, -1):
-        H, descent, coupling, energy = _linearise(window, prior.frames, phi)
-        offset = prior.offset(window)
-        Z, pull = prior.Z + H, prior.Z @ offset
-        if not left or converged < 0:
+    for done in range(max(iterations, 1)):
+        H, descent, coupling = _linearise(window, prior.frames, phi)
+        Z = prior.Z + H
+        if not iterations:
             break
-        step = cho_solve(cho_factor(Z, check_finite=False), descent - pull, check_finite=False)
-        for frame, part in zip(prior.frames, _by_frame(step)):
-            window.poses[frame] = window.poses[frame] @ se3.exp(part[:6])
-            window.rates[frame, 6:] += part[6:]
+        step = _solved(Z, descent - prior.Z @ prior.offset(window))
+        window.move(prior.frames, step)
         window.optics[:] += step[-OPTICS:]
         move_anchors(window, coupling @ np.append(-step, 1))
-        if left < iterations and step @ Z @ step < converged:
-            converged = -1  # once more, for the misfits
-    return Correction(window, Z, energy + float(offset @ pull) / 2)
+        if done and step @ Z @ step < converged:
+            break
+    offset = prior.offset(window)
+    return Correction(window, Z, _linearise_anchors(window, phi)[1] + float(offset @ prior.Z @ offset) / 2)
 
 
 def correct_newest(
@@ -146,18 +152,15 @@ def correct_newest(
     pose, rate = window.poses[NOW], window.rates[NOW]
 
     def linearise(width: float) -> np.ndarray:
-        total, constants = np.zeros((FRAME, FRAME + OPTICS + 1)), _constants(window, phi, width)
+        total, constants = np.zeros((FRAME, WIDE)), _constants(window, phi, width)
         call("linearise_newest", len(pulls), window.anchors, pose, rate, constants, pulls, total)
         return total
 
     total = linearise(1)  # only to bring the anchors to where this frame shows them
     for width in widths:
         total = linearise(width)
-        step = np.linalg.solve(
-            prior_Z + total[:, :FRAME], total[:, -1] - prior_Z @ prior.offset(window)[:FRAME]
-        )
-        pose[:] = pose @ se3.exp(step[:6])
-        rate[6:] += step[6:]
+        descent = total[:, FRAME + OPTICS] - prior_Z @ prior.offset(window)[:FRAME]
+        window.move(prior.frames, _solved(prior_Z + total[:, :FRAME], descent))
     return prior_Z + linearise(1)[:, :FRAME], pulls
 
 
@@ -170,10 +173,18 @@ def triangulate(window: Window, phi: Charbonnier, iterations: int) -> Window:
     """Correct the anchors alone."""
     window = window.copy()
     for left in range(iterations, -1, -1):
-        pulls = _linearise(window, np.zeros(0, int), phi)[2][:, -1]
+        pulls = _linearise_anchors(window, phi)[0]
         if left:
             move_anchors(window, pulls)
     return window
+
+
+def _solved(Z: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """By Cholesky's method."""
+    _, solution, failure = dposv(Z, right)
+    if failure:
+        raise np.linalg.LinAlgError("Z is not positive definite")
+    return solution
 
 
 def _by_frame(tangent: np.ndarray) -> np.ndarray:
@@ -186,21 +197,33 @@ def _constants(window: Window, phi: Charbonnier, width: float = 1.0) -> np.ndarr
 
 def _linearise(
     window: Window, free: np.ndarray, phi: Charbonnier
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    """H and −G once the anchors are eliminated, what the back-substitution needs, and the energy."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """H and −G once the anchors are eliminated, and what the back-substitution needs."""
     count, size = len(window.anchors), FRAME * len(free) + OPTICS
     blocks = np.full(len(window.poses), -1, np.int32)
     blocks[free] = np.arange(len(free))
-    sums = np.zeros((len(free) + 1, FRAME + OPTICS, FRAME + OPTICS + 1))
-    coupling, energy = np.empty((3 * count, size + 1)), np.zeros(1)
+    sums = np.zeros((len(free) + 1, FRAME + OPTICS, WIDE))
+    coupling = np.empty((3 * count, size + 1))
     state = count, window.anchors, window.poses, window.rates, blocks, len(free), _constants(window, phi)
-    call("linearise_window", *state, sums, coupling, energy)
+    call("linearise_window", *state, sums, coupling, np.zeros(1))
 
-    system, shared = -(coupling.T @ coupling), slice(size - OPTICS, None)
+    system, shared, sums = (
+        -(coupling.T @ coupling),
+        slice(size - OPTICS, None),
+        sums[..., : FRAME + OPTICS + 1],
+    )
     for block, total in enumerate(sums[:-1]):
         own = slice(FRAME * block, FRAME * (block + 1))
         system[own, own] += total[:FRAME, :FRAME]
         system[own, shared] += total[:FRAME, FRAME:]
         system[size - OPTICS : size, own] += total[FRAME:, :FRAME]
     system[size - OPTICS : size, shared] += sums[:, FRAME:, FRAME:].sum(0)
-    return system[:size, :size], system[:size, size], coupling, float(energy[0])
+    return system[:size, :size], system[:size, size], coupling
+
+
+def _linearise_anchors(window: Window, phi: Charbonnier) -> tuple[np.ndarray, float]:
+    """The pulls on the anchors while all else is held, and the energy."""
+    pulls, energy = np.empty((len(window.anchors), 3)), np.zeros(1)
+    state = window.anchors, window.poses, window.rates, _constants(window, phi)
+    call("linearise_anchors", len(pulls), *state, pulls, energy)
+    return pulls, float(energy[0])

@@ -23,13 +23,15 @@ class Cells:
 
     def of(self, points: np.ndarray) -> np.ndarray:
         """The number of each point's cell."""
-        column, row = ((points.T - MARGIN) // self.side).astype(int)
+        column, row = ((points.T - MARGIN) / self.side).astype(int)
         return np.ravel_multi_index((row, column), self._shape, "clip")
 
     def vacant(self, points: np.ndarray, taken: np.ndarray) -> np.ndarray:
         """The indices of the first of these points in each cell that holds none of `taken`."""
-        cells, first = np.unique(self.of(points), return_index=True)
-        return first[~np.isin(cells, self.of(taken))]
+        first = np.full(self._shape[0] * self._shape[1], -1)
+        first[self.of(points)[::-1]] = np.arange(len(points))[::-1]  # the last to be written stays
+        first[self.of(taken)] = -1
+        return first[first >= 0]
 
     def best(self, score: np.ndarray) -> np.ndarray:
         """The pixel of each cell's highest score."""

@@ -9,13 +9,14 @@ import numpy as np
 
 from mef_ros.frontend.features import Features
 from mef_ros.native.ranks import soft_ranks
-from mef_ros.native.tracking import padded
+from mef_ros.native.tracking import Pyramid
 
 CONTRAST = 16  # grey levels of `texture` for a typical local deviation
 RANKS = 2.2  # such deviations from the middle rank to the highest
 NOISE = 6  # grey levels below which a difference counts less
 RADIUS = 3
 SEARCHED = 200_000  # pixels
+LEVELS = 5  # that anchors are followed through
 COARSEST = 20  # pixels on the shorter side of the pyramid's top
 
 
@@ -34,9 +35,8 @@ class Frame:
         return Frame(self.coarse, cv2.resize(self.usable.view(np.uint8), self.coarse.shape[::-1]) > 0)
 
     @cached_property
-    def pyramid(self) -> list[np.ndarray]:
-        """Padded float images, each half the size of the one before."""
-        return [padded(level) for level in self._levels]
+    def pyramid(self) -> Pyramid:
+        return Pyramid(self._levels[:LEVELS])
 
     @cached_property
     def small(self) -> tuple[np.ndarray, np.ndarray, int]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from functools import reduce
 
 import cv2
 import numpy as np
@@ -39,7 +40,8 @@ class Pattern:
     def __init__(self) -> None:
         self.sign = 0  # 1 for bright dots, −1 for dark ones
         self._coarse: deque[np.ndarray] = deque(maxlen=SAMPLES)
-        self._details: deque[np.ndarray] = deque(maxlen=SAMPLES)
+        self._frames: deque[Frame] = deque(maxlen=SAMPLES)
+        self._due = SAMPLES  # until the next test
 
     def watch(self, frame: Frame) -> bool:
         """Whether a pattern has just been found: it may have held all anchors so far in place."""
@@ -48,24 +50,30 @@ class Pattern:
         return bool(self.sign and not before)
 
     def _sample(self, frame: Frame) -> None:
-        coarse = _band(
-            cv2.resize(frame.grey, (8 * CELLS[0], 8 * CELLS[1]), interpolation=cv2.INTER_AREA), 1, 4
-        )
+        small = cv2.resize(frame.coarse, (8 * CELLS[0], 8 * CELLS[1]), interpolation=cv2.INTER_AREA)
+        coarse = _band(small, 1, 4)
         if self._coarse and _moved(coarse, self._coarse[-1]).mean() < 0.5:
             return
         self._coarse.append(coarse)
-        self._details.append((frame.grey - cv2.boxFilter(frame.grey, cv2.CV_32F, (5, 5))) * frame.usable)
-        if len(self._details) < SAMPLES:
+        self._frames.append(Frame(frame.grey, frame.usable))
+        self._due -= 1
+        if self._due > 0:
             return
-        low, high = np.minimum.reduce(self._details), np.maximum.reduce(self._details)
-        standing = np.maximum(low, 0) + np.minimum(high, 0)
-        theirs, ours = (_cells(np.square(detail)) for detail in (self._details[-1], standing))
+        details = [
+            cv2.subtract(each.grey, cv2.blur(each.grey, (5, 5)), dtype=cv2.CV_16S) for each in self._frames
+        ]
+        low, high = reduce(np.minimum, details), reduce(np.maximum, details)
+        standing, last = (
+            (detail * frame.usable).astype(np.float32)
+            for detail in (np.maximum(low, 0) + np.minimum(high, 0), details[-1])
+        )
+        theirs, ours = _cells(np.square(last)), _cells(np.square(standing))
         moved = _moved(coarse, self._coarse[0])
         share = np.mean((ours > STRONG * theirs + 1) & moved) / max(float(moved.mean()), 0.5)
         if share > WIDESPREAD:
             self.sign = self.sign or int(np.sign(np.sum(standing**3)))
         elif share < WIDESPREAD / 4:
-            self.sign = 0
+            self.sign, self._due = 0, SAMPLES
 
     def removed(self, frame: Frame) -> Frame:
         if not self.sign:

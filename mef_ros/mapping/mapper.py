@@ -7,7 +7,6 @@ from weakref import WeakKeyDictionary
 
 import cv2
 import numpy as np
-from scipy.linalg import block_diag
 
 from mef_ros.filter import disparity_group as group
 from mef_ros.filter import doubt, se3
@@ -17,6 +16,7 @@ from mef_ros.filter.observation import Projection
 from mef_ros.filter.optics import displacement
 from mef_ros.filter.prediction import Prediction
 from mef_ros.filter.propagation import propagate, warp
+from mef_ros.filter.small import block_diagonal
 from mef_ros.filter.window import NOW
 from mef_ros.frontend.flow import DenseFlow, Flow
 from mef_ros.frontend.frame import Frame
@@ -179,7 +179,7 @@ class _Pair:
         self._per_unit = np.repeat([1 / unit, 1, 1], 3)
         E = se3.scaled(se3.inverse(fix.window.poses[self.place]) @ fix.pose, 1 / unit)
         P = 4 * fix.P * np.outer(self._per_unit[:6], self._per_unit[:6])
-        self.motion = Motion(E, np.zeros(6), block_diag(P, 1e-2 * np.eye(6)))
+        self.motion = Motion(E, np.zeros(6), block_diagonal(P, 1e-2 * np.eye(6)))
         self._prediction: Prediction | None = None
 
         latest = reference.latest if reference.latest.seconds else self.old

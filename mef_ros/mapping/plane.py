@@ -9,6 +9,7 @@ import numpy as np
 from mef_ros.filter import disparity_group as group
 from mef_ros.filter.belief import Belief
 from mef_ros.filter.grid import Grid
+from mef_ros.filter.small import cross, median
 
 SAMPLES = 4000
 FARTHEST = 11.0  # camera heights ahead, and
@@ -68,7 +69,7 @@ class Samples:
     def lane(self, down: np.ndarray, width: float = WIDEST) -> np.ndarray:
         """The lane ahead, or the nearest one that a camera which looks sideways can see."""
         below = down @ self.rays
-        aside = np.abs(np.cross(down, self.travel) @ self.rays) / np.maximum(below, 1e-6)
+        aside = np.abs(cross(down, self.travel) @ self.rays) / np.maximum(below, 1e-6)
         near = FARTHEST * below > 1
         return near & (aside < width + aside[near].min(initial=np.inf))
 
@@ -89,13 +90,13 @@ class Samples:
         beneath = (sure & (ratio < 1 / BENEATH))[self.lane(down, AROUND)].mean()
         if agreeing < LEAST_SHARE or share < MEASURED or _unit(n) @ down < 0.95:
             return None
-        shared = BIAS / np.median(self.flow[on & ahead])
+        shared = BIAS / median(self.flow[on & ahead])
         return Ground(n, float(np.hypot(sigma / agreeing, shared)), share, float(beneath))
 
 
 def upright_down(travel: np.ndarray) -> np.ndarray:
     """Down, for a camera whose rows are level. It may look ahead, back, sideways or straight down."""
-    down = np.cross(travel, [1, 0, 0]) if abs(travel[0]) < 0.7 else np.array([0, 1, 0]) - travel[1] * travel
+    down = cross(travel, np.eye(3)[0]) if abs(travel[0]) < 0.7 else np.array([0, 1, 0]) - travel[1] * travel
     return _unit(down) * np.copysign(1, down[1] + down[2] / 2)
 
 
@@ -109,7 +110,7 @@ def _fit(
     rays: np.ndarray, d: np.ndarray, tolerance: np.ndarray, down: np.ndarray, travel: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """A robust n, and the standard deviation of its length as a share."""
-    side = np.cross(down, travel)
+    side = cross(down, travel)
     n = down * _lowest_level(d / (down @ rays))
     for slack in (4.5, 3, 1.5, 1.5, 1.5):
         J = rays / np.maximum(n @ rays, 1e-4)

@@ -18,6 +18,13 @@
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 #define CLAMP(a, low, high) MIN(MAX(a, low), high)
 
+#ifdef __x86_64__
+#define LANES 8
+#else
+#define LANES 4 /* NEON's width: a wider vector would be kept in memory */
+#endif
+typedef float vec __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+
 /* libm's would keep the loops from being vectorised. Both are good to about 1e-6. */
 static inline float exponential(float x) {
     float halvings = CLAMP(x * 1.44269504f, -100, 100);
@@ -40,4 +47,11 @@ static inline float logarithm(float x) {
     number.bits -= whole * (1 << 23);
     float t = (number.value - 1) / (number.value + 1), t2 = t * t;
     return whole * 0.69314718f + 2 * t * (1 + t2 * (1 / 3.f + t2 * (1 / 5.f + t2 / 7)));
+}
+
+/* (W⁻¹ + variance)⁻¹ in place, for the entries xx, xy and yy of a symmetric W. */
+static inline void floored(double *W, double variance) {
+    const double det = variance * MAX(W[0] * W[2] - W[1] * W[1], 0);
+    const double scale = 1 / (1 + variance * (W[0] + W[2] + det));
+    W[0] = (W[0] + det) * scale, W[1] *= scale, W[2] = (W[2] + det) * scale;
 }

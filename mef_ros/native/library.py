@@ -24,10 +24,22 @@ def call(kernel: str, *arguments: np.ndarray | int | float) -> None:
 
 def _to_c(argument: np.ndarray | int | float) -> object:
     if not isinstance(argument, np.ndarray):
-        return ctypes.c_float(argument) if isinstance(argument, float) else ctypes.c_int(argument)
-    if not argument.flags.c_contiguous:
+        return ctypes.c_float(argument) if isinstance(argument, float) else int(argument)
+    flags = argument.flags
+    if not flags.c_contiguous:
         raise ValueError("a kernel needs contiguous arrays")
+    if flags.writeable and argument.size and not argument.dtype.names:  # three times as quick as below
+        return ctypes.byref(ctypes.c_char.from_buffer(argument))  # type: ignore[arg-type]
     return ctypes.c_void_p(argument.ctypes.data)
+
+
+def doubles(array: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(array, float)
+
+
+def indices(array: np.ndarray) -> np.ndarray:
+    """As C's ptrdiff_t."""
+    return np.ascontiguousarray(array, np.intp)
 
 
 def floats(array: np.ndarray) -> np.ndarray:

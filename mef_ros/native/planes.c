@@ -1,15 +1,9 @@
 /* Small matrices applied to every pixel of a stack of planes, in blocks that stay in the cache. */
 #include "kernels.h"
 
-#ifdef __x86_64__
-#define LANES 8
-#else
-#define LANES 4 /* NEON's width: a wider vector would be kept in memory */
-#endif
 #define BLOCK (4 * LANES)
 #define MOST_ROWS 16
 
-typedef float vec __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 typedef struct {
     vec a, b, c, d; /* four chains of sums keep the multipliers busy */
 } Block;

@@ -1,122 +1,188 @@
 /* Inverse compositional Lucas-Kanade on square patches, blind to gain and offset. tracking.py explains the
- * arguments. Images are float, with a border of PAD pixels. */
+ * arguments. Images have a border of PAD pixels, and one more row to read beyond. */
 #include "kernels.h"
 
 #define SIDE 12
 #define AREA (SIDE * SIDE)
 #define CUT (SIDE + 2) /* a stored patch has a rim, for its gradients */
+#define ROOM 208       /* for its pixels, in whole vectors */
 #define PAD 8
 #define HALF ((SIDE - 1) / 2.f)
+#define EACH(i) _Pragma("GCC unroll 2") for (int i = 0; i < AREA / LANES; i++)
 
-typedef float vec4 __attribute__((vector_size(16), aligned(4)));
+typedef float four __attribute__((vector_size(16), aligned(4), may_alias));
 typedef struct {
-    const float *pixels;
-    int width, height;
+    const uint8_t *pixels;
+    ptrdiff_t width, height;
 } Image;
 
-static inline float dot(const float *a, const float *b) {
-    vec4 sums[SIDE / 4] = {{0}}, sum = {0};
-    for (int i = 0; i < AREA; i += SIDE)
-        for (int k = 0; k < SIDE / 4; k++) sums[k] += ((const vec4 *)(a + i))[k] * ((const vec4 *)(b + i))[k];
-    for (int k = 0; k < SIDE / 4; k++) sum += sums[k];
-    return sum[0] + sum[1] + sum[2] + sum[3];
+/* The offsets of a patch's pixels from its centre. */
+typedef struct {
+    float u[ROOM], v[ROOM];
+} Offsets;
+
+typedef union {
+    float at[AREA];
+    vec v[AREA / LANES];
+} __attribute__((aligned(32))) Patch;
+
+static inline void lay_out(int side, Offsets *o) {
+    for (int i = 0; i < ROOM; i++) o->u[i] = i % side - (side - 1) / 2.f, o->v[i] = i / side - (side - 1) / 2.f;
 }
 
-/* A side × side patch whose pixel at the offset u from its centre lies at `at` + A·u. */
-static inline void sample(Image image, const float *at, const float *A, int side, float *restrict out) {
+static inline float total(const vec *x) {
+    four sum = *(const four *)x;
+    for (int k = 1; k < LANES / 4; k++) sum += ((const four *)x)[k];
+    return (sum[0] + sum[2]) + (sum[1] + sum[3]);
+}
+
+static inline float dot(const Patch *a, const Patch *b) {
+    vec even = {0}, odd = {0};
+    for (int i = 0; i < AREA / LANES; i += 2) even += a->v[i] * b->v[i], odd += a->v[i + 1] * b->v[i + 1];
+    even += odd;
+    return total(&even);
+}
+
+/* The first `count` pixels of a patch, whose pixel at the offset u from its centre lies at `at` + A·u. */
+static inline void sample(Image image, const float *at, const float *A, const Offsets *o, int count,
+                          float *restrict out) {
     const int stride = image.width + 2 * PAD;
-    const float half = (side - 1) / 2.f, right = stride - 1.01f, bottom = image.height + 2 * PAD - 1.01f;
-    float fx[CUT * CUT], fy[CUT * CUT];
-    int index[CUT * CUT];
-    for (int i = 0; i < side * side; i++) {
-        float u = i % side - half, v = i / side - half;
-        float x = CLAMP(at[0] + PAD + A[0] * u + A[1] * v, 0, right);
-        float y = CLAMP(at[1] + PAD + A[2] * u + A[3] * v, 0, bottom);
+    const float right = stride - 1.01f, bottom = image.height + 2 * PAD - 1.01f;
+    const float x0 = at[0] + PAD, y0 = at[1] + PAD, a = A[0], b = A[1], c = A[2], d = A[3];
+    float fx[ROOM], fy[ROOM];
+    uint32_t index[ROOM], corners[ROOM];
+    for (int i = 0; i < count; i++) {
+        float x = x0 + a * o->u[i] + b * o->v[i], y = y0 + c * o->u[i] + d * o->v[i];
+        x = MAX(x, 0), x = MIN(x, right), y = MAX(y, 0), y = MIN(y, bottom);
         int column = x, row = y;
         index[i] = row * stride + column, fx[i] = x - column, fy[i] = y - row;
     }
-    float top[CUT * CUT][2], low[CUT * CUT][2];
-    for (int i = 0; i < side * side; i++) {
-        memcpy(top[i], image.pixels + index[i], sizeof top[i]);
-        memcpy(low[i], image.pixels + index[i] + stride, sizeof low[i]);
+    typedef uint16_t two __attribute__((aligned(1), may_alias));
+    volatile two *pairs = (two *)corners; /* one by one beats a vectorised gather */
+    const uint8_t *above = image.pixels, *below = above + stride;
+#pragma GCC unroll 8
+    for (int i = 0; i < count; i++) {
+        const size_t from = index[i];
+        pairs[2 * i] = *(const two *)(above + from), pairs[2 * i + 1] = *(const two *)(below + from);
     }
-    for (int i = 0; i < side * side; i++) {
-        float a = top[i][0] + fx[i] * (top[i][1] - top[i][0]),
-              b = low[i][0] + fx[i] * (low[i][1] - low[i][0]);
-        out[i] = a + fy[i] * (b - a);
+    for (int i = 0; i < count; i++) {
+        const int32_t p = corners[i] & 255, q = corners[i] >> 8 & 255, r = corners[i] >> 16 & 255,
+                      s = corners[i] >> 24; /* little-endian, as is all that ROS runs on */
+        const float top = p + fx[i] * (q - p), low = r + fx[i] * (s - r);
+        out[i] = top + fy[i] * (low - top);
     }
 }
 
 /* The same without a warp, where all pixels share their weights. */
-static inline void sample_upright(Image image, const float *at, float *restrict out) {
+static inline void sample_upright(Image image, const float *at, Patch *out) {
     const int stride = image.width + 2 * PAD;
     float x = CLAMP(at[0] + PAD - HALF, 0, stride - SIDE - 0.01f);
     float y = CLAMP(at[1] + PAD - HALF, 0, image.height + 2 * PAD - SIDE - 0.01f);
-    const float *p = image.pixels + (int)y * stride + (int)x;
+    const uint8_t *p = image.pixels + (int)y * stride + (int)x;
     x -= (int)x, y -= (int)y;
-    for (int v = 0; v < SIDE; v++, p += stride)
-        for (int u = 0; u < SIDE; u += 4) {
-            vec4 a = *(const vec4 *)(p + u), b = *(const vec4 *)(p + u + stride);
-            a += x * (*(const vec4 *)(p + u + 1) - a), b += x * (*(const vec4 *)(p + u + stride + 1) - b);
-            *(vec4 *)(out + v * SIDE + u) = a + y * (b - a);
-        }
+    uint8_t left[AREA + 32], right[AREA + 32];
+    float rows[AREA + 16];
+    for (int v = 0; v <= SIDE; v++, p += stride) memcpy(left + v * SIDE, p, 16), memcpy(right + v * SIDE, p + 1, 16);
+    for (int i = 0; i < AREA + 16; i++) rows[i] = left[i] + x * (right[i] - left[i]);
+    for (int i = 0; i < AREA; i++) out->at[i] = rows[i] + y * (rows[i + SIDE] - rows[i]);
 }
 
-/* Under a window of unit length, without the mean. Returns the squared length of what is left. */
-static inline float centre(float *restrict values, const float *restrict window) {
-    for (int i = 0; i < AREA; i++) values[i] *= window[i];
-    float mean = dot(values, window);
-    for (int i = 0; i < AREA; i++) values[i] -= mean * window[i];
-    return dot(values, values) + 1e-3f;
+/* Under a window of unit length, without the mean. */
+static inline void centre(Patch *values, const Patch *window) {
+    EACH(i) values->v[i] *= window->v[i];
+    const float mean = dot(values, window);
+    EACH(i) values->v[i] -= mean * window->v[i];
 }
 
-/* The template T and its derivatives J by the warp, less what gain and offset explain. Returns T's variance.
- */
-static inline float prepare(const float *cut, const float *window, int count, float *T, float J[][AREA]) {
+/* What a patch is looked for with: the template and its derivatives by the warp, less what gain and offset
+ * explain. */
+typedef struct {
+    Patch T, J[6];
+    float variance;
+} Template;
+
+static inline void prepare(const float *cut, const Patch *window, const Offsets *o, int count, Template *t) {
+    Patch *T = &t->T, *J = t->J;
     for (int v = 0; v < SIDE; v++)
-        for (int u = 0; u < SIDE; u++) {
+        for (int u = 0; u < SIDE; u += 4) {
             const float *p = cut + (v + 1) * CUT + u + 1;
-            T[v * SIDE + u] = *p;
-            J[0][v * SIDE + u] = (p[1] - p[-1]) / 2, J[1][v * SIDE + u] = (p[CUT] - p[-CUT]) / 2;
+            *(four *)(T->at + v * SIDE + u) = *(const four *)p;
+            *(four *)(J[0].at + v * SIDE + u) = (*(const four *)(p + 1) - *(const four *)(p - 1)) / 2;
+            *(four *)(J[1].at + v * SIDE + u) = (*(const four *)(p + CUT) - *(const four *)(p - CUT)) / 2;
         }
-    for (int k = 2; k < count; k++)
-        for (int i = 0; i < AREA; i++) J[k][i] = J[k / 2 - 1][i] * ((k % 2 ? i / SIDE : i % SIDE) - HALF);
-    float variance = centre(T, window);
+    for (int k = 2; k < count; k++) EACH(i) J[k].v[i] = J[k / 2 - 1].v[i] * ((const vec *)(k % 2 ? o->v : o->u))[i];
+    centre(T, window);
+    t->variance = dot(T, T) + 1e-3f;
     for (int k = 0; k < count; k++) {
-        centre(J[k], window);
-        float along = dot(J[k], T) / variance;
-        for (int i = 0; i < AREA; i++) J[k][i] -= along * T[i];
+        centre(J + k, window);
+        const float along = dot(J + k, T) / t->variance;
+        EACH(i) J[k].v[i] -= along * T->v[i];
     }
-    return variance;
 }
 
-KERNEL void cut_patches(int width, int height, const float *pixels, int count, const float *at, float *out) {
-    for (int i = 0; i < count; i++)
-        sample((Image){pixels, width, height}, at + 2 * i, (float[]){1, 0, 0, 1}, CUT, out + i * CUT * CUT);
+/* The correlation of I with the template, and in b its products with the derivatives, at the same gain. */
+static inline float compare(const Template *t, const Patch *I, const Patch *window, int count, float *b) {
+    const float level = I->at[AREA / 2 + SIDE / 2]; /* keeps the squares small */
+    vec mean = {0}, square = {0}, alike = {0}, products[6] = {{0}};
+    EACH(i) {
+        const vec x = (I->v[i] - level) * window->v[i];
+        mean += x * window->v[i], square += x * x, alike += x * t->T.v[i];
+        for (int k = 0; k < count; k++) products[k] += x * t->J[k].v[i];
+    }
+    const float variance = total(&square) - total(&mean) * total(&mean);
+    const float gain = sqrtf(t->variance / (MAX(variance, 0) + 1e-3f));
+    for (int k = 0; k < count; k++) b[k] = gain * total(products + k);
+    return gain * total(&alike) / t->variance;
 }
 
-KERNEL void follow_patches(int width, int height, const float *earlier, const float *later,
-                           const float *window, int count, const float *from, const float *warps, int steps,
-                           float *at, float *correlations) {
-    for (int i = 0; i < count; i++, at += 2) {
-        float cut[CUT * CUT], T[AREA], I[AREA], J[2][AREA], start[2] = {at[0], at[1]}, first = 0, last = 0;
-        sample((Image){earlier, width, height}, from + 2 * i, warps + 4 * i, CUT, cut);
-        float variance = prepare(cut, window, 2, T, J);
-        float xx = dot(J[0], J[0]), xy = dot(J[0], J[1]), yy = dot(J[1], J[1]);
-        float damping = 0.02f * (xx + yy) + 0.05f;
-        xx += damping, yy += damping;
-        for (int step = 0; step < steps; step++) {
-            sample_upright((Image){later, width, height}, at, I);
-            float gain = sqrtf(variance / centre(I, window));
-            last = gain * dot(I, T) / variance, first = step ? first : last;
-            float bx = dot(J[0], I), by = dot(J[1], I), scale = gain / (xx * yy - xy * xy);
-            float dx = CLAMP(scale * (yy * bx - xy * by), -2, 2),
-                  dy = CLAMP(scale * (xx * by - xy * bx), -2, 2);
-            at[0] -= dx, at[1] -= dy;
-            if (dx * dx + dy * dy < 0.003f) break;
+KERNEL void cut_patches(int width, int height, const uint8_t *pixels, int count, const float *at, float *out) {
+    Offsets rimmed;
+    lay_out(CUT, &rimmed);
+    for (int i = 0; i < count; i++) {
+        float cut[ROOM];
+        sample((Image){pixels, width, height}, at + 2 * i, (float[]){1, 0, 0, 1}, &rimmed, ROOM, cut);
+        memcpy(out + i * CUT * CUT, cut, CUT * CUT * sizeof(float));
+    }
+}
+
+/* Moves `at` to where the image shows the template, and returns the correlation there. */
+static inline float descend(const Template *t, Image image, const Patch *window, int steps, float *at) {
+    float xx = dot(t->J, t->J), xy = dot(t->J, t->J + 1), yy = dot(t->J + 1, t->J + 1);
+    float damping = 0.02f * (xx + yy) + 0.05f, start[2] = {at[0], at[1]}, first = 0, last = 0, b[2];
+    xx += damping, yy += damping;
+    const float scale = 1 / (xx * yy - xy * xy);
+    for (int step = 0; step < steps; step++) {
+        Patch I;
+        sample_upright(image, at, &I);
+        last = compare(t, &I, window, 2, b), first = step ? first : last;
+        const float dx = CLAMP(scale * (yy * b[0] - xy * b[1]), -2, 2),
+                    dy = CLAMP(scale * (xx * b[1] - xy * b[0]), -2, 2);
+        at[0] -= dx, at[1] -= dy;
+        if (dx * dx + dy * dy < 0.003f) break;
+    }
+    if (last < first - 0.01f) at[0] = start[0], at[1] = start[1], last = first; /* it ran away */
+    return last;
+}
+
+KERNEL void follow_patches(int levels, const Image *earlier, const Image *later, const float *weights,
+                           int count, const float *from, const float *warps, int steps, float convincing,
+                           float *places, float *correlations) {
+    Offsets rimmed;
+    Patch window;
+    lay_out(CUT, &rimmed), memcpy(window.at, weights, sizeof window.v);
+    for (int i = 0; i < count; i++, from += 2, places += 2) {
+        Template t;
+        float cut[ROOM], at[2] = {places[0] / (1 << levels), places[1] / (1 << levels)}, correlation = 0;
+        for (int level = levels - 1; level >= 0; level--) {
+            const float there[2] = {from[0] / (1 << level), from[1] / (1 << level)};
+            sample(earlier[level], there, warps + 4 * i, &rimmed, ROOM, cut);
+            prepare(cut, &window, NULL, 2, &t);
+            at[0] *= 2, at[1] *= 2, correlation = descend(&t, later[level], &window, steps, at);
         }
-        if (last < first - 0.01f) at[0] = start[0], at[1] = start[1], last = first; /* it ran away */
-        correlations[i] = last;
+        /* A coarse patch goes with whatever fills most of it, so a good guess may know better. */
+        const float direct = correlation < convincing ? descend(&t, later[0], &window, steps, places) : -2;
+        if (!(direct > correlation)) places[0] = at[0], places[1] = at[1];
+        correlations[i] = MAX(direct, correlation);
     }
 }
 
@@ -137,21 +203,24 @@ static inline void solve(float H[6][6], float *b) {
     }
 }
 
-KERNEL void align_warped_patches(int width, int height, const float *pixels, const float *window, int count,
-                                 const float *cuts, const float *stiffness, int steps, float *at, float *A,
-                                 float *out) {
+KERNEL void align_warped_patches(int width, int height, const uint8_t *pixels, const float *weights, int count,
+                                 const ptrdiff_t *ids, const float *cuts, const float *stiffness, int steps,
+                                 float *at, float *A, float *out) {
+    Offsets o;
+    Patch window, I;
+    lay_out(SIDE, &o), memcpy(window.at, weights, sizeof window.v);
     for (int i = 0; i < count; i++, at += 2, A += 4, out += 5) {
-        float T[AREA], I[AREA], J[6][AREA], JJ[6][6], H[6][6], bent[6] = {0}, b[6];
-        float variance = prepare(cuts + i * CUT * CUT, window, 6, T, J);
+        Template t;
+        float JJ[6][6], H[6][6], bent[6] = {0}, b[6];
+        prepare(cuts + ids[i] * CUT * CUT, &window, &o, 6, &t);
         for (int row = 0; row < 6; row++)
             for (int column = 0; column <= row; column++)
-                JJ[row][column] = JJ[column][row] = dot(J[row], J[column]);
+                JJ[row][column] = JJ[column][row] = dot(t.J + row, t.J + column);
         for (int step = 0; step < steps; step++) {
-            sample((Image){pixels, width, height}, at, A, SIDE, I);
-            float gain = sqrtf(variance / centre(I, window)), correlation = gain * dot(I, T) / variance;
-            float residual = MAX(2 * variance * (1 - correlation), 0), prior = stiffness[i] * (residual + 1);
+            sample((Image){pixels, width, height}, at, A, &o, AREA, I.at);
+            const float correlation = compare(&t, &I, &window, 6, b);
+            float residual = MAX(2 * t.variance * (1 - correlation), 0), prior = stiffness[i] * (residual + 1);
             memcpy(H, JJ, sizeof H);
-            for (int k = 0; k < 6; k++) b[k] = gain * dot(J[k], I);
             for (int k = 2; k < 6; k++) H[k][k] += prior, b[k] -= prior * bent[k];
             solve(H, b);
             for (int k = 0; k < 6; k++) b[k] = k < 2 ? CLAMP(b[k], -1, 1) : CLAMP(b[k], -0.15f, 0.15f);

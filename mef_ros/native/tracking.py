@@ -3,16 +3,31 @@
 Points are n×2, and warps n×2×2: they take an offset in the patch to one in the image. Images come `padded`.
 """
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
 
-from mef_ros.native.library import call, floats
+from mef_ros.native.library import call, floats, indices
 
 SIDE, CUT, PAD = 12, 14, 8  # as in tracking.c
+CONVINCING = 0.9  # a correlation
 
 
 def padded(grey: np.ndarray) -> np.ndarray:
-    return floats(cv2.copyMakeBorder(grey, PAD, PAD, PAD, PAD, cv2.BORDER_REPLICATE))
+    return cv2.copyMakeBorder(np.asarray(grey, np.uint8), PAD, PAD + 1, PAD, PAD, cv2.BORDER_REPLICATE)
+
+
+class Pyramid:
+    """Padded images, each half the size of the one before."""
+
+    def __init__(self, levels: Sequence[np.ndarray]) -> None:
+        self.levels = [padded(level) for level in levels]
+        self.table = np.array([(level.ctypes.data, *_size(level)) for level in self.levels], np.uintp)
+
+    def __reduce__(self) -> tuple[type, tuple[list[np.ndarray]]]:
+        """A copy must not point into the original."""
+        return Pyramid, ([level[PAD : -PAD - 1, PAD:-PAD] for level in self.levels],)
 
 
 def window(sigma: float) -> np.ndarray:
@@ -29,18 +44,21 @@ def cut(image: np.ndarray, at: np.ndarray) -> np.ndarray:
 
 
 def follow(
-    earlier: np.ndarray,
-    later: np.ndarray,
+    earlier: Pyramid,
+    later: Pyramid,
     weights: np.ndarray,
     start: np.ndarray,
     warps: np.ndarray,
     guess: np.ndarray,
     steps: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where the patches about `start` lie in the later image, and their correlations there."""
+    """Where the patches about `start` lie in the later image, and their correlations there.
+
+    From coarse to fine; and where that is not convincing, also straight from the guess.
+    """
     at, correlation = np.array(guess, np.float32, order="C"), np.empty(len(guess), np.float32)
-    patches = len(at), floats(start), floats(warps)
-    call("follow_patches", *_size(later), earlier, later, weights, *patches, steps, at, correlation)
+    images, patches = (len(later.table), earlier.table, later.table), (len(at), floats(start), floats(warps))
+    call("follow_patches", *images, weights, *patches, steps, CONVINCING, at, correlation)
     return at, correlation
 
 
@@ -48,20 +66,22 @@ def align(
     image: np.ndarray,
     weights: np.ndarray,
     patches: np.ndarray,
+    ids: np.ndarray,
     guess: np.ndarray,
     warps: np.ndarray,
     stiffness: np.ndarray,
     steps: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Places and warps of stored patches, and five rows: structure tensor, residual variance, correlation.
+    """Places and warps of patches[ids], and five rows: structure tensor, residual variance, correlation.
 
     `stiffness` times the residual variance weighs a change of the warp.
     """
     at, warps = (np.array(each, np.float32, order="C") for each in (guess, warps))
-    fit, stored = np.empty((len(at), 5), np.float32), (len(at), floats(patches), floats(stiffness))
+    fit = np.empty((len(at), 5), np.float32)
+    stored = len(at), indices(ids), floats(patches), floats(stiffness)
     call("align_warped_patches", *_size(image), image, weights, *stored, steps, at, warps, fit)
     return at, warps, fit.T
 
 
 def _size(image: np.ndarray) -> tuple[int, int]:
-    return image.shape[1] - 2 * PAD, image.shape[0] - 2 * PAD
+    return image.shape[1] - 2 * PAD, image.shape[0] - 2 * PAD - 1

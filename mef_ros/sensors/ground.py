@@ -10,6 +10,7 @@ import numpy as np
 from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.scale import Measurement
+from mef_ros.filter.small import cross
 from mef_ros.mapping.plane import Ground, Samples, upright_down
 from mef_ros.mapping.view import View
 
@@ -71,7 +72,7 @@ class GroundSensor:
 
     def _upright(self, samples: Samples, ground: Ground) -> bool:
         """Whether the plane at the bottom of the image is the likeliest ground of those on all four sides."""
-        down, side = ground.n * ground.height, np.cross(ground.n * ground.height, samples.travel)
+        down, side = ground.n * ground.height, cross(ground.n * ground.height, samples.travel)
         rivals = [-down, side, -side]
         turned, axes = np.linalg.eigh(self._turns)
         if turned[2] > max(TURNED, 4 * turned[1]):

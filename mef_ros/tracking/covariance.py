@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from mef_ros.filter.optics import lens_error
+from mef_ros.filter.small import block_diagonal
 from mef_ros.tracking.locator import Fix
 from mef_ros.tracking.motion_model import MotionModel
 from mef_ros.tracking.segment import Segment
@@ -22,7 +22,7 @@ def of_fix(fix: Fix, segment: Segment, rate: np.ndarray, interval: float) -> tup
     typical, initializer = segment.map.typical, segment.initializer
     jitter = JITTER * fix.P * min(fix.noise, 1)
     way, turn = LENS * lens_error(fix.window.optics, segment.map.grid) * rate.reshape(2, 3)
-    stretch = block_diag(np.outer(way, way), np.outer(turn, turn))
+    stretch = block_diagonal(np.outer(way, way), np.outer(turn, turn))
     drift = interval * (stretch + np.outer(initializer.doubt, initializer.doubt))
     if not initializer.started:  # a translation may go unnoticed
         jitter = jitter + np.diag(np.repeat([1 / typical, 1], 3) * (initializer.parallax + 1e-5)) ** 2

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.spatial import cKDTree
 
+from mef_ros.filter import se3
 from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.optics import Optics
+from mef_ros.filter.small import block_diagonal, median
 from mef_ros.filter.window import UNSEEN, Correction, Prior, Tie, correct
 from mef_ros.frontend import corners, patches
 from mef_ros.frontend.frame import Frame
 from mef_ros.frontend.patches import Matches
+from mef_ros.native.matches import distortion
 from mef_ros.settings import Settings
 from mef_ros.tracking.local_map import LocalMap
 from mef_ros.tracking.locator import FEWEST, GATE, Fix
@@ -26,7 +28,7 @@ WORN = 0.35, 0.85  # a patch is cut anew beyond this distortion, or below this c
 
 def parallax(fix: Fix, place: int) -> float:
     """The angle by which the way from that keyframe has moved the nearer anchors."""
-    unmoved = np.c_[fix.pose[:3, :3], fix.window.poses[place, :3, 3]]
+    unmoved = se3.compose(fix.pose[:3, :3], fix.window.poses[place, :3, 3])
     there, here = (fix.window.seen_from(pose)[0] for pose in (unmoved, fix.pose))
     moved = np.sort(np.hypot(*(there - here))[fix.inliers])
     return float(moved[int(0.95 * len(moved))])
@@ -40,7 +42,7 @@ def keyframe_prior(
     sigmas = np.ravel(
         [[way] * 3 + [0.1] * 3 + [local_map.optics.skew_sigma(local_map.window.rates[k])] * 3 for k in frames]
     )
-    return Prior(frames, poses[frames], optics.mean, block_diag(np.diag(sigmas**-2.0), optics.Z))
+    return Prior(frames, poses[frames], optics.mean, block_diagonal(np.diag(sigmas**-2.0), optics.Z))
 
 
 def adjust(
@@ -71,7 +73,7 @@ def adjust(
 
 def renew_patches(local_map: LocalMap, frame: Frame, matches: Matches, pose: np.ndarray) -> None:
     """An anchor outlives its patch."""
-    worn = matches[(patches.distortion(matches.warps) > WORN[0]) | (matches.correlations < WORN[1])]
+    worn = matches[(distortion(matches.warps) > WORN[0]) | (matches.correlations < WORN[1])]
     local_map.set_patches(worn.ids, patches.cut(frame, worn.points), pose)
 
 
@@ -91,11 +93,11 @@ def add_anchors(
         weights = np.tile(np.array([1, 0, 1]) / settings.flow_noise**2, (count, 1))
     else:
         weights = patches.expected_weights(frame, cuts, points) / max(noise, 1)
-    born = Matches(np.arange(count), points, np.tile(np.eye(2), (count, 1, 1)), weights, np.ones(count))
+    born = Matches(np.arange(count), points, patches.upright(count), weights, np.ones(count))
 
     known, d = local_map.known(tracked.ids), np.full(count, local_map.typical)
     if np.count_nonzero(known) >= FEWEST:
         theirs = local_map.window.seen_from(local_map.window.poses[place], tracked.ids[known])[1]
-        local_map.typical = max(float(np.median(theirs)), local_map.typical / 2)
-        d = np.median(theirs[cKDTree(tracked.points[known]).query(points, 5)[1]], axis=1)
+        local_map.typical = max(median(theirs), local_map.typical / 2)
+        d = np.sort(theirs[cKDTree(tracked.points[known]).query(points, 5)[1]])[:, 2]
     return local_map.add_anchors(place, born, cuts, d)

@@ -11,8 +11,10 @@ from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.observation import MIN_DEPTH_RATIO
 from mef_ros.filter.optics import READOUT, Optics, displacement
+from mef_ros.filter.small import median
 from mef_ros.filter.window import ANCHOR, NOW, UNSEEN, VIEWS, Window, triangulate
-from mef_ros.frontend.patches import Matches, floored
+from mef_ros.frontend.patches import Matches
+from mef_ros.native.library import call, doubles, indices
 from mef_ros.native.tracking import CUT
 
 RECORD = np.dtype((np.void, ANCHOR.itemsize))  # copied whole, which is much quicker than field by field
@@ -21,6 +23,7 @@ CAPACITY = 8  # the anchors that are remembered, over those in view
 FIRST_VIEWS = 3  # that an anchor keeps for good; its others give way to newer ones
 UNKNOWN_DEPTH = 4.0  # the standard deviation of a new anchor's d, as a share
 RIM = 0.002  # the error of a view that no calibration explains, over its radius cubed
+BEYOND = 30  # pixels outside the image up to which the optics are applied
 STUCK = 1.0  # pixels from one keyframe to the next
 KNOWN_DEPTH = 0.15  # and that below which it carries the unit
 
@@ -35,6 +38,7 @@ class LocalMap:
         )
         self.grid, self.typical = grid, typical  # the median d in view
         self.optics = optics
+        self._pinhole = np.r_[grid.K.diagonal()[:2], grid.K[:2, 2], grid.width, grid.height, MIN_DEPTH_RATIO]
         self.count = 0  # of all keyframes so far
         self.serials = np.zeros(KEYFRAMES + 1, int)  # each keyframe's number, from 1; 0 at UNSEEN
         self.stamps = np.zeros(KEYFRAMES)
@@ -74,25 +78,23 @@ class LocalMap:
 
     def project(self, ids: np.ndarray, pose: np.ndarray, rate: np.ndarray) -> np.ndarray:
         """The anchors' pixels, n×2. Those far out of view are not displaced: a lens would fold them in."""
-        h, d, ratio = self.window.seen_from(pose, ids)
-        near = self.grid.contains(self.grid.to_pixels(h), -30)
-        h = np.where(ratio > MIN_DEPTH_RATIO, h + near * displacement(self.window.optics, rate, h, d), 1e3)
-        return self.grid.to_pixels(h).T
+        points, window = np.empty((len(ids), 2)), self.window
+        camera = doubles(pose), doubles(rate), window.optics, self._pinhole
+        call("project_anchors", len(ids), indices(ids), window.anchors, *camera, BEYOND, points)
+        return points
 
     def warps(self, ids: np.ndarray, pose: np.ndarray) -> np.ndarray:
         """How their patches would look from there."""
-        h, _, ratio = self.window.seen_from(pose, ids)
-        axes = (self._axes[ids].reshape(-1, 3) @ pose[:3, :3]).reshape(-1, 2, 3).T
-        return ((axes[:2] - h[:, None] * axes[2]) * (self.grid.focal / ratio)).transpose(2, 0, 1)
+        warps, anchors = np.empty((len(ids), 2, 2)), self.window.anchors
+        call("warp_anchors", len(ids), indices(ids), anchors, doubles(pose), self._axes, self._pinhole, warps)
+        return warps
 
     def observed(self, matches: Matches, pose: np.ndarray, rate: np.ndarray) -> Window:
         """The matched anchors, with these matches as their views from the newest frame."""
-        window = replace(self.window.of(matches.ids), poses=self.window.poses.copy())
-        window = replace(window, rates=window.rates.copy())
+        old = self.window
+        window = Window(old.poses.copy(), old.rates.copy(), old.optics, old.anchors.take(matches.ids))
         window.poses[NOW], window.rates[NOW] = pose, rate
-        views = window.anchors["views"][:, NOW]
-        views["y"], views["frame"] = self.grid.normalise(matches.points.T).T, NOW
-        views["weight"] = self._weights(matches)
+        self._set_views(window.anchors, NOW, NOW, matches)
         return window
 
     def store(self, ids: np.ndarray, window: Window) -> None:
@@ -103,7 +105,8 @@ class LocalMap:
 
     def parallax(self, ids: np.ndarray, pose: np.ndarray) -> np.ndarray:
         """The angle between this view of each anchor and the one that its patch was cut from."""
-        return np.linalg.norm(pose[:3, 3] - self._cut_at[ids], axis=1) * self.window.anchors["d"][ids]
+        way = pose[:3, 3] - self._cut_at.take(ids, 0)
+        return np.sqrt(np.einsum("ij,ij->i", way, way)) * self.window.anchors["d"][ids]
 
     def set_patches(self, ids: np.ndarray, patches: np.ndarray, pose: np.ndarray) -> None:
         """They are taken to face the camera that they were cut from."""
@@ -132,9 +135,8 @@ class LocalMap:
         """New ones, first seen in this keyframe at about these `d`. Returns them with their ids."""
         ids = np.argsort(self.seen * self.alive, kind="stable")[: len(matches)]
         anchors, pose = np.zeros(len(ids), ANCHOR), self.window.poses[place]
-        anchors["views"]["frame"], view = UNSEEN, anchors["views"][:, VIEWS - 1]
-        view["y"], view["frame"] = self.grid.normalise(matches.points.T).T, place
-        view["weight"] = self._weights(matches)
+        anchors["views"]["frame"] = UNSEEN
+        self._set_views(anchors, VIEWS - 1, place, matches)
         window = replace(self.window, anchors=self.without_depth(anchors, self.window, d))
         self.store(ids, triangulate(window, Charbonnier(1, 1), 1))
         self.alive[ids], self.born[ids], self.seen[ids], self.misses[ids] = True, self.count, self.count, 0
@@ -163,13 +165,13 @@ class LocalMap:
     def _confirm(self, ids: np.ndarray, flow: np.ndarray) -> None:
         """What stays behind in the image fits a point at infinity, but may be dirt on the lens."""
         moved = np.hypot(*flow.T) * self.grid.focal
-        stuck = moved < min(np.median(moved) / 4 - 0.1, STUCK) if len(ids) else False
+        stuck = moved < min(median(moved) / 4 - 0.1, STUCK) if len(ids) else False
         self.confirmed[ids] = np.where(stuck, 0, self.confirmed[ids] + 1)
 
-    def _weights(self, matches: Matches) -> np.ndarray:
-        """Q⁻¹ in normalised coordinates. Calibrations are worst at the rim."""
-        rim = RIM * np.square(self.grid.normalise(matches.points.T)).sum(0) ** 1.5
-        return floored(matches.weights * self.grid.focal**2, rim)
+    def _set_views(self, anchors: np.ndarray, slot: int, frame: int, matches: Matches) -> None:
+        """With y and Q⁻¹ in normalised coordinates. Calibrations are worst at the rim."""
+        seen = doubles(matches.points), doubles(matches.weights)
+        call("set_views", len(anchors), anchors, slot, frame, *seen, self._pinhole, RIM)
 
     def _vacate(self) -> int:
         """A free place for a keyframe, or else that of the old one which the fewest anchors need."""

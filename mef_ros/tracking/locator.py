@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.optics import READOUT
+from mef_ros.filter.small import median
 from mef_ros.filter.window import NOW, Window, correct_newest, move_anchors
 from mef_ros.frontend import corners, patches
 from mef_ros.frontend.flow import Flow
 from mef_ros.frontend.frame import Frame
 from mef_ros.frontend.patches import Matches
+from mef_ros.native.matches import distortion, usable_about
 from mef_ros.settings import Settings
 from mef_ros.tracking.local_map import LocalMap
 from mef_ros.tracking.motion_model import Prediction
@@ -40,7 +42,7 @@ class Snapshot:
     serial: int  # of the last keyframe by then
 
     def __getitem__(self, which: np.ndarray) -> Snapshot:
-        return replace(self, ids=self.ids[which], points=self.points[which])
+        return Snapshot(self.frame, self.pose, self.rate, self.ids[which], self.points[which], self.serial)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,16 +81,17 @@ class Locator:
         moved = old.points - local_map.project(old.ids, old.pose, old.rate)
 
         # First by a few anchors that have stood still for long, so that a lorry cannot outvote them.
-        guess = moved + local_map.project(old.ids, prediction.pose, np.r_[prediction.rate, 0, 0, 0])
+        rate = np.concatenate([prediction.rate, np.zeros(3)])
+        guess = moved + local_map.project(old.ids, prediction.pose, rate)
         inside = np.flatnonzero(local_map.grid.contains(guess.T, -10))
         scouts = inside[self._senior(old.ids[inside])]
         scouts = scouts[:: len(scouts) // SCOUTS + 1]
         found = self._follow(old[scouts], guess[scouts], prediction.pose)
         if len(found) < FEWEST / 2:
             return None
-        window = local_map.observed(found, prediction.pose, np.r_[prediction.rate, 0, 0, 0])
+        window = local_map.observed(found, prediction.pose, rate)
         correct_newest(window, prediction.prior(window, local_map.optics), self._phi, (1000, 100, 10, 3))
-        pose, rate = window.poses[NOW], np.r_[prediction.rate_at(window.poses[NOW]), 0, 0, 0]
+        pose, rate[:6] = window.poses[NOW], prediction.rate_at(window.poses[NOW])
         rate[6:] = window.rates[NOW, 6:] + window.optics[READOUT] * (window.rates[NOW, 3:6] - rate[3:6])
         found = found[window.anchors["views"]["misfit"][:, NOW] < GATE * max(self._noise(window), 1)]
 
@@ -128,7 +131,7 @@ class Locator:
         if self._flow:
             points, trust = self._flow.inverted(old.points, guess, self._map.grid)
             weights = np.outer(trust / self._settings.flow_noise**2, [1, 0, 1])
-            return self._inside(Matches(old.ids, points, warps, weights, trust)[trust > 0.05])
+            return self._inside(Matches(old.ids, points, warps, weights, trust), trust > 0.05)
         back = self._map.warps(old.ids, old.pose) @ patches.inverted(warps)
         return self._align(old.ids, patches.follow(old.frame, self._frame, old.points, guess, back), pose)
 
@@ -141,7 +144,7 @@ class Locator:
         ids = np.flatnonzero(wanted)
         points = local_map.project(ids, pose, rate)
         which = np.flatnonzero(local_map.grid.contains(points.T, corners.MARGIN))
-        which = which[patches.distortion(local_map.warps(ids[which], pose)) < MOST_DISTORTION]
+        which = which[distortion(local_map.warps(ids[which], pose)) < MOST_DISTORTION]
         which = which[np.lexsort((local_map.born[ids[which]], local_map.misses[ids[which]]))]
         which = which[self._cells.vacant(points[which], taken)]
         return ids[which], points[which]
@@ -149,13 +152,11 @@ class Locator:
     def _align(self, ids: np.ndarray, guess: np.ndarray, pose: np.ndarray) -> Matches:
         warps = self._map.warps(ids, pose)
         slack = np.minimum(SLACK[0] + SLACK[1] * self._map.parallax(ids, pose), 0.3)
-        return self._inside(patches.align(self._frame, ids, self._map.patches[ids], guess, warps, slack))
+        return self._inside(*patches.align(self._frame, ids, self._map.patches, guess, warps, slack))
 
-    def _inside(self, matches: Matches) -> Matches:
-        grid, points = self._map.grid, matches.points.T
-        rim = points[..., None] + (corners.MARGIN - 1) * np.array([[-1, -1, 1, 1], [-1, 1, -1, 1]])[:, None]
-        inside = grid.contains(points, corners.MARGIN - 1) & self._frame.usable.take(grid.nearest(rim)).all(1)
-        return matches[inside & (patches.distortion(matches.warps) < 1.2)]
+    def _inside(self, matches: Matches, good: np.ndarray) -> Matches:
+        inside = usable_about(self._frame.usable, matches.points, corners.MARGIN - 1)
+        return matches[good & inside & (distortion(matches.warps) < 1.2)]
 
     def _among(self, ids: np.ndarray, others: np.ndarray) -> np.ndarray:
         listed = np.zeros(len(self._map.alive), bool)
@@ -169,4 +170,4 @@ class Locator:
 
     @staticmethod
     def _noise(window: Window, which: np.ndarray | slice = slice(None)) -> float:
-        return float(np.clip(np.median(window.anchors["views"]["misfit"][which, NOW]) / USUAL, 0.01, 1e4))
+        return min(max(median(window.anchors["views"]["misfit"][:, NOW][which]) / USUAL, 0.01), 1e4)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.optics import FOCAL, lens_error
+from mef_ros.filter.small import median
 from mef_ros.tracking.tracker import Step
 
 KEYFRAMES = 10
@@ -29,5 +30,5 @@ class Misfit:
         optics = step.fix.window.optics
         self._recent.append((max(abs(optics[FOCAL]), lens_error(optics, self._grid)), step.fix.noise))
         if len(self._recent) == KEYFRAMES:
-            learnt, noise = np.median(self._recent, axis=0)
+            learnt, noise = map(median, np.array(self._recent).T)
             self.doubt = UNFIT if learnt > LEARNT else ROUGH if noise > NOISE else None

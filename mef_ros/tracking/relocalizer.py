@@ -30,7 +30,7 @@ class Relocalizer:
     def offer(self, keyframe: Snapshot) -> None:
         shown = np.zeros(len(self._map.alive), bool)
         shown[keyframe.ids] = True
-        if all(shown[self._valid(place)].sum() < NOVEL * shown.sum() for place in self._places):
+        if all(shown[self._valid(place)].sum() < NOVEL * shown.sum() for place in reversed(self._places)):
             self._places.append(replace(keyframe, frame=Frame(keyframe.frame.grey, keyframe.frame.usable)))
 
     def turned(self, last: Snapshot, frame: Frame) -> np.ndarray:

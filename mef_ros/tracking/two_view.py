@@ -8,11 +8,13 @@ import numpy as np
 from mef_ros.filter import se3
 from mef_ros.filter.belief import TYPICAL
 from mef_ros.filter.observation import Observation, Projection, dot
+from mef_ros.filter.small import median
 
 DIRECTIONS = 80
 SEEDS = 3
 NEIGHBOURS = np.indices((3, 3)).reshape(2, -1).T - 1
 MOST_POINTS = 250
+DRAWS = 300  # enough for a plane that holds a third of the points
 
 
 def fit_rotation(observation: Observation, rounds: int = 8) -> tuple[np.ndarray, np.ndarray]:
@@ -24,7 +26,7 @@ def fit_rotation(observation: Observation, rounds: int = 8) -> tuple[np.ndarray,
         U, _, Vt = np.linalg.svd((b * weight) @ a.T)
         R = U * [1, 1, np.linalg.det(U @ Vt)] @ Vt
         miss = np.linalg.norm(R @ a - b, axis=0)
-        weight = 1 / (miss**2 + np.median(miss) ** 2 + 1e-12)
+        weight = 1 / (miss**2 + median(miss) ** 2 + 1e-12)
     return se3.compose(R, np.zeros(3)), miss
 
 
@@ -54,7 +56,8 @@ def general_motions(observation: Observation, rotation: np.ndarray, noise: float
 
 def planar_motions(observation: Observation, noise: float) -> list[np.ndarray]:
     """The two motions that the dominant plane allows. Two views cannot tell them apart."""
-    H = cv2.findHomography(observation.rays[:2].T.copy(), observation.y.T.copy(), cv2.RANSAC, 3 * noise)[0]
+    points = observation.rays[:2].T.copy(), observation.y.T.copy()
+    H = cv2.findHomography(*points, cv2.RANSAC, 3 * noise, maxIters=DRAWS)[0]
     if H is None or not np.isfinite(H).all():
         return []
     _, rotations, translations, _ = cv2.decomposeHomographyMat(H, np.eye(3))

@@ -1,0 +1,81 @@
+/* Some anchors of a local map, chosen by `ids`, as a camera at the pose T sees them. */
+#include "window.h"
+
+typedef struct {
+    double focal[2], centre[2], size[2], least_ratio;
+} Pinhole;
+
+/* h = π(R z̄ + d·w), the disparity, and the depth over that at birth. */
+static inline void see(const Point *x, const double *T, double least_ratio, double *seen) {
+    double u[3], q[3];
+    for (int k = 0; k < 3; k++) u[k] = x->ray[k] + x->d * (x->origin[k] - T[4 * k + 3]);
+    for (int i = 0; i < 3; i++) q[i] = T[i] * u[0] + T[4 + i] * u[1] + T[8 + i] * u[2];
+    const double ratio = MAX(q[2], least_ratio), zoom = 1 / ratio;
+    seen[0] = q[0] * zoom, seen[1] = q[1] * zoom, seen[2] = x->d * zoom, seen[3] = ratio;
+}
+
+KERNEL void seen_from(int count, const ptrdiff_t *ids, const Anchor *anchors, const double *T,
+                      const double *least_ratio, double *out) {
+    for (int n = 0; n < count; n++) {
+        double seen[4];
+        see(&anchors[ids[n]].x, T, *least_ratio, seen);
+        for (int i = 0; i < 4; i++) out[i * count + n] = seen[i];
+    }
+}
+
+/* Their pixels, with `displacement` of filter/optics.py up to `margin` beyond the image. */
+KERNEL void project_anchors(int count, const ptrdiff_t *ids, const Anchor *anchors, const double *T,
+                            const double *rate, const double *optics, const Pinhole *c, int margin,
+                            double *out) {
+    double m[6];
+    for (int i = 0; i < 6; i++) m[i] = optics[0] * rate[i] + (i < 3 ? 0 : rate[i + 3]);
+    for (int n = 0; n < count; n++, out += 2) {
+        double h[4];
+        see(&anchors[ids[n]].x, T, c->least_ratio, h);
+        const double x = h[0], y = h[1], d = h[2], rr = x * x + y * y, nearing = d * m[2] + m[3] * y - m[4] * x;
+        const double size = optics[1] + rr * (optics[2] + rr * (optics[3] + rr * optics[4]));
+        const double shear[2] = {x * nearing - d * m[0] - m[4] + m[5] * y,
+                                 y * nearing - d * m[1] + m[3] - m[5] * x};
+        int near = 1;
+        for (int a = 0; a < 2; a++) {
+            const double pixel = h[a] * c->focal[a] + c->centre[a];
+            near &= (pixel >= -margin) & (pixel <= c->size[a] - 1 + margin);
+        }
+        for (int a = 0; a < 2; a++) {
+            const double z = near ? h[a] + size * h[a] + y * shear[a] : h[a];
+            out[a] = (h[3] > c->least_ratio ? z : 1e3) * c->focal[a] + c->centre[a];
+        }
+    }
+}
+
+/* The warps of their patches, which have two `axes` each in the scene. */
+KERNEL void warp_anchors(int count, const ptrdiff_t *ids, const Anchor *anchors, const double *T,
+                         const double *axes, const Pinhole *c, double *warps) {
+    for (int n = 0; n < count; n++, warps += 4) {
+        double h[4], q[3];
+        see(&anchors[ids[n]].x, T, c->least_ratio, h);
+        const double zoom = (c->focal[0] + c->focal[1]) / 2 / h[3];
+        for (int j = 0; j < 2; j++) {
+            const double *axis = axes + 6 * ids[n] + 3 * j;
+            for (int i = 0; i < 3; i++) q[i] = T[i] * axis[0] + T[4 + i] * axis[1] + T[8 + i] * axis[2];
+            for (int a = 0; a < 2; a++) warps[2 * a + j] = (q[a] - h[a] * q[2]) * zoom;
+        }
+    }
+}
+
+/* Gives each of `count` anchors a view in this `slot`, from pixels and their weights. Its error is at least
+ * `rim` times its radius cubed. */
+KERNEL void set_views(int count, Anchor *anchors, int slot, int frame, const double *points,
+                      const double *weights, const Pinhole *c, float rim) {
+    const double focal = (c->focal[0] + c->focal[1]) / 2;
+    for (int n = 0; n < count; n++, points += 2, weights += 3) {
+        View *view = anchors[n].views + slot;
+        const double x = (points[0] - c->centre[0]) / c->focal[0], y = (points[1] - c->centre[1]) / c->focal[1];
+        const double rr = x * x + y * y;
+        double W[3];
+        for (int k = 0; k < 3; k++) W[k] = weights[k] * focal * focal;
+        floored(W, rim * rim * rr * rr * rr);
+        view->y[0] = x, view->y[1] = y, view->frame = frame;
+        for (int k = 0; k < 3; k++) view->weight[k] = W[k];
+    }
+}
