@@ -3,41 +3,45 @@
 #include "kernels.h"
 
 #define MOST 64
-#define RUN 16
+#define GROUP 4
 #define BAND 6
 #define PITCH (MOST + 32) /* a path's costs, with a wall between neighbours */
 
-/* The mismatch of one row's pixels at each label. pair.py explains the arguments. */
+/* The reference by its four phases: each row has its even columns, then its odd ones, each between zeros. */
+static inline void split(int width, int rows, const uint8_t *restrict reference, uint8_t *restrict phases) {
+    for (int v = 0; v < rows; v++, reference += 2 * width, phases += 2 * (width + 2 * GROUP))
+        for (int u = 0; u < width; u++)
+            phases[GROUP + u] = reference[2 * u], phases[width + 3 * GROUP + u] = reference[2 * u + 1];
+}
+
+/* The mismatch of one row's pixels at each label. A group of them moves as one, and so is read at once.
+ * pair.py explains the arguments. */
 static inline void match_row(int L, int width, int v, const uint8_t *restrict image,
-                             const uint8_t *restrict reference, int columns, int rows,
-                             const float *restrict M, const float *restrict labels, const float *offset_x,
-                             const float *offset_y, uint8_t cap, uint8_t unseen, uint8_t *restrict costs) {
-    for (int first = 0; first < width; first += RUN) {
-        /* Over a short run of pixels each label's path through the reference is straight. In fixed point: */
-        int32_t x[MOST], y[MOST], dx[MOST], dy[MOST], index[RUN * MOST];
-        const float u = first + RUN / 2;
-        const float right = offset_x[MIN(first + RUN / 2, width - 1)],
-                    down = offset_y[MIN(first + RUN / 2, width - 1)];
+                             const uint8_t *restrict phases, int rows, const float *restrict M,
+                             const float *restrict labels, const float *offset_x, const float *offset_y,
+                             uint8_t cap, uint8_t unseen, uint8_t *restrict costs) {
+    const int pitch = width + 2 * GROUP;
+    for (int first = 0; first < width; first += GROUP) {
+        const float u = first + (GROUP - 1) / 2.f;
+        const int middle = MIN(first + GROUP / 2, width - 1);
+        const float right = offset_x[middle] + GROUP + 1, down = offset_y[middle];
+        const float x = M[0] * u + M[1] * v + M[2], y = M[4] * u + M[5] * v + M[6], z = M[8] * u + M[9] * v + M[10];
+        uint32_t index[MOST], groups[MOST];
         for (int k = 0; k < L; k++) {
-            float zoom = 1 / MAX(M[8] * u + M[9] * v + M[10] + M[11] * labels[k], 0.05f);
-            float column = CLAMP((M[0] * u + M[1] * v + M[2] + M[3] * labels[k]) * zoom, -1e5f, 1e5f);
-            float row = CLAMP((M[4] * u + M[5] * v + M[6] + M[7] * labels[k]) * zoom, -1e5f, 1e5f);
-            dx[k] = CLAMP((M[0] - column * M[8]) * zoom, -100, 100) * 4096;
-            dy[k] = CLAMP((M[4] - row * M[8]) * zoom, -100, 100) * 4096;
-            x[k] = (int)((column + right) * 4096) - RUN / 2 * dx[k],
-            y[k] = (int)((row + down) * 4096) - RUN / 2 * dy[k];
+            float zoom = 1 / MAX(z + M[11] * labels[k], 0.05f);
+            float across = (x + M[3] * labels[k]) * zoom + right, along = (y + M[7] * labels[k]) * zoom + down;
+            across = MAX(across, 0), along = MAX(along, 0);
+            const int column = MIN(across, 2 * (width + GROUP)), row = MIN(along, rows - 1);
+            index[k] = (2 * row + (column & 1)) * pitch + (column >> 1);
         }
-        for (int i = 0; i < RUN; i++)
-            for (int k = 0; k < L; k++) {
-                int column = MAX(x[k] >> 12, 0), row = MAX(y[k] >> 12, 0);
-                index[i * L + k] = MIN(row, rows - 1) * columns + MIN(column, columns - 1);
-                x[k] += dx[k], y[k] += dy[k];
-            }
-        volatile uint8_t *seen = costs + first * L; /* byte by byte beats a vectorised gather */
-        const int count = MIN(RUN, width - first) * L;
-        for (int i = 0; i < count; i += 16)
+        typedef uint32_t group __attribute__((aligned(1), may_alias));
+        volatile uint32_t *read = groups; /* one by one beats a vectorised gather */
 #pragma GCC unroll 16
-            for (int j = 0; j < 16; j++) seen[i + j] = reference[(uint32_t)index[i + j]];
+        for (int k = 0; k < L; k++) read[k] = *(const group *)(phases + index[k]);
+        uint8_t *restrict seen = costs + first * L;
+        const uint8_t *bytes = (const uint8_t *)groups;
+        for (int k = 0; k < L; k++)
+            for (int i = 0; i < GROUP; i++) seen[i * L + k] = bytes[GROUP * k + i];
     }
     for (int u = 0; u < width; u++, costs += L) {
         const uint8_t value = image[u];
@@ -78,19 +82,20 @@ static inline void remember(int L, int width, const uint8_t *restrict expected,
 static inline void costs_of(int L, int width, int height, const uint8_t *image, const uint8_t *reference,
                             const float *M, const float *offsets, const float *labels,
                             const uint8_t *leanings, int cap, int unseen, int price,
-                            uint8_t *restrict scratch, uint8_t *restrict costs) {
-    const ptrdiff_t n = (ptrdiff_t)width * L;
+                            uint8_t *restrict phases, uint8_t *restrict scratch, uint8_t *restrict costs) {
+    const ptrdiff_t used = (ptrdiff_t)width * L, n = used + GROUP * L;
+    split(width, 2 * height, reference, phases);
     uint8_t *restrict column = scratch + 3 * n + L; /* after the last three rows */
     for (int v = -1; v <= height; v++) {
         const int row = CLAMP(v, 0, height - 1);
-        match_row(L, width, row, image + row * width, reference, 2 * width, 2 * height, M, labels,
+        match_row(L, width, row, image + row * width, phases, 2 * height, M, labels,
                   offsets + row * width, offsets + (height + row) * width, cap, unseen,
                   scratch + (v + 3) % 3 * n);
         if (v <= 0) continue;
-        for (ptrdiff_t i = 0; i < n; i++) column[i] = scratch[i] + scratch[n + i] + scratch[2 * n + i];
-        memcpy(column - L, column, L), memcpy(column + n, column + n - L, L);
-        uint8_t *restrict out = costs + (v - 1) * n;
-        for (ptrdiff_t i = 0; i < n; i++)
+        for (ptrdiff_t i = 0; i < used; i++) column[i] = scratch[i] + scratch[n + i] + scratch[2 * n + i];
+        memcpy(column - L, column, L), memcpy(column + used, column + used - L, L);
+        uint8_t *restrict out = costs + (v - 1) * used;
+        for (ptrdiff_t i = 0; i < used; i++)
             out[i] = (uint8_t)(column[i - L] + column[i] + column[i + L] + 2) >> 2;
         const uint8_t *favoured = leanings + (v - 1) * width, *expected = favoured + width * height;
         lean(L, width, favoured, price, out);
@@ -170,9 +175,9 @@ static inline void choose(int L, int count, const uint8_t *restrict down, const 
 
 KERNEL void sweep_costs(int L, int width, int height, const uint8_t *image, const uint8_t *reference,
                         const float *M, const float *offsets, const float *labels, const uint8_t *leanings,
-                        int cap, int unseen, int price, uint8_t *scratch, uint8_t *costs) {
+                        int cap, int unseen, int price, uint8_t *phases, uint8_t *scratch, uint8_t *costs) {
     FOR_L(costs_of, width, height, image, reference, M, offsets, labels, leanings, cap, unseen, price,
-          scratch, costs);
+          phases, scratch, costs);
 }
 
 KERNEL void sweep_paths(int L, int width, int height, int direction, const uint8_t *image,

@@ -11,6 +11,8 @@ from mef_ros.native.library import call, floats
 from mef_ros.native.pair import Pair
 from mef_ros.parallel import Cores
 
+GROUP = 4  # pixels side by side that are matched as one; as in sweep.c
+
 
 @dataclass(frozen=True)
 class Prices:
@@ -35,7 +37,8 @@ class Sweeper:
     def __init__(self, shape: tuple[int, int], fine: bool, cores: Cores) -> None:
         self.labels, self._cores = 64 if fine else 32, cores
         self.costs, *self._means = _aligned(3, *shape, self.labels)
-        self._sizes, self._scratch = (self.labels, shape[1], shape[0]), _aligned(2, 4 * shape[1] + 16, 96)
+        self._sizes, self._scratch = (self.labels, shape[1], shape[0]), _aligned(2, 4 * shape[1] + 32, 96)
+        self._phases = np.zeros((2 * shape[0], 2, shape[1] + 2 * GROUP), np.uint8)
 
     def measure(
         self, pair: Pair, d: np.ndarray, favoured: np.ndarray, prices: Prices, past: np.ndarray | None = None
@@ -47,7 +50,7 @@ class Sweeper:
         leanings = np.zeros((3, *favoured.shape), np.uint8)
         leanings[0], leanings[1:] = favoured, 0 if past is None else past
         terms = floats(d), leanings, prices.cap, prices.unseen, prices.lean
-        call("sweep_costs", *self._sizes, *pair.arguments(), *terms, self._scratch[0], self.costs)
+        call("sweep_costs", *self._sizes, *pair.arguments(), *terms, self._phases, self._scratch[0], self.costs)
 
     def choose(self, grey: np.ndarray, prices: Prices) -> np.ndarray:
         """Three planes: each pixel's best label along four paths, its lead over the next best, its cost."""
