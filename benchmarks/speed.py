@@ -25,18 +25,21 @@ from mef_ros import Camera, Odometer, Settings
 from mef_ros.allocator import keep_freed_memory
 from mef_ros.frontend.intake import Intake
 from mef_ros.mapping.mapper import Mapper
+from mef_ros.mapping.movers import Movers
 from mef_ros.recording import open_recording
-from mef_ros.sensors.metres import Metres
+from mef_ros.sensors.ground import GroundSensor
 from mef_ros.simulation import street
 from mef_ros.tracking.segment import Segment
 
-TARGETS = {"default": (0.8, 1.4), "fast": (0.4, None)}  # wall and CPU time, in flow calls
+TARGETS = {"default": (0.6, 0.85), "fast": (0.28, None)}  # wall and CPU time, in flow calls
+POSE_ALONE, STANDING = 0.25, 0.15
 STAGES = {
     "scale down and undistort": (Intake, "frames"),
     "locate the frame": (Segment, "find"),
     "keyframes: correct the window, add anchors": (Segment, "update"),
     "the dense map": (Mapper, "update"),
-    "find the ground": (Metres, "update"),
+    "find the ground": (GroundSensor, "look"),
+    "things on the ground": (Movers, "grounded"),
 }
 
 
@@ -47,6 +50,17 @@ def per_frame(work, frames):
     return 1e3 * ([time.perf_counter(), time.process_time()] - start) / frames
 
 
+def work(odometer, images, stamps):
+    """As `mef run` does: each frame is tracked while the one before is mapped. All maps are waited for."""
+    last = odometer.track(images[0], stamps[0])
+    for image, stamp in zip(images[1:], stamps[1:]):
+        last.start_map()
+        tracked = odometer.track(image, stamp)
+        last.mapped()
+        last = tracked
+    last.mapped()
+
+
 class Bench:
     def __init__(self, camera, frames, height):
         self.camera, self.height = camera, height
@@ -55,8 +69,24 @@ class Bench:
 
     def odometer(self, settings):
         odometer = Odometer(self.camera, settings.replace(camera_height=self.height))
-        estimates = map(odometer.process, self.images, self.stamps)
-        return per_frame(lambda: collections.deque(estimates, maxlen=0), len(self.images))
+        return per_frame(lambda: work(odometer, self.images, self.stamps), len(self.images))
+
+    def pose_alone(self, height):
+        odometer = Odometer(self.camera, Settings.named("pose").replace(camera_height=height))
+        return per_frame(lambda: work(odometer, self.images, self.stamps), len(self.images))[0]
+
+    def standing(self):
+        """After a drive, the last picture again and again, with a sensor's noise."""
+        odometer, rng = Odometer(self.camera, Settings(camera_height=self.height)), np.random.default_rng(0)
+        noisy = (self.images[15] + rng.normal(0, 1.5, self.images[0].shape) for _ in range(50))
+        images = [*self.images[:16], *(image.clip(0, 255).round().astype(np.uint8) for image in noisy)]
+        stamps = np.median(np.diff(self.stamps)) * np.arange(len(images))
+        work(odometer, images[:26], stamps[:26])
+        return per_frame(lambda: work(odometer, images[26:], stamps[26:]), len(images) - 26)[0]
+
+    def in_flow_calls(self, timed):
+        before, milliseconds, after = self.flow_call(), timed(), self.flow_call()
+        return 2 * milliseconds / (before + after)
 
     def flow_call(self):
         dis, pairs = (
@@ -128,6 +158,21 @@ def measure(bench, config, rounds):
     )
 
 
+def measure_savings(bench, rounds):
+    cases = [
+        ("the pose alone, on one core", lambda: bench.pose_alone(0), POSE_ALONE),
+        ("  with metres from the camera's height", lambda: bench.pose_alone(bench.height), None),
+        ("`default` while the camera stands", bench.standing, STANDING),
+    ]
+    print("wall time per frame, in flow calls")
+    return judge(
+        [
+            (name, np.median([bench.in_flow_calls(timed) for _ in range(rounds)]), limit)
+            for name, timed, limit in cases
+        ]
+    )
+
+
 def measure_growth(bench):
     most = bench.camera.width * bench.camera.height
     sizes = [Settings(working_pixels=pixels) for pixels in (max(most // 10, 4000), most)]
@@ -159,7 +204,11 @@ def main():
         bench = Bench(
             drive.camera, zip(drive.times, map(drive.image, range(len(drive)))), drive.mounting[2, 3]
         )
-    met = [*(measure(bench, config, options.rounds) for config in TARGETS), measure_growth(bench)]
+    met = [
+        *(measure(bench, config, options.rounds) for config in TARGETS),
+        measure_savings(bench, options.rounds),
+        measure_growth(bench),
+    ]
     return 0 if all(met) else 1
 
 

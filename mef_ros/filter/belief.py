@@ -10,7 +10,7 @@ disparity follows the motion. All tangents are left-trivialised: the truth is x 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -61,19 +61,25 @@ class Disparities:
 
     d: np.ndarray  # inverse depth in the newest camera, in (0, 1)
     p: np.ndarray
-    K: np.ndarray  # a plane of d's shape for each row of the motion's P
+    K: (
+        np.ndarray
+    )  # a plane of d's shape for each row of the motion's P, or none if the motion counts as known
 
     @classmethod
-    def unknown(cls, shape: tuple[int, ...]) -> Disparities:
-        K = np.zeros((KINEMATICS, *shape), np.float32)
+    def unknown(cls, shape: tuple[int, ...], rows: int = KINEMATICS) -> Disparities:
+        K = np.zeros((rows, *shape), np.float32)
         return cls(np.full(shape, TYPICAL, np.float32), np.full(shape, UNKNOWN, np.float32), K)
+
+    def with_planes(self) -> Disparities:
+        """With a K, be it zero."""
+        return self if len(self.K) else replace(self, K=np.zeros((KINEMATICS, *self.d.shape), np.float32))
 
     def __getitem__(self, which: np.ndarray) -> Disparities:
         """Some pixels of a list."""
         return Disparities(self.d[which], self.p[which], self.K[:, which])
 
     def regauged(self, factor: float) -> Disparities:
-        K = native.mix(np.diag(1 / _per_unit(len(self.K), factor)), self.K)
+        K = native.mix(np.diag(1 / _per_unit(len(self.K), factor)), self.K) if len(self.K) else self.K
         return Disparities(group.clip(self.d * factor), self.p, K)
 
     def shift(self, step: np.ndarray) -> np.ndarray:
@@ -92,8 +98,8 @@ class Belief:
 
     def sigma(self) -> np.ndarray:
         """The standard deviation of each disparity."""
-        variance = self.pixels.p + self.pixels.shared_variance(self.motion.P)
-        return group.slope(self.pixels.d) * np.sqrt(variance)
+        shared = self.pixels.shared_variance(self.motion.P) if len(self.pixels.K) else 0
+        return group.slope(self.pixels.d) * np.sqrt(self.pixels.p + shared)
 
 
 def _per_unit(rows: int, factor: float) -> np.ndarray:

@@ -71,7 +71,8 @@ class Frame:
     def fine_texture(self) -> np.ndarray:
         """At twice the size, so that a search needs no interpolation. Also 0 on its border."""
         fine = cv2.resize(self._contrast, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
-        fine *= cv2.resize(self.usable.view(np.uint8), None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST)
+        if not self.usable.all():
+            fine *= cv2.resize(self.usable.view(np.uint8), None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST)
         fine[[0, -1]] = fine[:, [0, -1]] = 0
         return fine
 

@@ -33,7 +33,7 @@ def observe_match(
     reach = dot(at.parallax, at.parallax) + 1e-12
     spread = 1 / (match.information + 1e-3) + (BEST_SHARE * match.d) ** 2
     variance = reach * spread + (BEST_PIXELS / grid.focal) ** 2
-    weight = match.trust * frame.usable / variance * reach / (reach + _near_epipole(E, settings))
+    weight = match.trust * frame.usable / variance * reach / (reach + near_epipole(E, settings))
     # Where nothing can be measured, the search has filled in from the neighbours.
     weight += 1 / ((FILLED * match.d) ** 2 * (reach + 1e-8))
     return Observation(grid.rays, at.h, weight), replace(match, information=weight * reach)
@@ -46,7 +46,7 @@ def observe_flow(
     y, at = grid.normalise(flow.where), Projection(grid.rays, E, guess)
     reach = dot(at.parallax, at.parallax) + 1e-12
     trust, variance = flow.trust * grid.contains(flow.where), (settings.flow_noise / grid.focal) ** 2
-    weight = trust * frame.usable / variance * reach / (reach + _near_epipole(E, settings))
+    weight = trust * frame.usable / variance * reach / (reach + near_epipole(E, settings))
     d = group.clip(at.d + dot(at.parallax, y - at.h) / reach)
     textured = given or cv2.blur(cv2.absdiff(frame.texture, 128), (5, 5)) > 0.4 * CONTRAST
     match = Match(d, weight * reach, trust, np.zeros_like(trust), (trust > 0.5) & textured)
@@ -56,18 +56,26 @@ def observe_flow(
 def fuse(
     prior: Belief, motion: Motion, observation: Observation, match: Match, settings: Settings
 ) -> Disparities:
-    noise = match.trust * (settings.disparity_noise / 4) ** 2  # R: less where the flow is not trusted
+    noise = match.trust * drift(settings)  # R: less where the flow is not trusted
     left = np.zeros_like(noise)
     if settings.doubt:
         gap, conflict = doubt.disagreement(prior.pixels, match.d, match.information)
         noise += gap
         left = match.trust * conflict + doubt.at_edges(match.d) + doubt.of_mismatch(match.mismatch)
-    phi = Charbonnier(max(settings.beta, LEAST_BETA), settings.nu)
-    corrector = Corrector(phi, full_hessian=settings.hessian == "full")
-    prior = Belief(prior.motion, doubt.widened(prior.pixels, noise))
+    corrector = Corrector(energy(settings), full_hessian=settings.hessian == "full")
+    prior = Belief(prior.motion, doubt.widened(prior.pixels, noise).with_planes())
     return doubt.widened(corrector.given_quickly(motion, prior, observation), left)
 
 
-def _near_epipole(E: np.ndarray, settings: Settings) -> float:
+def energy(settings: Settings) -> Charbonnier:
+    return Charbonnier(max(settings.beta, LEAST_BETA), settings.nu)
+
+
+def drift(settings: Settings) -> float:
+    """The variance that a disparity's tangent gains from one reference to the next."""
+    return (settings.disparity_noise / 4) ** 2
+
+
+def near_epipole(E: np.ndarray, settings: Settings) -> float:
     """The ‖∂h/∂d‖² at which flow has half its weight."""
     return settings.epipole_radius**2 * float(E[:3, 3] @ E[:3, 3])

@@ -61,7 +61,7 @@ def correct_motion(
     rays = grid.rays.reshape(3, -1)[:, index].astype(float)
     observation = Observation(rays, grid.normalise(found), weight * grid.focal**2)[good]
 
-    old, there = reference.belief.pixels, grid.nearest(found[:, good])
+    old, there = reference.belief.pixels.with_planes(), grid.nearest(found[:, good])
     d = group.clip(grid.sample(old.d, found[:, good]).astype(float))
     pixels = Disparities(
         d, old.p.take(there).astype(float) + DRIFT, old.K.reshape(KINEMATICS, -1)[:, there].astype(float)

@@ -10,17 +10,17 @@ import numpy as np
 
 from mef_ros.filter import disparity_group as group
 from mef_ros.filter import doubt, se3
-from mef_ros.filter.belief import KINEMATICS, TYPICAL, Belief, Disparities, Motion
+from mef_ros.filter.belief import TYPICAL, Belief, Disparities, Motion
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.observation import Projection
 from mef_ros.filter.optics import displacement
 from mef_ros.filter.prediction import Prediction
-from mef_ros.filter.propagation import propagate, warp
+from mef_ros.filter.propagation import propagate
 from mef_ros.filter.small import block_diagonal
 from mef_ros.filter.window import NOW
 from mef_ros.frontend.flow import DenseFlow, Flow
 from mef_ros.frontend.frame import Frame
-from mef_ros.mapping import fusion, joint
+from mef_ros.mapping import fusion, joint, quickly
 from mef_ros.mapping.filling import filled
 from mef_ros.mapping.plane import Ground
 from mef_ros.mapping.search import EpipolarSearch, Match
@@ -69,7 +69,7 @@ class Reference:
 
 class Mapper:
     def __init__(self, grid: Grid, fine: bool, cores: Cores) -> None:
-        self._grid, self._cores, self._flow = grid, cores, DenseFlow(grid)
+        self._grid, self._flow = grid, DenseFlow(grid)
         self._sweeper = Sweeper(grid.shape, fine, cores)
         self._references: WeakKeyDictionary[Segment, Reference] = WeakKeyDictionary()
 
@@ -137,21 +137,25 @@ class Mapper:
         self, pair: _Pair, flow: Flow | None, given: bool, settings: Settings
     ) -> tuple[Disparities, Match]:
         grid, E, frame = self._grid, pair.motion.E, pair.frame
-        prior, search = self._cores.both(pair.propagated, lambda: flow or pair.search())
+        prior = pair.propagated()
         if not settings.memory:
-            prior = replace(prior, pixels=Disparities.unknown(grid.shape))
-        if isinstance(search, Flow):
-            ideal, guess = Flow(search.where - pair.offsets(), search.trust), grid.resample(pair.guess)
+            prior = replace(prior, pixels=Disparities.unknown(grid.shape, len(prior.pixels.K)))
+        if flow:
+            ideal, guess = Flow(flow.where - pair.offsets(), flow.trust), grid.resample(pair.guess)
             observation, match = fusion.observe_flow(ideal, given, frame, E, guess, grid, settings)
             return fusion.fuse(prior, pair.motion, observation, match, settings), match
         ground, prices = (
             pair.old.ground and pair.old.ground.seen_from(E),
             Prices().smoothing(settings.smoothing),
         )
-        found = search.sweep(self._sweeper, pair.nearest(), ground, prices, prior.pixels)
-        observation, match = fusion.observe_match(found, frame, E, grid, settings)
-        pixels = fusion.fuse(prior, pair.motion, observation, match, settings)
-        return filled(pixels, found, frame, grid), match
+        found = pair.search().sweep(self._sweeper, pair.nearest(), ground, prices, prior.pixels)
+        if settings.carry_anchors and settings.hessian == "gauss_newton":
+            pixels = quickly.fuse(prior.pixels, found, frame, E, grid, settings)
+        else:
+            pixels = fusion.fuse(
+                prior, pair.motion, *fusion.observe_match(found, frame, E, grid, settings), settings
+            )
+        return filled(pixels, found, frame, grid), found
 
     def _renewal_due(self, pair: _Pair, located: Located, parallax: float, settings: Settings) -> bool:
         grid = self._grid.halved
@@ -186,7 +190,7 @@ class _Pair:
         newest = cv2.blur(coarse.resample(latest.belief.pixels.d), (3, 3))
         only_guess = latest is self.old or self.old.measured is None
         known = newest if only_guess else coarse.resample(self.old.belief.pixels.d)
-        self.guess = warp(known, coarse, E, newest)[0]  # the predicted disparities, at half size
+        self.guess = quickly.propagate(known, known, coarse, E, newest).d  # predicted, at half size
 
     def correct_jointly(self, flow: Flow, rough: bool, seconds: float, settings: Settings) -> None:
         prediction = joint.predict_motion(self.old, seconds, settings)
@@ -199,10 +203,13 @@ class _Pair:
     def propagated(self) -> Belief:
         old, grid = self.old.belief.pixels, self._grid
         if self._prediction:
-            return self._prediction.of(propagate(old, grid, self.motion.E, grid.resample(self.guess)))
+            return self._prediction.of(
+                propagate(old.with_planes(), grid, self.motion.E, grid.resample(self.guess))
+            )
         # The window has already weighed the old motion against the new one, so K has nothing to carry over.
-        moved = propagate(replace(old, K=old.K[:0]), grid, self.motion.E, grid.resample(self.guess))
-        return Belief(self.motion, replace(moved, K=np.zeros((KINEMATICS, *grid.shape), np.float32)))
+        return Belief(
+            self.motion, quickly.propagate(old.d, old.p, grid, self.motion.E, grid.resample(self.guess))
+        )
 
     def kept(self, flow: Flow | None, settings: Settings) -> tuple[Disparities, np.ndarray | None]:
         """The map of a frame without parallax, and its mismatch: somebody may have walked in front of us."""
@@ -218,7 +225,8 @@ class _Pair:
     def nearest(self) -> float:
         fix = self._fix
         d = fix.window.seen_from(fix.pose)[1][fix.inliers] * self.old.unit
-        return float(np.clip(HEADROOM * np.percentile(d, 98), TYPICAL, group.LIMITS[1]))
+        near = np.interp(0.98 * (len(d) - 1), np.arange(len(d)), np.sort(d))
+        return min(max(HEADROOM * float(near), TYPICAL), group.LIMITS[1])
 
     def offsets(self) -> np.ndarray:
         """The flow that the optics add, in pixels. It is so smooth that an eighth of the size will do."""

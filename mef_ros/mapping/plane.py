@@ -83,7 +83,7 @@ class Samples:
         if np.count_nonzero(ahead & self.measured) < 20:
             return None
         tolerance = np.hypot(self.sigma, ROUGHNESS)
-        n, sigma = _fit(self.rays[:, ahead], self.d[ahead], tolerance[ahead], down, self.travel)
+        n, sigma = _fit(self.rays.compress(ahead, 1), self.d[ahead], tolerance[ahead], down, self.travel)
         ratio = self.d / np.maximum(n @ self.rays, 1e-4)
         on, sure = np.abs(ratio - 1) < 2 * tolerance, self.measured & (self.sigma < LOOSEST)
         agreeing, share = on[ahead].mean(), (on & sure)[lane].mean()
@@ -112,13 +112,14 @@ def _fit(
     """A robust n, and the standard deviation of its length as a share."""
     side = cross(down, travel)
     n = down * _lowest_level(d / (down @ rays))
+    tilt = np.outer(travel, travel) / PITCH_SIGMA**2 + np.outer(side, side) / ROLL_SIGMA**2 + 1e-6 * np.eye(3)
     for slack in (4.5, 3, 1.5, 1.5, 1.5):
         J = rays / np.maximum(n @ rays, 1e-4)
         ratio = d * J[2]
         weight = INDEPENDENT / len(d) / (tolerance * (1 + ((ratio - 1) / (slack * tolerance)) ** 2)) ** 2
-        tilt = np.outer(travel, travel) / PITCH_SIGMA**2 + np.outer(side, side) / ROLL_SIGMA**2
-        Z = (J * weight) @ J.T + (tilt + 1e-6 * np.eye(3)) / (n @ n)
-        n = np.linalg.solve(Z, (J * weight) @ ratio)
+        weighted = J * weight
+        Z = weighted @ J.T + tilt / (n @ n)
+        n = np.linalg.solve(Z, weighted @ ratio)
     return n, float(np.sqrt(n @ np.linalg.solve(Z, n)) / (n @ n))
 
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import cv2
 import numpy as np
-from scipy.ndimage import median_filter
 
 from mef_ros.filter.grid import Grid
 from mef_ros.mapping.columns import AGREE, FRINGE, ON_GROUND, STEEPEST, Columns, Strips, upright
 from mef_ros.mapping.plane import AROUND, FARTHEST
+from mef_ros.native.columns import summits
 
 OTHER = 1.25  # the factor between two disparities that are not the same surface
 BODY = np.linspace(0.1, 0.6, 8)[:, None]  # where a thing is probed, from its foot to the horizon
@@ -54,13 +54,13 @@ class _Things:
     def __init__(self, columns: Columns) -> None:
         self._columns = columns
         votes = (columns.ground.view(np.int8) + 2 * columns.level.view(np.int8) - 1) * columns.near
-        feet = _smoothed(np.maximum(_summit(votes) - 1, 0))
+        feet = _smoothed(np.maximum(summits(votes) - 1, 0))
         u, horizon = np.arange(len(feet)), np.clip(columns.horizon, 0, feet)
         rows = np.rint(feet - BODY * (feet - horizon)).astype(int)
         q, sure = columns.q[rows, u], columns.sure[rows, u]
         at_foot, self._grounded = columns.footing(feet, u)
         self._at_foot = at_foot
-        self._own = own = np.median(q, axis=0)
+        self._own = own = np.sort(q.T)[:, len(BODY) // 2 - 1 : len(BODY) // 2 + 1].mean(1)
 
         level = columns.floor[rows, u] + at_foot - columns.floor[feet, u]
         off = (q * OTHER < level) | (q > OTHER * level)
@@ -73,13 +73,13 @@ class _Things:
         # What has no disparity of its own is known to reach the horizon, and no further.
         tops, (which,) = np.rint(horizon).astype(int), np.nonzero(measured)
         votes = 2 * (np.abs(columns.q[:, which] - own[which]) < ON_GROUND * own[which]).view(np.int8) - 1
-        tops[which] = _summit(votes * (np.arange(len(votes))[:, None] <= rows[0, which]))
+        tops[which] = summits(votes * (np.arange(len(votes))[:, None] <= rows[0, which]))
         self._strips = Strips(u, np.minimum(_smoothed(tops), feet), feet)
 
     def moving(self) -> Strips:
         """One that goes our way seems to reach beneath the ground. One that crosses stays unknown."""
-        taken = (self._receding | self._persons()).view(np.uint8)
-        wide = _smoothed(taken, max(round(NARROWEST * self._columns.focal), 3)).view(bool)
+        taken, reach = self._receding | self._persons(), max(round(NARROWEST * self._columns.focal), 3)
+        wide = np.convolve(np.pad(taken, reach, "edge"), np.ones(2 * reach + 1), "valid") > reach
         return self._strips[wide & self._grounded]
 
     def _persons(self) -> np.ndarray:
@@ -105,10 +105,9 @@ def _plain(columns: Columns) -> Strips:
     allowed = STEP + cv2.min(cv2.absdiff(middle, left), cv2.absdiff(middle, right))[1:-1] // 3
     edge = cv2.absdiff(middle[2:], middle[:-2]) > allowed
 
-    u, rows = np.arange(edge.shape[1]), np.arange(len(edge))[:, None]
-    feet = (edge & (rows > columns.horizon)).argmax(0)
-    above = edge & (rows <= columns.horizon)
-    tops = (len(edge) - 1 - above[::-1].argmax(0)) * above.any(0)
+    u, rows = np.arange(edge.shape[1]), np.arange(len(edge), dtype=np.int16)[:, None]
+    below = edge & (rows > columns.horizon)
+    feet, tops = below.argmax(0), ((edge ^ below) * rows).max(0).astype(int)
     tall = tops < columns.horizon - np.maximum(ON_GROUND * (feet - columns.horizon), FRINGE)
     at_foot, grounded = columns.footing(feet, u)
     probes = np.rint(feet - 1.5 * BODY * (feet - tops)).astype(int)
@@ -119,10 +118,7 @@ def _plain(columns: Columns) -> Strips:
     return Strips(u, tops, feet)[tall & same & grounded & ~refuted]
 
 
-def _summit(votes: np.ndarray) -> np.ndarray:
-    """The row of each column at which the votes, added up from the bottom, are highest."""
-    return len(votes) - 1 - np.cumsum(votes[::-1], axis=0, dtype=np.int16).argmax(0)
-
-
 def _smoothed(values: np.ndarray, reach: int = FRINGE) -> np.ndarray:
-    return median_filter(values, 2 * reach + 1, mode="nearest")
+    """A running median."""
+    around = np.arange(len(values))[:, None] + np.arange(-reach, reach + 1)
+    return np.sort(values.astype(np.int32).take(around, mode="clip"))[:, reach].astype(values.dtype)

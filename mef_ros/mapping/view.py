@@ -29,7 +29,7 @@ class View:
     @classmethod
     def unknown(cls, frame: Frame, typical: float) -> View:
         motion = Motion(np.eye(4), np.zeros(6), np.eye(KINEMATICS))
-        return cls(frame, Belief(motion, Disparities.unknown(frame.grey.shape)), TYPICAL / typical)
+        return cls(frame, Belief(motion, Disparities.unknown(frame.grey.shape, 0)), TYPICAL / typical)
 
     def regauged(self, factor: float) -> View:
         """The same in a unit of length that is `factor` times as long."""

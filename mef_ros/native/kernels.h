@@ -6,8 +6,9 @@
 #include <string.h>
 
 /* One build serves every x86 processor: the loader picks the widest variant that it can run. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
-#define KERNEL __attribute__((target_clones("arch=x86-64-v3", "default"), flatten))
+#ifdef KERNEL /* given by the build */
+#elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#define KERNEL __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"), flatten))
 #elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
 #define KERNEL __attribute__((target_clones("avx2", "default"), flatten))
 #else
@@ -18,12 +19,18 @@
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 #define CLAMP(a, low, high) MIN(MAX(a, low), high)
 
+static inline float between(float x, float low, float high) {
+    x = MAX(x, low);
+    return MIN(x, high);
+}
+
 #ifdef __x86_64__
 #define LANES 8
 #else
 #define LANES 4 /* NEON's width: a wider vector would be kept in memory */
 #endif
 typedef float vec __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+typedef float four __attribute__((vector_size(16), aligned(4), may_alias));
 
 /* libm's would keep the loops from being vectorised. Both are good to about 1e-6. */
 static inline float exponential(float x) {

@@ -50,7 +50,9 @@ class Sweeper:
         leanings = np.zeros((3, *favoured.shape), np.uint8)
         leanings[0], leanings[1:] = favoured, 0 if past is None else past
         terms = floats(d), leanings, prices.cap, prices.unseen, prices.lean
-        call("sweep_costs", *self._sizes, *pair.arguments(), *terms, self._phases, self._scratch[0], self.costs)
+        call(
+            "sweep_costs", *self._sizes, *pair.arguments(), *terms, self._phases, self._scratch[0], self.costs
+        )
 
     def choose(self, grey: np.ndarray, prices: Prices) -> np.ndarray:
         """Three planes: each pixel's best label along four paths, its lead over the next best, its cost."""

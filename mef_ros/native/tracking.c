@@ -10,7 +10,6 @@
 #define HALF ((SIDE - 1) / 2.f)
 #define EACH(i) _Pragma("GCC unroll 2") for (int i = 0; i < AREA / LANES; i++)
 
-typedef float four __attribute__((vector_size(16), aligned(4), may_alias));
 typedef struct {
     const uint8_t *pixels;
     ptrdiff_t width, height;

@@ -18,6 +18,7 @@ SIGMA = 0.03  # as a share: roads are not planes, and vehicles pitch
 NEARER = 1.5  # by this factor, a plane on another side is as likely to be the ground
 TURNED = 0.3  # radians of turning that show the vertical
 MIRRORED = 0.6  # the correlation of a floor with what is above it
+SHARES = np.geomspace(0.15, 1, 60, dtype=np.float32)[:, None]
 RAISED = 0.09  # the share of its surroundings that lie beneath a plane which is not the ground
 CONFIRMED = 3  # planes that had no rival, after which none is looked for
 
@@ -95,11 +96,11 @@ def _mirrored(ground: Ground, samples: Samples, grey: np.ndarray, grid: Grid) ->
     """A mirror shows the ceiling as a plane beneath the floor, with the ceiling's own texture."""
     down = ground.n * ground.height
     rays = samples.rays[:, samples.lane(down) & samples.measured][:, ::2]
-    image = grey.astype(np.float32)
-    detail = cv2.blur(image, (3, 3)) - cv2.blur(image, (15, 15))
+    rays, down = rays.astype(np.float32), down.astype(np.float32)
+    detail = cv2.boxFilter(grey, cv2.CV_32F, (3, 3)) - cv2.boxFilter(grey, cv2.CV_32F, (15, 15))
     below = grid.sample(detail, grid.to_pixels(rays))
     # The ceiling is nearer than its image, by a share that is not known.
-    above = rays[:, None] - down[:, None, None] * (down @ rays) * (1 + np.geomspace(0.15, 1, 60)[:, None])
+    above = rays[:, None] - down[:, None, None] * ((down @ rays) * (1 + SHARES))
     where = grid.to_pixels(above / np.maximum(above[2], 0.05))
     seen = grid.contains(where)
     a, b = below * seen, grid.sample(detail, where) * seen
