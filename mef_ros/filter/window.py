@@ -2,7 +2,7 @@
 
 An anchor is the point origin + ray / d, and each of its views is an observation y = π(R z̄ + d·w) + ε.
 Z is still an arrow, with a wider head, so the correction is again a Schur complement and a back-substitution.
-The views are kept, and so every correction may linearise them anew. The loops are in native/window.c.
+The views are kept, and so every correction may linearise them anew. The loops are in native/.
 """
 
 from __future__ import annotations
@@ -119,11 +119,16 @@ class Correction:
 
 
 def correct(
-    start: Window, prior: Prior, phi: Charbonnier, iterations: int, converged: float = 1.0
+    start: Window,
+    prior: Prior,
+    phi: Charbonnier,
+    iterations: int,
+    converged: float = 1.0,
+    at_once: float = 0.0,
 ) -> Correction:
     """Minimise the energy. `converged` is the squared length of a last step, in standard deviations.
 
-    Z is that of the last step's start.
+    The first step is the last if it is shorter than `at_once`. Z is that of the last step's start.
     """
     window = start.copy()
     for done in range(max(iterations, 1)):
@@ -135,7 +140,7 @@ def correct(
         window.move(prior.frames, step)
         window.optics[:] += step[-OPTICS:]
         move_anchors(window, coupling @ np.append(-step, 1))
-        if done and step @ Z @ step < converged:
+        if step @ Z @ step < (converged if done else at_once):
             break
     offset = prior.offset(window)
     return Correction(window, Z, _linearise_anchors(window, phi)[1] + float(offset @ prior.Z @ offset) / 2)
@@ -148,20 +153,17 @@ def correct_newest(
 
     There is one iteration for each of `widths`, a factor on ν. Returns Z, and the pulls for `move_anchors`.
     """
-    pulls, prior_Z = np.zeros((len(window.anchors), 3)), prior.Z[:FRAME, :FRAME]
-    pose, rate = window.poses[NOW], window.rates[NOW]
-
-    def linearise(width: float) -> np.ndarray:
-        total, constants = np.zeros((FRAME, WIDE)), _constants(window, phi, width)
-        call("linearise_newest", len(pulls), window.anchors, pose, rate, constants, pulls, total)
-        return total
-
-    total = linearise(1)  # only to bring the anchors to where this frame shows them
-    for width in widths:
-        total = linearise(width)
-        descent = total[:, FRAME + OPTICS] - prior_Z @ prior.offset(window)[:FRAME]
-        window.move(prior.frames, _solved(prior_Z + total[:, :FRAME], descent))
-    return prior_Z + linearise(1)[:, :FRAME], pulls
+    pulls, Z, solved = (
+        np.zeros((len(window.anchors), 3)),
+        prior.Z[:FRAME, :FRAME].copy(),
+        np.zeros(1, np.int32),
+    )
+    state = window.anchors, window.poses[NOW], window.rates[NOW], _constants(window, phi)
+    steps = len(widths), np.array(widths, float)
+    call("correct_newest", len(pulls), *state, doubles(prior.poses), *steps, pulls, Z, solved)
+    if not solved[0]:
+        raise np.linalg.LinAlgError("Z is not positive definite")
+    return Z, pulls
 
 
 def move_anchors(window: Window, pulls: np.ndarray) -> None:
@@ -191,8 +193,8 @@ def _by_frame(tangent: np.ndarray) -> np.ndarray:
     return tangent[:-OPTICS].reshape(-1, FRAME)
 
 
-def _constants(window: Window, phi: Charbonnier, width: float = 1.0) -> np.ndarray:
-    return np.array([*window.optics, phi.beta, width * phi.nu, MIN_DEPTH_RATIO])
+def _constants(window: Window, phi: Charbonnier) -> np.ndarray:
+    return np.array([*window.optics, phi.beta, phi.nu, MIN_DEPTH_RATIO])
 
 
 def _linearise(

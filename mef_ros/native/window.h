@@ -32,6 +32,11 @@ typedef struct {
     double r[2], J[2][WIDE], A[2][3];
 } Residual;
 
+/* In se3.c. */
+void move_poses(int count, const ptrdiff_t *frames, int stride, const double *steps, double *poses);
+void pose_offsets(int count, const ptrdiff_t *frames, int stride, const double *starts, const double *poses,
+                  double *steps);
+
 /* Two unit vectors across a ray, along which it is corrected. */
 static inline void across(const double *r, double e[2][3]) {
     double sign = r[2] < 0 ? -1 : 1, a = -1 / (sign + r[2]), b = r[0] * r[1] * a;

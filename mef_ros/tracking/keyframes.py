@@ -20,6 +20,7 @@ from mef_ros.tracking.locator import FEWEST, GATE, Fix
 from mef_ros.tracking.motion_model import HELD
 
 WINDOW = 7  # keyframes that may still move
+SETTLED = 2.0  # the squared length of a correction, in standard deviations, that needs no second step
 PARALLAX = 0.07  # radians, of the nearer anchors, from one keyframe to the next
 KEPT = 0.7  # the share of the last keyframe's anchors below which the next is due
 GAUGE = 0.5  # the share by which a known d may move in one correction; all of them together hold the unit
@@ -56,7 +57,9 @@ def adjust(
     ids = recent[np.count_nonzero(seen_in[recent] != UNSEEN, axis=1) > 1]
     prior = keyframe_prior(local_map, frames, local_map.window.poses, optics, travels)
     prior = tie.added_to(prior, local_map.window) if tie else prior
-    result = correct(local_map.window.of(ids), prior, Charbonnier(settings.beta, settings.nu), 2)
+    result = correct(
+        local_map.window.of(ids), prior, Charbonnier(settings.beta, settings.nu), 2, at_once=SETTLED
+    )
     anchors = result.window.anchors
 
     views = anchors["views"]

@@ -1,0 +1,85 @@
+/* The correction of the newest frame alone, against anchors that stand for all keyframes. */
+#include "window.h"
+
+/* [H, -G] of the newest frame alone, where L stands for all earlier views of an anchor. The misfit is that of
+ * the innovation. `pulls` is where each anchor is linearised, as in move_anchors, and is improved. */
+static inline void linearise(int count, Anchor *anchors, const double *pose, const double *rate,
+                             const Constants *c, double *pulls, double *sum) {
+    for (Anchor *anchor = anchors; anchor < anchors + count; anchor++, pulls += 3) {
+        View *view = anchor->views;
+        const double *L = anchor->L;
+        const float *W = view->weight;
+        double e[2][3], step[3], B[2][3], QJ[2][WIDE], energy = 0;
+        Point x = anchor->x;
+        Residual h;
+        across(x.ray, e);
+        move(&x, L, e, pulls, step);
+        view->misfit = BEHIND;
+        if (!project(&x, e, view, pose, rate, c, &h)) {
+            memset(pulls, 0, sizeof step);
+            continue;
+        }
+        const double inverse[3] = {1 / L[0], 1 / L[2], 1 / L[5]}, floor = 1e-6 * (W[0] + W[2]) + 1e-9;
+        const double per_det = 1 / ((W[0] + floor) * (W[2] + floor) - (double)W[1] * W[1]);
+        double S[3] = {(W[2] + floor) * per_det, -W[1] * per_det, (W[0] + floor) * per_det};
+        for (int a = 0; a < 2; a++) {
+            const double *A = h.A[a];
+            h.r[a] += A[0] * step[0] + A[1] * step[1] + A[2] * step[2];
+            h.J[a][LOCAL] = h.r[a];
+            B[a][0] = A[0] * inverse[0], B[a][1] = (A[1] - L[1] * B[a][0]) * inverse[1];
+            B[a][2] = (A[2] - L[3] * B[a][0] - L[4] * B[a][1]) * inverse[2];
+        }
+        for (int k = 0; k < 3; k++)
+            S[0] += B[0][k] * B[0][k], S[1] += B[0][k] * B[1][k], S[2] += B[1][k] * B[1][k];
+        const double scale = 1 / (S[0] * S[2] - S[1] * S[1]);
+        double Q[3] = {S[2] * scale, -S[1] * scale, S[0] * scale};
+        const double u = Q[0] * h.r[0] + Q[1] * h.r[1], v = Q[1] * h.r[0] + Q[2] * h.r[1];
+        for (int k = 0; k < 3; k++) pulls[k] = B[0][k] * u + B[1][k] * v;
+        /* What would lie beyond infinity is left as a residual. */
+        const double beyond = MIN(pulls[2] * inverse[2] + anchor->x.d, 0), ax = h.A[0][2] * beyond,
+                     ay = h.A[1][2] * beyond;
+        const double left = (W[0] * ax * ax + 2 * W[1] * ax * ay + W[2] * ay * ay) / 2;
+        view->misfit = MIN((u * h.r[0] + v * h.r[1] + left) / 2, BEHIND);
+        const double slope = charbonnier(view->misfit, c, &energy);
+        for (int k = 0; k < 3; k++) Q[k] *= slope;
+        accumulate(&h, Q, 0, FRAME, QJ, sum);
+    }
+}
+
+/* Solves Z·x = b in place of b, by Gaussian elimination. Returns whether Z is positive definite. */
+static inline int solve(double Z[FRAME][FRAME], double *b) {
+    for (int k = 0; k < FRAME; k++) {
+        if (!(Z[k][k] > 0)) return 0;
+        for (int row = 0; row < FRAME; row++) {
+            const double share = row == k ? 0 : Z[row][k] / Z[k][k];
+            for (int column = k + 1; column < FRAME; column++) Z[row][column] -= share * Z[k][column];
+            b[row] -= share * b[k];
+        }
+    }
+    for (int k = 0; k < FRAME; k++) b[k] /= Z[k][k];
+    return 1;
+}
+
+/* A step for each of `widths`, which are factors on ν. Z comes as the prior's, and leaves with H added.
+ * A pass before the steps brings the anchors to where this frame shows them; one after gives the misfits. */
+KERNEL void correct_newest(int count, Anchor *anchors, double *pose, double *rate, const Constants *constants,
+                           const double *prior_pose, int steps, const double *widths, double *pulls,
+                           double prior_Z[FRAME][FRAME], int32_t *solved) {
+    for (int pass = -1; pass <= steps; pass++) {
+        Constants c = *constants;
+        double sum[FRAME][WIDE] = {{0}}, Z[FRAME][FRAME], offset[FRAME], step[FRAME];
+        c.nu *= pass < 0 || pass == steps ? 1 : widths[pass];
+        linearise(count, anchors, pose, rate, &c, pulls, sum[0]);
+        if (pass < 0) continue;
+        pose_offsets(1, (ptrdiff_t[]){0}, FRAME, prior_pose, pose, offset);
+        memcpy(offset + 6, rate + 6, 3 * sizeof(double));
+        for (int i = 0; i < FRAME; i++) {
+            step[i] = sum[i][LOCAL];
+            for (int k = 0; k < FRAME; k++) Z[i][k] = prior_Z[i][k] + sum[i][k], step[i] -= prior_Z[i][k] * offset[k];
+        }
+        if (pass == steps) memcpy(prior_Z, Z, sizeof Z), *solved = 1;
+        if (pass == steps || !solve(Z, step)) return;
+        move_poses(1, (ptrdiff_t[]){0}, FRAME, step, pose);
+        for (int k = 6; k < FRAME; k++) rate[k] += step[k];
+    }
+}
