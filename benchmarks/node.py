@@ -1,41 +1,68 @@
 """Does the node keep up? Feeds it over DDS at the camera's own rate, with every output subscribed.
 
-Without a SEQUENCE it drives the rendered street twice: in grey at KITTI's size and 10 Hz on `default`,
-and in colour at 640x480 and 30 Hz on `fast`. Exits 1 if a target is missed.
+Without a SEQUENCE it drives the rendered street three times: in grey at KITTI's size and 10 Hz on `default`,
+in grey at 752x480 and 30 Hz with an IMU on `default`, and in colour at 640x480 and 30 Hz on `fast`.
+The unit is the flow call of speed.py. Exits 1 if a target is missed.
 """
 
 import argparse
 import itertools
 import re
 import sys
+import tempfile
 import time
+from collections import deque
+from dataclasses import asdict
+from pathlib import Path
 
 import cv2
 import numpy as np
+from geometry_msgs.msg import Vector3
 from rig import listening_robot, megabytes
+from sensor_msgs.msg import Imu
+from speed import Bench
 from verdicts import judge
 
 from mef_ros import Camera
+from mef_ros.allocator import keep_freed_memory
+from mef_ros.products.outputs import TOPICS
 from mef_ros.recording import open_recording
-from mef_ros.simulation import street
+from mef_ros.ros.conversions import MESSAGES
+from mef_ros.sensors.imu_calibration import write_figures
+from mef_ros.simulation import IMU, imu_samples, street
 
 WINDOW = 100  # frames that the node's diagnostics average over
 
 
-def measure(
-    title: str, camera: Camera, frames: list[tuple[float, np.ndarray]], config: str, height: float
-) -> bool:
+def imu_message(stamp, row):
+    turn, force = (Vector3(x=x, y=y, z=z) for x, y, z in row[1:].reshape(2, 3).tolist())
+    return Imu(header=MESSAGES.header(stamp, "imu"), angular_velocity=turn, linear_acceleration=force)
+
+
+def measure(title, camera, frames, config, height, samples=()):
+    """`samples` are rows of an IMU like the simulation's."""
+    flow_call, samples = Bench(camera, frames[:16], height).flow_call, deque(samples)
+    unit = flow_call()
     rate = (len(frames) - 1) / (frames[-1][0] - frames[0][0])
     print(
         f"{title}: {len(frames)} frames of {camera.width}x{camera.height} at {rate:.0f} Hz, config {config}"
     )
-    with listening_robot() as robot:
+    with listening_robot() as robot, tempfile.TemporaryDirectory() as folder:
+        write_figures(asdict(IMU), imu_file := Path(folder, "imu.yaml"))
         launched = time.time()
-        robot.start(config=config, camera_height=height).connected().calibrate(camera)
+        robot.start(config=config, camera_height=height, imu_file=imu_file).connected().calibrate(camera)
+        if samples:
+            robot.publisher("imu", Imu)
         ready = float(re.findall(r"\[(\d+\.\d+)\].*ready for images", robot.log)[0])
         robot.step(frames[0][1], 10**9)
         offset = time.monotonic() - frames[0][0]
         for stamp, image in frames[1:]:
+            while samples and samples[0][0] <= stamp:
+                row = samples.popleft()
+                time.sleep(max(row[0] + offset - time.monotonic(), 0))
+                robot.publish("imu", imu_message(10**9 + round(1e9 * (row[0] - frames[0][0])), row))
+            for _ in TOPICS:
+                robot.spin(0)
             while (wait := stamp + offset - time.monotonic()) > 0:
                 robot.spin(wait)
             nanoseconds = 10**9 + round(1e9 * (stamp - frames[0][0]))
@@ -49,27 +76,32 @@ def measure(
             np.array([float(report[f"{name} (ms)"]) for report in reports])
             for name in ("frame time", "publishing time", "latency, 95th percentile")
         )
+        unit = (unit + flow_call()) / 2
         return judge(
             [
                 ("frames dropped, by DDS or by the node", len(frames) - len(robot.heard["~/odom"]), 0),
                 ("mean frame time, outputs included, ms", frame.mean(), None),
                 ("95th percentile from arrival to tf, ms", latency.mean(), None),
-                ("  over the mean frame time", latency.mean() / frame.mean(), 1.5),
+                ("  in flow calls", latency.mean() / unit, 0.35),
                 ("building and publishing all outputs, ms", publishing.mean(), None),
                 ("  in % of a frame", 100 * publishing.mean() / frame.mean(), 15),
+                ("a flow call, ms", unit, None),
                 ("peak resident memory, MB", megabytes(robot, "VmHWM"), 300),
                 ("from launch to ready for images, s", ready - launched, 2),
             ]
         )
 
 
-def on_the_street(count: int, width: int, height: int, rate: float, config: str, grey: bool) -> bool:
+def on_the_street(
+    count: int, width: int, height: int, rate: float, config: str, grey: bool, imu: bool = False
+) -> bool:
     drive = street(count, Camera.from_fov(width, height, 80), rate=rate)
     images = (drive.image(index) for index in range(count))
     frames = zip(
         drive.times, (cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if grey else image for image in images)
     )
-    return measure("rendered street", drive.camera, list(frames), config, drive.mounting[2, 3])
+    title, samples = ("street with an IMU at 200 Hz", imu_samples(drive)) if imu else ("street", ())
+    return measure(f"rendered {title}", drive.camera, list(frames), config, drive.mounting[2, 3], samples)
 
 
 def main() -> int:
@@ -79,10 +111,16 @@ def main() -> int:
     parser.add_argument("--camera-height", type=float, default=0.0, help="for the sequence")
     parser.add_argument("--frames", type=int, default=300, help="at most; they are held in memory")
     options = parser.parse_args()
+    keep_freed_memory()
+    cv2.setNumThreads(1)
 
     if not options.sequence:
-        kitti = on_the_street(options.frames, 1241, 376, 10, "default", grey=True)
-        return 0 if on_the_street(options.frames, 640, 480, 30, "fast", grey=False) and kitti else 1
+        met = [
+            on_the_street(options.frames, 1241, 376, 10, "default", grey=True),
+            on_the_street(options.frames, 752, 480, 30, "default", grey=True, imu=True),
+            on_the_street(options.frames, 640, 480, 30, "fast", grey=False),
+        ]
+        return 0 if all(met) else 1
     recording = open_recording(options.sequence)
     frames = [(f.stamp, f.image) for f in itertools.islice(recording, options.frames) if f.image is not None]
     return (
