@@ -80,6 +80,7 @@ def measure(title, camera, frames, config, height, samples=()):
         return judge(
             [
                 ("frames dropped, by DDS or by the node", len(frames) - len(robot.heard["~/odom"]), 0),
+                ("frames that got a pose but no map", int(reports[-1]["maps skipped"]), 0),
                 ("mean frame time, outputs included, ms", frame.mean(), None),
                 ("95th percentile from arrival to tf, ms", latency.mean(), None),
                 ("  in flow calls", latency.mean() / unit, 0.35),

@@ -29,6 +29,7 @@ from mef_ros.mapping.movers import Movers
 from mef_ros.recording import open_recording
 from mef_ros.sensors.ground import GroundSensor
 from mef_ros.simulation import street
+from mef_ros.tracked import overlapped
 from mef_ros.tracking.segment import Segment
 
 TARGETS = {"default": (0.6, 0.85), "fast": (0.28, None)}  # wall and CPU time, in flow calls
@@ -39,7 +40,7 @@ STAGES = {
     "keyframes: correct the window, add anchors": (Segment, "update"),
     "the dense map": (Mapper, "update"),
     "find the ground": (GroundSensor, "look"),
-    "things on the ground": (Movers, "grounded"),
+    "things on the ground": (Movers, "maps"),
 }
 
 
@@ -51,14 +52,8 @@ def per_frame(work, frames):
 
 
 def work(odometer, images, stamps):
-    """As `mef run` does: each frame is tracked while the one before is mapped. All maps are waited for."""
-    last = odometer.track(images[0], stamps[0])
-    for image, stamp in zip(images[1:], stamps[1:]):
-        last.start_map()
-        tracked = odometer.track(image, stamp)
-        last.mapped()
-        last = tracked
-    last.mapped()
+    """As `mef run` does, with every map."""
+    collections.deque(overlapped(zip(images, stamps), lambda frame: odometer.track(*frame)), maxlen=0)
 
 
 class Bench:

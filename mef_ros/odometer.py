@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from numbers import Real
 from os import PathLike
 from types import EllipsisType
@@ -11,18 +10,14 @@ import cv2
 import numpy as np
 
 from mef_ros.config import load_settings
-from mef_ros.depth import Depth, Outcome
 from mef_ros.errors import InputError
 from mef_ros.estimate import Estimate, State
 from mef_ros.filter.belief import TYPICAL
-from mef_ros.filter.scale import Scale
-from mef_ros.frontend.flow import Flow
-from mef_ros.frontend.frame import Frame
 from mef_ros.frontend.intake import Intake
 from mef_ros.frontend.pattern import Pattern
-from mef_ros.mapping.mapper import Located
 from mef_ros.native.library import require_kernels
-from mef_ros.parallel import Cores, Task
+from mef_ros.parallel import Cores
+from mef_ros.schedule import Schedule
 from mef_ros.sensors.body import Body
 from mef_ros.sensors.imu_calibration import Imu
 from mef_ros.sensors.metres import Metres
@@ -60,7 +55,6 @@ class Odometer:
         self._cores = Cores(self.settings.threads)
         cv2.setNumThreads(1)  # its pool would fight ours for the same cores
         self._body = Body(None)
-        self._pending: Task[Outcome] | None = None
         self.set_imu(imu)
         self.set_mounting(mounting)
         self.reset()
@@ -101,9 +95,18 @@ class Odometer:
         return self.track(image, stamp, speed=speed, flow=flow).mapped()
 
     def track(
-        self, image: np.ndarray, stamp: float, *, speed: float | None = None, flow: np.ndarray | None = None
+        self,
+        image: np.ndarray,
+        stamp: float,
+        *,
+        speed: float | None = None,
+        flow: np.ndarray | None = None,
+        hurry: bool = False,
     ) -> Tracked:
-        """As `process`, and with the same results, but it returns as soon as the pose is known."""
+        """As `process`, and with the same results, but it returns as soon as the pose is known.
+
+        In a `hurry` it does not wait for the last map; if that is still under way, this frame may get none.
+        """
         intake, settings = self._intake_for(image), self.settings
         (frame, fine), given = intake.frames(image), None if flow is None else intake.flow(flow, image)
         if not isinstance(speed, Real | np.ndarray | None) or np.size(speed) != 1:  # type: ignore[arg-type]
@@ -120,10 +123,9 @@ class Odometer:
             clean(fine), tick, given and given.resized(intake.grid, intake.fine_grid), settings, aid
         )
         self._misfit.follow(step)
-        self._collect()  # the ground in the last map bears on this step's scale
-        scale = self._metres.follow(step)
-        task, step = self._plan_map(clean(frame), step, given, scale)
-        self._body.correct(step, settings.carry_anchors, scale)
+        aided = self._body.unit.metric
+        mapping, step = self._schedule.plan(clean(frame), step, given, settings, self._mounting, aided, hurry)
+        self._body.correct(step, settings.carry_anchors, self._metres.by_height)
         scale = self._metres.joined(self._body.unit, self._body.scale_doubt)
         step = self._planar.flattened(step, self._mounting) if settings.planar else step
         motion, covariance = self._trajectory.extend(step, scale)
@@ -145,24 +147,18 @@ class Odometer:
             warnings=self._warnings(step),
             up=None if settings.planar else self._body.up(self._trajectory.pose),
         )
-        return Tracked(estimate, intake.rectify, task, scale.metres, self._cores)
+        return Tracked(estimate, intake.rectify, mapping, scale.metres)
 
     def reset(self) -> None:
         """Back to the origin, as if new."""
-        self._collect()
-        self._clock, self._metres, self._trajectory = Clock(), Metres(), Trajectory()
-        self._intake, self._pattern = Intake(self.camera, self.settings), Pattern()
-        self._planar, self._depth = Planar(), Depth(self._cores)
-        self._body.reset()
-        self._start(TYPICAL)
+        self._begin(Metres())
 
     def rewind(self) -> None:
         """As `reset`, to be given the same images and samples again: lengths now begin in the last unit."""
-        self._collect()
-        metres, sensor = self._metres.metres, self._body.imu
+        self._schedule.collect()
+        sensor = self._body.imu
         self._body = Body(sensor.imu if sensor else None)
-        self.reset()
-        self._metres = Metres(metres)
+        self._begin(Metres(self._metres.metres))
 
     def restart(self) -> None:
         """Forget the map and the motion. The pose goes on from where it is."""
@@ -197,7 +193,7 @@ class Odometer:
             if not spec.live and getattr(settings, name) != getattr(self.settings, name):
                 raise InputError(f"setting {name} cannot change while running")
         if settings.camera_height != self.settings.camera_height:
-            self._collect()
+            self._schedule.collect()
             self._metres.forget_height()
         self.settings = settings
 
@@ -205,38 +201,17 @@ class Odometer:
         """The image in the maps' geometry: uint8, and in colour if it is."""
         return self._intake_for(image).rectify(image)
 
+    def _begin(self, metres: Metres) -> None:
+        self._clock, self._metres, self._trajectory = Clock(), metres, Trajectory()
+        self._intake, self._pattern = Intake(self.camera, self.settings), Pattern()
+        self._planar, self._schedule = Planar(), Schedule(metres, self._cores)
+        self._body.reset()
+        self._start(TYPICAL)
+
     def _start(self, typical: float) -> None:
-        self._collect()
         self._tracker = Tracker(self._intake.fine_grid, self.settings, typical)
         self._misfit = Misfit(self._intake.fine_grid)
-        self._depth.start(self._intake.grid, self.settings)
-
-    def _plan_map(
-        self, frame: Frame, step: Step, given: Flow | None, scale: Scale
-    ) -> tuple[Task[Outcome], Step]:
-        """The pose waits for its own map only if that has its motion, or may have its first metres."""
-        settings, unscaled = self.settings, scale.source == "none"
-        inputs = frame, Located.of(step), given, settings, self._mounting, unscaled
-        task = self._pending = Task(partial(self._depth.advance, *inputs), self._cores)
-        if not settings.carry_anchors or (settings.camera_height and unscaled and not self._body.unit.metric):
-            self._collect()
-            step = task.result().step
-        return task, step
-
-    def _collect(self) -> None:
-        """Finish the last map, and weigh its ground."""
-        task, self._pending = self._pending, None
-        if task is None:
-            return
-        begun = task.begun
-        try:
-            finding = task.result().finding
-        except Exception:
-            self._depth.start(self._intake.grid, self.settings)
-            if not begun:  # else the fault has gone to whoever asked for that map
-                raise
-        else:
-            self._metres.measure(finding, self.settings)
+        self._schedule.start(self._intake.grid, self.settings)
 
     def _warnings(self, step: Step) -> tuple[str, ...]:
         holds = {

@@ -40,8 +40,16 @@ class Task(Generic[First]):
     def begun(self) -> bool:
         return self._future is not None
 
+    @property
+    def under_way(self) -> bool:
+        return self._future is not None and not self._future.done()
+
     def start(self) -> None:
         self._future = self._future or self._cores.submit(self._work)
+
+    def then(self, work: Callable[[], Second]) -> Future[Second]:
+        self.start()
+        return self._cores.submit(work)
 
     def result(self) -> First:
         self._future = self._future or _done(self._work)

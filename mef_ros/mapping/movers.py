@@ -24,14 +24,24 @@ class Movers:
         self._passing, self._crossing = Passing(self._half), Crossing(self._half)
         self._past: deque[tuple[Frame, np.ndarray]] = deque(maxlen=LONGEST + 1)
         self._travel: np.ndarray | None = None  # its last direction stays while we stand
+        self._last: tuple[View, tuple[np.ndarray, np.ndarray]] | None = None
 
-    def follow(self, view: View, motion: np.ndarray) -> None:
-        """Every frame, with the motion since the last."""
-        self._past.appendleft((view.frame.halved, (self._past[0][1] if self._past else np.eye(4)) @ motion))
+    def maps(self, view: View, pose: np.ndarray, floor: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """Its d and σ, with things placed on the `floor`. That and the pose have the tracker's unit."""
+        if self._last and self._last[0] is view:  # of a camera that stands
+            return self._last[1]
+        self._past.appendleft((view.frame.halved, pose))
         if view.measured is not None and (travel := view.belief.motion.E[:3, 3]).any():
             self._travel = travel / np.linalg.norm(travel)
+        d, sigma, masked = view.belief.pixels.d, view.belief.sigma(), ~view.frame.usable
+        np.multiply(d, 2, out=sigma, where=masked)
+        if floor is not None:
+            d, sigma = self._grounded(d, sigma, view, floor * view.unit)
+            np.multiply(d, 2, out=sigma, where=masked)
+        self._last = view, (d, sigma)
+        return d, sigma
 
-    def grounded(
+    def _grounded(
         self, d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The map and its σ, with movers and other things placed on the ground, where d = n · z̄."""

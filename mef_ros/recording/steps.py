@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 
@@ -11,42 +10,23 @@ from mef_ros.odometer import Odometer
 from mef_ros.recording.frames import Frame, Recording
 from mef_ros.recording.writers import Step
 from mef_ros.sensors.rig import Rig
-from mef_ros.tracked import Tracked
+from mef_ros.tracked import Tracked, overlapped
 
 BASE = "base_link"  # by REP 105
 REHEARSED = 60.0  # seconds, at most
 
 
 def steps(odometer: Odometer, recording: Recording) -> Iterator[tuple[Frame, Step | None, float]]:
-    """Each frame, what became of it unless it is unusable, and the seconds that this took.
-
-    A frame is tracked while the one before is mapped. No work goes on outside these seconds.
-    """
+    """Each frame, what became of it unless it is unusable, and the seconds that this took."""
     sensors = recording.source.sensors
     rig = Rig(odometer, sensors.frames.lookup, sensors.imu or {})
     if odometer.settings.planar:
         odometer.set_mounting(sensors.frames.lookup(sensors.base_frame or BASE, sensors.camera_frame))
-    frames, last, tracked, seconds = iter(recording), None, None, 0.0
-    while True:
-        try:
-            frame, failure = next(frames, None), None
-        except Exception as error:  # the last frame is still handed out
-            frame, failure = None, error
-        start, step = time.perf_counter(), None
-        if tracked:
-            tracked.start_map()
-        following = _track(odometer, rig, recording, frame) if frame else None
-        if last and tracked:
-            step = Step(last, tracked.mapped(), cache(partial(tracked.rectify, last.image)))  # type: ignore[arg-type]
-        seconds += time.perf_counter() - start
-        if last:
-            yield last, step, seconds
-            seconds = 0.0
-        if failure:
-            raise failure
-        if frame is None:
-            return
-        last, tracked = frame, following
+    for frame, tracked, seconds in overlapped(recording, partial(_track, odometer, rig, recording)):
+        step = None
+        if tracked and frame.image is not None:
+            step = Step(frame, tracked.mapped(), cache(partial(tracked.rectify, frame.image)))
+        yield frame, step, seconds
 
 
 def _track(odometer: Odometer, rig: Rig, recording: Recording, frame: Frame) -> Tracked | None:

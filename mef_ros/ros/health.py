@@ -19,7 +19,7 @@ from mef_ros.estimate import Estimate, State
 PERIOD = 1.0  # seconds between diagnostics while nothing changes
 LINGER = 5.0  # seconds that a passing problem stays in them, and at least between two log lines of a kind
 REPEAT = 60.0  # seconds before the log says the same again
-COUNTS = ("frames received", "frames processed", "frames dropped", "frames skipped", "faults")
+COUNTS = ("frames received", "frames processed", "frames dropped", "frames skipped", "maps skipped", "faults")
 SAMPLES = ("imu messages", "speed messages", "poses set")
 
 

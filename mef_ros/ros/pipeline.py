@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import itertools
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,26 +20,21 @@ from mef_ros.products.cloud import Thinning
 from mef_ros.products.frames import optical_covariance
 from mef_ros.products.gate import Gate
 from mef_ros.products.obstacles import Limits
-from mef_ros.products.optical_frame import OpticalFrame
 from mef_ros.products.outputs import STATIC, TOPICS, Outputs
 from mef_ros.ros import images
 from mef_ros.ros.conversions import MESSAGES, message_type, nanoseconds
 from mef_ros.ros.health import Health
+from mef_ros.ros.maps import Maps, Posed
 from mef_ros.ros.parameters import Parameters, with_qos_overrides
 from mef_ros.ros.placer import Placer, Placing
 from mef_ros.ros.stream import Stream
 from mef_ros.ros.tree import Tree
 from mef_ros.sensors.rig import Rig
-from mef_ros.tracked import Tracked
 from mef_ros.vision.camera import Camera
 
-NO_GROUND = (
-    "obstacles are unknown until the ground is found; that needs camera_height or base_frame, and travel"
-)
-NO_MAPS = "the maps are empty, as dense_map is false"
-NOT_OPTICAL = (
-    "If that is wrong, {} is no optical frame (z forward, y down): name the one that is in camera_frame"
-)
+# Frames for which maps give way to poses, once an image has had to wait. A sender that waits for each
+# answer never causes that, and so gets every map, and the numbers of `mef run`.
+HURRIED = 300
 
 
 @dataclass(frozen=True)
@@ -50,28 +44,18 @@ class Arrival:
     resets: int  # how many had been asked for by then
 
 
-@dataclass(frozen=True, eq=False)
-class _Frame:
-    """One whose pose is out, with all that its maps need."""
-
-    tracked: Tracked
-    image: np.ndarray
-    stamp: int
-    name: str  # of the optical frame
-    child: str
-    mounting: np.ndarray | None
-    wanted: set[str]
-    outputs: Outputs
-    arrived: float
-    begun: float
-    publishing: float  # seconds, of the pose
-    sent: float
-
-
 class Pipeline:
     def __init__(
-        self, node: Node, parameters: Parameters, health: Health, streams: Sequence[Stream], placer: Placer
+        self,
+        node: Node,
+        parameters: Parameters,
+        health: Health,
+        streams: Sequence[Stream],
+        placer: Placer,
+        behind: Callable[[], bool],
     ):
+        """`behind` tells whether the next image is already waiting."""
+        self._behind, self._hurried = behind, 0
         self._parameters, self._health, self._streams = parameters, health, streams
         self._options = parameters.options
         self._tree = Tree(node, self._options, health)
@@ -88,7 +72,7 @@ class Pipeline:
         self._settings = parameters.settings
         self._outputs = self._new_outputs()
         self._resets, self._pose = 0, np.eye(4)
-        self._placer, self._gate, self._optical = placer, Gate(), OpticalFrame()
+        self._placer, self._gate, self._maps = placer, Gate(), Maps(health, self._publish)
         self._mapping: Future[None] | None = None
         images.bridge()  # loaded now, so that the first frame does not wait for it
 
@@ -124,7 +108,8 @@ class Pipeline:
         placeable = child == camera_frame or mounting is not None
         if placeable and (placing := self._placer.take(arrival.resets)):
             self._place(placing, odometer, mounting)
-        tracked = odometer.track(image, stamp / 10**9)
+        tracked = odometer.track(image, stamp / 10**9, hurry=self._hurried > 0)
+        self._hurried = HURRIED if self._behind() else self._hurried - 1
         estimate, self._pose = tracked.estimate, tracked.estimate.pose
         estimated = sent = time.monotonic()
 
@@ -139,31 +124,22 @@ class Pipeline:
             sent = time.monotonic()
             self._publish(poses)
         self._remark(estimate, stamp)
-        times = arrival.time, begun, time.monotonic() - estimated, sent
-        frame = _Frame(tracked, image, stamp, camera_frame, child, mounting, wanted, self._outputs, *times)
-        self._mapping = tracked.then(partial(self._finish, frame))
+        publishing = time.monotonic() - estimated
+        if tracked.skipped:
+            self._health.count("maps skipped")
+            self._health.processed(estimate, arrival.time, begun, estimated, sent)
+            return
+        frame = Posed(tracked, image, stamp, camera_frame, child, mounting, wanted, self._outputs)
 
-    def _finish(self, frame: _Frame) -> None:
-        """On the second core, while the worker may already track the next frame. Never raises."""
-        try:
-            estimate = frame.tracked.mapped()
-            mapped, camera_frame, mounting, wanted = (
-                time.monotonic(),
-                frame.name,
-                frame.mounting,
-                frame.wanted,
-            )
-            base = None if frame.child == camera_frame else (frame.child, mounting)
-            self._publish(frame.outputs.obstacles(estimate, frame.stamp, camera_frame, base, wanted))
-            coloured = "~/points" in wanted and frame.image.ndim == 3  # the estimate has the grey image
-            colours = frame.tracked.rectify(frame.image) if coloured else None
-            self._publish(frame.outputs.maps(estimate, frame.stamp, camera_frame, colours, wanted))
-            self._remark_on_maps(estimate, frame)
-            self._health.processed(
-                estimate, frame.arrived, frame.begun, mapped - frame.publishing, frame.sent
-            )
-        except Exception as error:
-            self._health.fault(error)
+        def finish() -> None:
+            """On the second core, while the worker may already track the next frame."""
+            try:
+                mapped = self._maps.publish(frame, odometer.settings.dense_map)
+                self._health.processed(estimate, arrival.time, begun, mapped - publishing, sent)
+            except Exception as error:
+                self._health.fault(error)
+
+        self._mapping = tracked.then(finish)
 
     def _odometer_for(self, camera: Camera, resets: int) -> Odometer:
         """The odometer, told of all that has changed since the last frame."""
@@ -177,7 +153,7 @@ class Pipeline:
             self._odometer.configure(settings)
         if resets != self._resets:
             self._odometer.reset()
-            self._outputs, self._pose = self._new_outputs(), np.eye(4)
+            self._outputs, self._pose, self._hurried = self._new_outputs(), np.eye(4), 0
         self._camera, self._settings, self._resets = camera, settings, resets
         return self._odometer
 
@@ -203,15 +179,6 @@ class Pipeline:
                 self._tree.fix(message)
             else:
                 self._publishers[topic].publish(message)
-
-    def _remark_on_maps(self, estimate: Estimate, frame: _Frame) -> None:
-        doubt = None if frame.mounting is None else self._optical.doubt(frame.mounting, estimate)
-        self._health.set("optical frame", doubt and f"{doubt}. {NOT_OPTICAL.format(frame.name)}")
-        groundless = estimate.ground is None and not frame.wanted.isdisjoint(("~/scan", "~/obstacles"))
-        if self._settings.dense_map:
-            self._health.set("ground", NO_GROUND if groundless else None, quiet=True)
-        else:
-            self._health.set("maps", NO_MAPS if frame.wanted - {"/tf", "~/odom", "~/path"} else None)
 
     def _remark(self, estimate: Estimate, stamp: int) -> None:
         coming = bool(self._settings.camera_height) or any(stream.heard for stream in self._streams)

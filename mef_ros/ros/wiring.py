@@ -31,8 +31,8 @@ class Mef:
         self._health = Health(node)
         self._streams = Stream(node, self._health, "imu", IMUS), Speedometer(node, self._health)
         placer = Placer(node, parameters.options.odom_frame, self._health, lambda: self._resets)
-        self._pipeline = Pipeline(node, parameters, self._health, self._streams, placer)
         self._worker: Worker[Arrival] = Worker(self._work)
+        self._pipeline = Pipeline(node, parameters, self._health, self._streams, placer, self._worker.behind)
         self._resets, self._enabled = 0, True
         node.create_service(SetBool, "~/enable", self._enable)
         node.create_service(Trigger, "~/reset", self._reset)

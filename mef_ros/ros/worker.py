@@ -31,6 +31,10 @@ class Worker(Generic[Item]):
             self._change.notify()
         return pushed_out
 
+    def behind(self) -> bool:
+        """Whether an item is waiting."""
+        return self._waiting is not None
+
     def stop(self) -> None:
         """Returns when the item in hand is finished."""
         with self._change:

@@ -31,6 +31,10 @@ class Metres:
     def metres(self) -> float:
         return self._scale.metres
 
+    @property
+    def by_height(self) -> Scale:
+        return self._scale
+
     def follow(self, step: Step) -> Scale:
         """The scale of the step's segment by the camera's height."""
         segment = step.segment
@@ -44,7 +48,7 @@ class Metres:
         return scale
 
     def measure(self, finding: Finding | None, settings: Settings) -> None:
-        """With what the map of the step last followed has shown."""
+        """With what a map of the segment last followed has shown."""
         if finding is None:
             return
         self._doubt = finding.doubt if settings.camera_height else None
