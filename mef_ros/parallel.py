@@ -1,13 +1,17 @@
 """A second thread, for work that releases the interpreter's lock. No result depends on whether it is used."""
 
+import os
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from typing import Generic, TypeVar
 
 First = TypeVar("First")
 Second = TypeVar("Second")
 NAME = "mef_second_core"
+NICER = 8
 
 
 class Cores:
@@ -16,7 +20,7 @@ class Cores:
 
     def submit(self, work: Callable[[], First]) -> Future[First]:
         """On the second core, after all that it was given before. If there is none to spare, at once."""
-        if self._other is None or threading.current_thread().name.startswith(NAME):
+        if self._other is None or _on_second_core():
             return _done(work)
         return self._other.submit(work)
 
@@ -54,6 +58,17 @@ class Task(Generic[First]):
     def result(self) -> First:
         self._future = self._future or _done(self._work)
         return self._future.result()
+
+
+def give_way() -> None:
+    """Let the second core's thread, if that calls this, yield to others for good. Only Linux can."""
+    if sys.platform == "linux" and _on_second_core():
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, 0, os.getpriority(os.PRIO_PROCESS, os.getpid()) + NICER)
+
+
+def _on_second_core() -> bool:
+    return threading.current_thread().name.startswith(NAME)
 
 
 def _done(work: Callable[[], First]) -> Future[First]:

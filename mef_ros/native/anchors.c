@@ -32,7 +32,8 @@ KERNEL void project_anchors(int count, const ptrdiff_t *ids, const Anchor *ancho
     for (int n = 0; n < count; n++, out += 2) {
         double h[4];
         see(&anchors[ids[n]].x, T, c->least_ratio, h);
-        const double x = h[0], y = h[1], d = h[2], rr = x * x + y * y, nearing = d * m[2] + m[3] * y - m[4] * x;
+        const double x = h[0], y = h[1], d = h[2], rr = x * x + y * y,
+                     nearing = d * m[2] + m[3] * y - m[4] * x;
         const double size = optics[1] + rr * (optics[2] + rr * (optics[3] + rr * optics[4]));
         const double shear[2] = {x * nearing - d * m[0] - m[4] + m[5] * y,
                                  y * nearing - d * m[1] + m[3] - m[5] * x};
@@ -70,7 +71,8 @@ KERNEL void set_views(int count, Anchor *anchors, int slot, int frame, const dou
     const double focal = (c->focal[0] + c->focal[1]) / 2;
     for (int n = 0; n < count; n++, points += 2, weights += 3) {
         View *view = anchors[n].views + slot;
-        const double x = (points[0] - c->centre[0]) / c->focal[0], y = (points[1] - c->centre[1]) / c->focal[1];
+        const double x = (points[0] - c->centre[0]) / c->focal[0],
+                     y = (points[1] - c->centre[1]) / c->focal[1];
         const double rr = x * x + y * y;
         double W[3];
         for (int k = 0; k < 3; k++) W[k] = weights[k] * focal * focal;

@@ -16,11 +16,12 @@ static inline void tensor_row(int width, const uint8_t *restrict grey, float *re
 }
 
 /* `scratch` holds 21 rows of zeros. `margin` is at least 3. */
-KERNEL void best_corners(int width, const uint8_t *grey, const uint8_t *restrict allowed, float bonus, int margin,
-                         int side, int rows, int columns, float *scratch, float *restrict best,
+KERNEL void best_corners(int width, const uint8_t *grey, const uint8_t *restrict allowed, float bonus,
+                         int margin, int side, int rows, int columns, float *scratch, float *restrict best,
                          int32_t *restrict where) {
     const int n = 3 * width;
-    float *restrict ring = scratch + n, *restrict scores = scratch + 6 * n, *restrict highest = scores + width;
+    float *restrict ring = scratch + n, *restrict scores = scratch + 6 * n,
+                    *restrict highest = scores + width;
     float *restrict at = highest + width;
     for (int v = margin - 4; v < margin + rows * side; v++) {
         tensor_row(width, grey + (ptrdiff_t)(v + 2) * width, scratch, ring + (v + 5) % 5 * n);
@@ -30,7 +31,8 @@ KERNEL void best_corners(int width, const uint8_t *grey, const uint8_t *restrict
             float t[3];
             for (int k = 0, i = u; k < 3; k++, i += width)
                 t[k] = ring[i] + ring[n + i] + ring[2 * n + i] + ring[3 * n + i] + ring[4 * n + i];
-            const float half = (t[0] - t[2]) / 2, least = (t[0] + t[2]) / 2 - sqrtf(half * half + t[1] * t[1]);
+            const float half = (t[0] - t[2]) / 2,
+                        least = (t[0] + t[2]) / 2 - sqrtf(half * half + t[1] * t[1]);
             scores[u] = row[u] * (least / (64 * 25) + bonus);
         }
         const float restart = (v - margin) % side ? 0 : 1e30f;
@@ -41,7 +43,8 @@ KERNEL void best_corners(int width, const uint8_t *grey, const uint8_t *restrict
         if ((v - margin) % side < side - 1) continue;
         for (int first = margin; first < margin + columns * side; first += side, best++, where += 2) {
             int u = first;
-            for (int other = first + 1; other < first + side; other++) u = highest[other] > highest[u] ? other : u;
+            for (int other = first + 1; other < first + side; other++)
+                u = highest[other] > highest[u] ? other : u;
             *best = highest[u], where[0] = u, where[1] = at[u];
         }
     }

@@ -24,7 +24,8 @@ KERNEL void correct_map(int count, const Constants *constants, const float *rest
 #pragma GCC ivdep
         for (int i = 0; i < size; i++) {
             const ptrdiff_t at = (ptrdiff_t)first + i;
-            const float x = rays[at], y = rays[count + at], odds = ds[at] / (1 - ds[at]) * exponential(4 * shift[i]);
+            const float x = rays[at], y = rays[count + at],
+                        odds = ds[at] / (1 - ds[at]) * exponential(4 * shift[i]);
             const Corrected r = correct(&m, x, y, ys[at], ys[count + at], weights[at], odds, ps[at]);
             kept[i] = r.kept, new_d[at] = r.d, new_p[at] = ps[at] * r.kept;
 

@@ -36,7 +36,8 @@ static inline Corrected correct(const Model *m, float x, float y, float yx, floa
     const Projection b = project(m, x, y, d);
     const float rx = yx - b.hx, ry = yy - b.hy, misfit = weight * (rx * rx + ry * ry) / 2;
     const float Q = weight * exponential((m->beta - 1) * logarithm(1 + misfit / m->nu)) * slope;
-    const float G = -Q * (b.ax * rx + b.ay * ry), kept = 1 / (1 + p * Q * slope * (b.ax * b.ax + b.ay * b.ay));
+    const float G = -Q * (b.ax * rx + b.ay * ry),
+                kept = 1 / (1 + p * Q * slope * (b.ax * b.ax + b.ay * b.ay));
     const float new_odds = odds * exponential(-4 * CLAMP((step + p * G) * kept, -m->max_step, m->max_step));
     const float new_d = CLAMP(new_odds / (1 + new_odds), m->least_d, m->most_d);
     return (Corrected){new_d, kept, b.hx, b.hy, b.ax, b.ay, b.zoom, d, Q};

@@ -11,13 +11,14 @@ typedef struct {
 
 /* The four weights of OpenCV's cubic are polynomials in the fraction t. */
 static inline four cubic(float t) {
-    const four a = {-0.75f, 1.25f, -1.25f, 0.75f}, b = {1.5f, -2.25f, 1.5f, -0.75f}, c = {-0.75f, 0, 0.75f, 0};
+    const four a = {-0.75f, 1.25f, -1.25f, 0.75f}, b = {1.5f, -2.25f, 1.5f, -0.75f},
+               c = {-0.75f, 0, 0.75f, 0};
     return ((a * t + b) * t + c) * t + (four){0, 1, 0, 0};
 }
 
-KERNEL void propagate_map(int width, int height, const Model *model, const Map *map, const float *restrict old_d,
-                          const float *restrict old_p, const float *restrict guess, float *restrict d,
-                          float *restrict p) {
+KERNEL void propagate_map(int width, int height, const Model *model, const Map *map,
+                          const float *restrict old_d, const float *restrict old_p,
+                          const float *restrict guess, float *restrict d, float *restrict p) {
     const Model m = *model;
     const Map c = *map;
     const float w = m.E[0][2] * m.E[0][3] + m.E[1][2] * m.E[1][3] + m.E[2][2] * m.E[2][3];
@@ -30,7 +31,8 @@ KERNEL void propagate_map(int width, int height, const Model *model, const Map *
             for (int i = 0; i < size; i++) {
                 const Projection z = project(&m, (first + i - c.cx) / c.fx, (v - c.cy) / c.fy, guess[at + i]);
                 float x = z.hx * c.fx + c.cx, y = z.hy * c.fy + c.cy;
-                unseen[i] = (x >= -0.5f) & (x <= width - 0.5f) & (y >= -0.5f) & (y <= height - 0.5f) ? 0 : c.unknown;
+                unseen[i] =
+                    (x >= -0.5f) & (x <= width - 0.5f) & (y >= -0.5f) & (y <= height - 0.5f) ? 0 : c.unknown;
                 depth[i] = m.E[0][2] * z.hx + m.E[1][2] * z.hy + m.E[2][2];
                 x = between(x, -1, width) + RIM, y = between(y, -1, height) + RIM;
                 const int column = x, row = y, u = x + (0.5f - RIM), t = y + (0.5f - RIM);
@@ -40,7 +42,8 @@ KERNEL void propagate_map(int width, int height, const Model *model, const Map *
             }
             for (int i = 0; i < size; i++) {
                 four sum = {0}, weights = cubic(down[i]);
-                for (int k = 0; k < 4; k++) sum += weights[k] * *(const four *)(old_d + corner[i] + k * pitch);
+                for (int k = 0; k < 4; k++)
+                    sum += weights[k] * *(const four *)(old_d + corner[i] + k * pitch);
                 *(four *)(sums + 4 * i) = sum * cubic(across[i]), variance[i] = old_p[nearest[i]];
             }
             for (int i = 0; i < size; i++) {
@@ -60,9 +63,10 @@ typedef struct {
 
 /* `left` is the doubt that stays with a pixel whatever its prior. */
 KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, const Noise *noise,
-                     const uint8_t *restrict usable, const float *restrict found, const float *restrict information,
-                     const float *restrict trust, const float *restrict left, const float *restrict old_d,
-                     const float *restrict old_p, float *restrict d, float *restrict p) {
+                     const uint8_t *restrict usable, const float *restrict found,
+                     const float *restrict information, const float *restrict trust,
+                     const float *restrict left, const float *restrict old_d, const float *restrict old_p,
+                     float *restrict d, float *restrict p) {
     const Model m = *model;
     const Map c = *map;
     const Noise n = *noise;
@@ -73,13 +77,16 @@ KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, 
             float vouched[RUN], hx[RUN], hy[RUN], weights[RUN], widened[RUN], conflict[RUN];
             for (int i = 0; i < size; i++) vouched[i] = trust[start + i] * usable[start + i];
             for (int i = 0, at = start; i < size; i++, at++) {
-                const float z = found[at], prior = old_d[at], larger = MAX(z, prior), slope = 4 * larger * (1 - larger);
+                const float z = found[at], prior = old_d[at], larger = MAX(z, prior),
+                            slope = 4 * larger * (1 - larger);
                 const Projection h = project(&m, (first + i - c.cx) * per_pixel, y, z);
                 const float reach = h.ax * h.ax + h.ay * h.ay + 1e-12f;
                 const float spread = 1 / (information[at] + 1e-3f) + n.best_share * n.best_share * z * z;
-                weights[i] = vouched[i] / (reach * spread + n.least_variance) * reach / (reach + n.near_epipole) +
-                             1 / (n.filled * n.filled * z * z * (reach + 1e-8f));
-                const float way = logarithm(z * (1 - prior) / (prior * (1 - z))) / 4, gap = n.doubts * way * way;
+                weights[i] =
+                    vouched[i] / (reach * spread + n.least_variance) * reach / (reach + n.near_epipole) +
+                    1 / (n.filled * n.filled * z * z * (reach + 1e-8f));
+                const float way = logarithm(z * (1 - prior) / (prior * (1 - z))) / 4,
+                            gap = n.doubts * way * way;
                 const float excess = gap / 4 - old_p[at] - 1 / (weights[i] * reach * slope * slope + 1e-6f);
                 hx[i] = h.hx, hy[i] = h.hy, conflict[i] = trust[at] * MAX(excess, 0);
                 widened[i] = MIN(old_p[at] + trust[at] * n.noise + 1.5f * gap, c.unknown);

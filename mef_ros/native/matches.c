@@ -29,10 +29,11 @@ KERNEL void distortions(int count, const double *A, double *out) {
 }
 
 /* Whether the four corners at `margin` about each point are usable pixels. */
-KERNEL void usable_about(int width, int height, const uint8_t *usable, int margin, int count, const double *at,
-                         uint8_t *out) {
+KERNEL void usable_about(int width, int height, const uint8_t *usable, int margin, int count,
+                         const double *at, uint8_t *out) {
     for (int n = 0; n < count; n++, at += 2) {
-        out[n] = at[0] >= margin && at[0] <= width - 1 - margin && at[1] >= margin && at[1] <= height - 1 - margin;
+        out[n] =
+            at[0] >= margin && at[0] <= width - 1 - margin && at[1] >= margin && at[1] <= height - 1 - margin;
         if (!out[n]) continue;
         const uint8_t *p = usable + (ptrdiff_t)(at[1] + 0.5) * width + (int)(at[0] + 0.5);
         const ptrdiff_t down = (ptrdiff_t)margin * width;

@@ -75,7 +75,8 @@ KERNEL void correct_newest(int count, Anchor *anchors, double *pose, double *rat
         memcpy(offset + 6, rate + 6, 3 * sizeof(double));
         for (int i = 0; i < FRAME; i++) {
             step[i] = sum[i][LOCAL];
-            for (int k = 0; k < FRAME; k++) Z[i][k] = prior_Z[i][k] + sum[i][k], step[i] -= prior_Z[i][k] * offset[k];
+            for (int k = 0; k < FRAME; k++)
+                Z[i][k] = prior_Z[i][k] + sum[i][k], step[i] -= prior_Z[i][k] * offset[k];
         }
         if (pass == steps) memcpy(prior_Z, Z, sizeof Z), *solved = 1;
         if (pass == steps || !solve(Z, step)) return;

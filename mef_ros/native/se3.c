@@ -3,7 +3,8 @@
 
 /* (I + a·W + b·W²)·v, with W = skew(w) */
 static inline void polynomial(const double *w, double a, double b, const double *v, double *out) {
-    const double along = w[0] * v[0] + w[1] * v[1] + w[2] * v[2], ww = w[0] * w[0] + w[1] * w[1] + w[2] * w[2];
+    const double along = w[0] * v[0] + w[1] * v[1] + w[2] * v[2],
+                 ww = w[0] * w[0] + w[1] * w[1] + w[2] * w[2];
     for (int i = 0; i < 3; i++) {
         const int j = (i + 1) % 3, k = (i + 2) % 3;
         out[i] = (1 - b * ww) * v[i] + a * (w[j] * v[k] - w[k] * v[j]) + b * along * w[i];

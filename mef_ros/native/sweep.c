@@ -25,11 +25,13 @@ static inline void match_row(int L, int width, int v, const uint8_t *restrict im
         const float u = first + (GROUP - 1) / 2.f;
         const int middle = MIN(first + GROUP / 2, width - 1);
         const float right = offset_x[middle] + GROUP + 1, down = offset_y[middle];
-        const float x = M[0] * u + M[1] * v + M[2], y = M[4] * u + M[5] * v + M[6], z = M[8] * u + M[9] * v + M[10];
+        const float x = M[0] * u + M[1] * v + M[2], y = M[4] * u + M[5] * v + M[6],
+                    z = M[8] * u + M[9] * v + M[10];
         uint32_t index[MOST], groups[MOST];
         for (int k = 0; k < L; k++) {
             float zoom = 1 / MAX(z + M[11] * labels[k], 0.05f);
-            float across = (x + M[3] * labels[k]) * zoom + right, along = (y + M[7] * labels[k]) * zoom + down;
+            float across = (x + M[3] * labels[k]) * zoom + right,
+                  along = (y + M[7] * labels[k]) * zoom + down;
             across = MAX(across, 0), along = MAX(along, 0);
             const int column = MIN(across, 2 * (width + GROUP)), row = MIN(along, rows - 1);
             index[k] = (2 * row + (column & 1)) * pitch + (column >> 1);
@@ -81,16 +83,15 @@ static inline void remember(int L, int width, const uint8_t *restrict expected,
 /* The cost volume: a quarter of the mismatch in a 3×3 window. */
 static inline void costs_of(int L, int width, int height, const uint8_t *image, const uint8_t *reference,
                             const float *M, const float *offsets, const float *labels,
-                            const uint8_t *leanings, int cap, int unseen, int price,
-                            uint8_t *restrict phases, uint8_t *restrict scratch, uint8_t *restrict costs) {
+                            const uint8_t *leanings, int cap, int unseen, int price, uint8_t *restrict phases,
+                            uint8_t *restrict scratch, uint8_t *restrict costs) {
     const ptrdiff_t used = (ptrdiff_t)width * L, n = used + GROUP * L;
     split(width, 2 * height, reference, phases);
     uint8_t *restrict column = scratch + 3 * n + L; /* after the last three rows */
     for (int v = -1; v <= height; v++) {
         const int row = CLAMP(v, 0, height - 1);
-        match_row(L, width, row, image + row * width, phases, 2 * height, M, labels,
-                  offsets + row * width, offsets + (height + row) * width, cap, unseen,
-                  scratch + (v + 3) % 3 * n);
+        match_row(L, width, row, image + row * width, phases, 2 * height, M, labels, offsets + row * width,
+                  offsets + (height + row) * width, cap, unseen, scratch + (v + 3) % 3 * n);
         if (v <= 0) continue;
         for (ptrdiff_t i = 0; i < used; i++) column[i] = scratch[i] + scratch[n + i] + scratch[2 * n + i];
         memcpy(column - L, column, L), memcpy(column + used, column + used - L, L);
@@ -176,8 +177,8 @@ static inline void choose(int L, int count, const uint8_t *restrict down, const 
 KERNEL void sweep_costs(int L, int width, int height, const uint8_t *image, const uint8_t *reference,
                         const float *M, const float *offsets, const float *labels, const uint8_t *leanings,
                         int cap, int unseen, int price, uint8_t *phases, uint8_t *scratch, uint8_t *costs) {
-    FOR_L(costs_of, width, height, image, reference, M, offsets, labels, leanings, cap, unseen, price,
-          phases, scratch, costs);
+    FOR_L(costs_of, width, height, image, reference, M, offsets, labels, leanings, cap, unseen, price, phases,
+          scratch, costs);
 }
 
 KERNEL void sweep_paths(int L, int width, int height, int direction, const uint8_t *image,

@@ -26,7 +26,8 @@ typedef union {
 } __attribute__((aligned(32))) Patch;
 
 static inline void lay_out(int side, Offsets *o) {
-    for (int i = 0; i < ROOM; i++) o->u[i] = i % side - (side - 1) / 2.f, o->v[i] = i / side - (side - 1) / 2.f;
+    for (int i = 0; i < ROOM; i++)
+        o->u[i] = i % side - (side - 1) / 2.f, o->v[i] = i / side - (side - 1) / 2.f;
 }
 
 static inline float total(const vec *x) {
@@ -81,7 +82,8 @@ static inline void sample_upright(Image image, const float *at, Patch *out) {
     x -= (int)x, y -= (int)y;
     uint8_t left[AREA + 32], right[AREA + 32];
     float rows[AREA + 16];
-    for (int v = 0; v <= SIDE; v++, p += stride) memcpy(left + v * SIDE, p, 16), memcpy(right + v * SIDE, p + 1, 16);
+    for (int v = 0; v <= SIDE; v++, p += stride)
+        memcpy(left + v * SIDE, p, 16), memcpy(right + v * SIDE, p + 1, 16);
     for (int i = 0; i < AREA + 16; i++) rows[i] = left[i] + x * (right[i] - left[i]);
     for (int i = 0; i < AREA; i++) out->at[i] = rows[i] + y * (rows[i + SIDE] - rows[i]);
 }
@@ -109,7 +111,8 @@ static inline void prepare(const float *cut, const Patch *window, const Offsets 
             *(four *)(J[0].at + v * SIDE + u) = (*(const four *)(p + 1) - *(const four *)(p - 1)) / 2;
             *(four *)(J[1].at + v * SIDE + u) = (*(const four *)(p + CUT) - *(const four *)(p - CUT)) / 2;
         }
-    for (int k = 2; k < count; k++) EACH(i) J[k].v[i] = J[k / 2 - 1].v[i] * ((const vec *)(k % 2 ? o->v : o->u))[i];
+    for (int k = 2; k < count; k++)
+        EACH(i) J[k].v[i] = J[k / 2 - 1].v[i] * ((const vec *)(k % 2 ? o->v : o->u))[i];
     centre(T, window);
     t->variance = dot(T, T) + 1e-3f;
     for (int k = 0; k < count; k++) {
@@ -134,7 +137,8 @@ static inline float compare(const Template *t, const Patch *I, const Patch *wind
     return gain * total(&alike) / t->variance;
 }
 
-KERNEL void cut_patches(int width, int height, const uint8_t *pixels, int count, const float *at, float *out) {
+KERNEL void cut_patches(int width, int height, const uint8_t *pixels, int count, const float *at,
+                        float *out) {
     Offsets rimmed;
     lay_out(CUT, &rimmed);
     for (int i = 0; i < count; i++) {
@@ -202,9 +206,9 @@ static inline void solve(float H[6][6], float *b) {
     }
 }
 
-KERNEL void align_warped_patches(int width, int height, const uint8_t *pixels, const float *weights, int count,
-                                 const ptrdiff_t *ids, const float *cuts, const float *stiffness, int steps,
-                                 float *at, float *A, float *out) {
+KERNEL void align_warped_patches(int width, int height, const uint8_t *pixels, const float *weights,
+                                 int count, const ptrdiff_t *ids, const float *cuts, const float *stiffness,
+                                 int steps, float *at, float *A, float *out) {
     Offsets o;
     Patch window, I;
     lay_out(SIDE, &o), memcpy(window.at, weights, sizeof window.v);
@@ -218,7 +222,8 @@ KERNEL void align_warped_patches(int width, int height, const uint8_t *pixels, c
         for (int step = 0; step < steps; step++) {
             sample((Image){pixels, width, height}, at, A, &o, AREA, I.at);
             const float correlation = compare(&t, &I, &window, 6, b);
-            float residual = MAX(2 * t.variance * (1 - correlation), 0), prior = stiffness[i] * (residual + 1);
+            float residual = MAX(2 * t.variance * (1 - correlation), 0),
+                  prior = stiffness[i] * (residual + 1);
             memcpy(H, JJ, sizeof H);
             for (int k = 2; k < 6; k++) H[k][k] += prior, b[k] -= prior * bent[k];
             solve(H, b);

@@ -31,7 +31,8 @@ static inline void linearise(Anchor *anchor, const double *poses, const double *
             row[columns - 1] += u * h.r[0] + v * h.r[1];
             for (int k = 0; sums && k < OPTICS; k++)
                 row[FRAME * free + k] += a * QJ[0][FRAME + k] + b * QJ[1][FRAME + k];
-            for (int k = 0; block >= 0 && k < FRAME; k++) row[FRAME * block + k] += a * QJ[0][k] + b * QJ[1][k];
+            for (int k = 0; block >= 0 && k < FRAME; k++)
+                row[FRAME * block + k] += a * QJ[0][k] + b * QJ[1][k];
         }
     }
     double *L = anchor->L;
@@ -61,7 +62,8 @@ KERNEL void linearise_window(int count, Anchor *anchors, const double *poses, co
 /* The same for the anchors alone: each gets its three `pulls`, -L⁻¹·G_a. */
 KERNEL void linearise_anchors(int count, Anchor *anchors, const double *poses, const double *rates,
                               const Constants *c, double *restrict pulls, double *energy) {
-    for (int i = 0; i < count; i++) linearise(anchors + i, poses, rates, NULL, 0, c, NULL, 1, pulls + 3 * i, energy);
+    for (int i = 0; i < count; i++)
+        linearise(anchors + i, poses, rates, NULL, 0, c, NULL, 1, pulls + 3 * i, energy);
 }
 
 /* The back-substitution: each anchor moves by L⁻ᵀ times its three entries of `pulls`. */

@@ -5,7 +5,7 @@
 #define OPTICS 5 /* the readout time, the focal length and three radial terms */
 #define FRAME 9  /* a pose, and a turn during its readout */
 #define LOCAL (FRAME + OPTICS)
-#define WIDE 16 /* a row of [J, r], filled up to whole vectors */
+#define WIDE 16     /* a row of [J, r], filled up to whole vectors */
 #define BEHIND 1e6f /* the misfit of a point behind the camera */
 
 typedef struct {
@@ -90,8 +90,8 @@ static inline double charbonnier(float misfit, const Constants *c, double *energ
 }
 
 /* Adds Jᵀ·Q·[J, r] to these rows of a sum, and leaves Q·[J, r] in QJ. */
-static inline void accumulate(const Residual *h, const double *Q, int first, int last,
-                              double QJ[2][WIDE], double *restrict sum) {
+static inline void accumulate(const Residual *h, const double *Q, int first, int last, double QJ[2][WIDE],
+                              double *restrict sum) {
     for (int a = 0; a < 2; a++) {
         for (int k = 0; k < WIDE; k++) QJ[a][k] = Q[a] * h->J[0][k] + Q[a + 1] * h->J[1][k];
     }

@@ -16,6 +16,7 @@ from rclpy.qos import QoSProfile
 from mef_ros.errors import InputError
 from mef_ros.estimate import Estimate, State
 from mef_ros.odometer import Odometer
+from mef_ros.parallel import give_way
 from mef_ros.products.cloud import Thinning
 from mef_ros.products.frames import optical_covariance
 from mef_ros.products.gate import Gate
@@ -134,6 +135,8 @@ class Pipeline:
         def finish() -> None:
             """On the second core, while the worker may already track the next frame."""
             try:
+                if self._hurried > 0:
+                    give_way()
                 mapped = self._maps.publish(frame, odometer.settings.dense_map)
                 self._health.processed(estimate, arrival.time, begun, mapped - publishing, sent)
             except Exception as error:

@@ -7,10 +7,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mef_ros import native
 from mef_ros.frontend.frame import Frame
+from mef_ros.native.columns import summits
 from mef_ros.native.pair import Pair
 from mef_ros.native.ranks import soft_ranks
 from mef_ros.native.spreading import spread
-from mef_ros.native.sweep import Prices, Sweeper
+from mef_ros.native.sweep import GROUP, Prices, Sweeper
 from mef_ros.parallel import Cores
 
 SHAPE = HEIGHT, WIDTH = 35, 53  # no multiple of any block
@@ -36,8 +37,8 @@ def pair(rng):
     return Pair(image, reference, M, np.zeros((2, *SHAPE)) + [[[0.7]], [[-0.4]]])
 
 
-def project(d):
-    q = np.tensordot(M, np.stack(np.broadcast_arrays(U, V, 1, d)), 1)
+def project(d, u=U):
+    q = np.tensordot(M, np.stack(np.broadcast_arrays(u, V, 1, d)), 1)
     return q[:2] / q[2], q[2]
 
 
@@ -57,7 +58,9 @@ def test_sweep_costs(pair, rng, fine):
     past = rng.integers(0, [[[sweeper.labels]], [[PRICES.memory + 1]]], (2, *SHAPE))
     sweeper.measure(pair, labels, favoured, PRICES, past)
     for k, d in enumerate(labels):
-        x, y = np.floor(project(d)[0] + pair.offsets).astype(int)
+        # Each group of pixels moves as its middle does.
+        aside = U % GROUP - (GROUP - 1) / 2
+        x, y = np.floor(project(d, U - aside)[0] + pair.offsets + [2 * aside, 0 * V]).astype(int)
         seen = pair.reference[y.clip(0, 2 * HEIGHT - 1), x.clip(0, 2 * WIDTH - 1)].astype(int)
         miss = np.where(seen * pair.image, np.minimum(np.abs(seen - pair.image), PRICES.cap), PRICES.unseen)
         window = cv2.boxFilter(
@@ -65,8 +68,7 @@ def test_sweep_costs(pair, rng, fine):
         )
         lean = PRICES.lean * (favoured > 0) * (1 * (k != favoured) + (k < favoured.astype(int) - 2))
         lean += np.minimum(2 * np.abs(k - past[0]), past[1])
-        # The kernel draws straight lines over short runs, which now and then rounds to the next pixel.
-        assert np.mean(sweeper.costs[..., k] == (window + 2) // 4 + lean) > 0.8
+        assert np.mean(sweeper.costs[..., k] == (window + 2) // 4 + lean) > 0.98
         assert np.abs(sweeper.costs[..., k] - window / 4 - lean).mean() < 0.5
 
 
@@ -177,3 +179,8 @@ def test_a_rank_is_the_mean_of_the_clipped_differences(rng):
     around = np.lib.stride_tricks.sliding_window_view(np.pad(grey.astype(int), 3, "reflect"), (7, 7))
     expected = np.clip((grey[..., None, None] - around) / 6, -1, 1).mean((2, 3))
     assert_allclose(soft_ranks(grey, 3, 6), expected, atol=1e-6)
+
+
+def test_a_summit_is_where_the_votes_from_below_are_highest(rng):
+    votes = rng.integers(-1, 2, SHAPE).astype(np.int8)
+    assert_array_equal(summits(votes), HEIGHT - 1 - np.cumsum(votes[::-1], axis=0).argmax(0))

@@ -126,11 +126,13 @@ from mef_ros.ros import node, pipeline
 class Faulty(pipeline.Odometer):
     calls = itertools.count()
 
-    def process(self, *arguments, **more):
-        call, estimate = next(self.calls), super().process(*arguments, **more)
+    def track(self, *arguments, **more):
+        call, tracked = next(self.calls), super().track(*arguments, **more)
         if call == 6:
             raise ZeroDivisionError("planted")
-        return dataclasses.replace(estimate, pose=estimate.pose * float("nan")) if call == 7 else estimate
+        if call == 7:
+            tracked.estimate = dataclasses.replace(tracked.estimate, pose=tracked.estimate.pose * float("nan"))
+        return tracked
 
 pipeline.Odometer = Faulty
 sys.exit(node.main())
@@ -150,3 +152,43 @@ def test_a_fault_in_the_worker_is_reported_and_the_pose_goes_on():
         assert robot.status(lambda status: status["state"] == "tracking")["faults"] == 2
         assert robot.stop() == 0
         assert "planted" in robot.log and "Traceback" not in robot.log
+
+
+BAD_MAPS = """
+import itertools, sys, time
+from mef_ros.depth import Depth
+from mef_ros.ros import node
+
+calls, advance = itertools.count(), Depth.advance
+
+def planted(*arguments):
+    {}
+    return advance(*arguments)
+
+Depth.advance = planted
+sys.exit(node.main())
+"""
+
+
+def test_a_fault_in_a_map_is_reported_and_costs_no_pose():
+    with Robot() as robot:
+        robot.start(command=(sys.executable, "-c", BAD_MAPS.format("1 / (next(calls) - 6)")))
+        robot.connected().send_info(CAMERA)
+        assert len(robot.drive(images(14))) == 14
+        assert np.isfinite(array_of(robot.at("~/depth/image", EPOCH + 13 * 10**8))).mean() > 0.2
+        assert robot.status(lambda status: status["frames processed"] == 13)["faults"] == 1
+
+
+def test_slow_maps_give_way_to_poses_once_an_image_has_had_to_wait():
+    with Robot() as robot:
+        robot.start(command=(sys.executable, "-c", BAD_MAPS.format("time.sleep(0.3)")), threads=2)
+        robot.connected().send_info(CAMERA)
+        robot.drive(images(6))
+        for index in 6, 7:
+            robot.send(images(8)[index], EPOCH + index * 10**8)
+        robot.at("~/odom", EPOCH + 7 * 10**8)
+        robot.at("~/depth/image", EPOCH + 5 * 10**8)
+        assert len(robot.heard["~/depth/image"]) >= 6  # until then, every frame had its map
+        robot.drive(images(20)[8:], start=EPOCH + 8 * 10**8)
+        status = robot.status(lambda status: status["frames processed"] + status["frames dropped"] == 20)
+        assert status["maps skipped"] > 0 and status["state"] == "tracking" and not status["faults"]

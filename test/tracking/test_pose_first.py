@@ -1,0 +1,112 @@
+"""The pose comes before its map. When and where the map is made changes no number, unless in a hurry."""
+
+import threading
+from dataclasses import fields
+from functools import cache
+
+import numpy as np
+import pytest
+
+from mef_ros import Camera, InputError, Odometer, Settings, State, simulation
+from mef_ros.tracked import overlapped
+
+DRIVE = simulation.street(24, Camera.from_fov(400, 150, 80))
+HEIGHT = Settings(camera_height=DRIVE.mounting[2, 3])
+
+
+@cache
+def frames():
+    return [(DRIVE.image(i), time) for i, time in enumerate(DRIVE.times)]
+
+
+@cache
+def one_by_one(settings=HEIGHT):
+    odometer = Odometer(DRIVE.camera, settings.replace(threads=1))
+    return [odometer.process(*frame) for frame in frames()]
+
+
+def assert_same(ours, theirs, but=()):
+    for a, b in zip(ours, theirs, strict=True):
+        for name in {field.name for field in fields(a)} - set(but):
+            np.testing.assert_equal(getattr(a, name), getattr(b, name), name)
+
+
+def way(estimates):
+    return np.linalg.norm(estimates[-1].pose[:3, 3] - estimates[5].pose[:3, 3])
+
+
+@pytest.mark.parametrize(
+    "settings", [HEIGHT, HEIGHT.replace(carry_anchors=False)], ids=["window", "two frames"]
+)
+def test_overlapping_changes_no_number(settings):
+    odometer = Odometer(DRIVE.camera, settings)
+    worked = overlapped(frames(), lambda frame: odometer.track(*frame))
+    assert_same([tracked.mapped() for _, tracked, _ in worked], one_by_one(settings))
+
+
+def test_the_pose_is_final_before_its_map_and_claims_no_depth():
+    odometer = Odometer(DRIVE.camera, HEIGHT)
+    early = [odometer.track(*frame).estimate for frame in frames()]
+    assert_same(early, one_by_one(), but=("disparity", "disparity_sigma", "ground"))
+    assert early[-1].metric and not any(estimate.sure.any() for estimate in early)
+
+
+def test_what_was_read_before_a_failure_still_comes():
+    def reading():
+        yield from frames()[:3]
+        raise OSError("unplugged")
+
+    odometer, stamps = Odometer(DRIVE.camera), []
+    with pytest.raises(OSError, match="unplugged"):
+        for _, tracked, _ in overlapped(reading(), lambda frame: odometer.track(*frame)):
+            stamps.append(tracked.mapped().stamp)
+    assert stamps == list(DRIVE.times[:3])
+
+
+def test_in_a_hurry_poses_go_on_while_the_second_core_is_held_up():
+    odometer, free, tracked = Odometer(DRIVE.camera, HEIGHT), threading.Event(), []
+    try:
+        for i, frame in enumerate(frames()):
+            tracked.append(odometer.track(*frame, hurry=10 < i < 16))
+            tracked[-1].start_map()
+            if i == 10:
+                tracked[-1].then(lambda: free.wait(60))
+                tracked[-1].mapped()
+            if i == 15:
+                free.set()
+    finally:
+        free.set()
+    assert [i for i, each in enumerate(tracked) if each.skipped][-3:] == [13, 14, 15]
+    assert not tracked[14].mapped().sure.any()
+    assert way([each.estimate for each in tracked]) == pytest.approx(way(one_by_one()), rel=0.01)
+    last, expected = tracked[-1].mapped(), one_by_one()[-1]
+    assert last.sure.mean() > 0.9 * expected.sure.mean() > 0.3
+    assert np.nanmedian(np.abs(last.depth / expected.depth - 1)) < 0.02
+
+
+def test_the_pose_alone_is_the_same_and_still_finds_metres():
+    alone = Settings.named("pose")
+    assert_same(one_by_one(alone), one_by_one(Settings()), but=("disparity", "disparity_sigma", "ground"))
+    metric = one_by_one(alone.replace(camera_height=HEIGHT.camera_height))
+    assert metric[5].metric and not any(estimate.sure.any() for estimate in metric)
+    assert way(metric) == pytest.approx(
+        np.linalg.norm(DRIVE.poses[-1, :3, 3] - DRIVE.poses[5, :3, 3]), rel=0.03
+    )
+    with pytest.raises(InputError, match="dense_map and carry_anchors"):
+        alone.replace(carry_anchors=False)
+
+
+def test_a_standing_camera_keeps_its_map_until_a_small_thing_appears():
+    odometer, rng = Odometer(DRIVE.camera, HEIGHT), np.random.default_rng(0)
+    for frame in frames()[:10]:
+        odometer.process(*frame)
+    image, stamp = frames()[9]
+    noisy = (
+        np.clip(image + rng.normal(0, 1, image.shape), 0, 255).round().astype(np.uint8) for _ in range(14)
+    )
+    *_, before, after = (odometer.process(each, stamp + 0.1 * i) for i, each in enumerate(noisy, 1))
+    assert after.state is State.STILL and np.array_equal(before.disparity_sigma, after.disparity_sigma)
+
+    image, spot = image.copy(), np.s_[115:135, 190:210]
+    image[spot] = rng.integers(0, 255, (20, 20, 1))
+    assert odometer.process(image, stamp + 1.5).sure[spot].mean() < 0.3 < after.sure[spot].mean()
