@@ -149,6 +149,10 @@ class Odometer:
         )
         return Tracked(estimate, intake.rectify, mapping, scale.metres)
 
+    def catch_up(self) -> None:
+        """Do now, with time to spare, what the next frame would otherwise begin with."""
+        self._tracker.catch_up()
+
     def reset(self) -> None:
         """Back to the origin, as if new."""
         self._begin(Metres())
@@ -162,6 +166,7 @@ class Odometer:
 
     def restart(self) -> None:
         """Forget the map and the motion. The pose goes on from where it is."""
+        self.catch_up()
         self._start(self._tracker.typical)
 
     def set_pose_covariance(self, covariance: np.ndarray) -> None:

@@ -125,32 +125,6 @@ static inline void start_paths(int count, uint8_t *paths, int L) {
     for (int i = 0; i < count; i++) memset(paths + i * PITCH, 0, L);
 }
 
-/* The mean of two paths: rightwards and down (direction 1), or leftwards and up (−1).
- * `large` is the price of a jump for each step in brightness; with a cost or `small` it fits a byte. */
-static inline void paths_of(int L, int width, int height, int direction, const uint8_t *image,
-                            const uint8_t *costs, int small, const uint8_t *large, uint8_t *scratch,
-                            uint8_t *means) {
-    uint8_t *across = scratch + PITCH, *down = across + (BAND + 1) * PITCH;
-    const ptrdiff_t origin = direction > 0 ? 0 : width * height - 1;
-    start_paths(width, down, L);
-    for (int top = 0; top < height; top += BAND) {
-        const int bottom = MIN(top + BAND, height);
-        start_paths(BAND, across, L);
-        for (int i = 0; i < width; i++) /* several rows by turns, as each step waits for the one before */
-            for (int j = top; j < bottom; j++) {
-                ptrdiff_t at = origin + direction * (j * width + i), before = i ? at - direction : at;
-                uint8_t jump = large[abs(image[at] - image[before])];
-                extend(L, across + (j - top) * PITCH, costs + at * L, small, jump, 0, means + at * L);
-            }
-        for (int j = top; j < bottom; j++)
-            for (int i = 0; i < width; i++) {
-                ptrdiff_t at = origin + direction * (j * width + i), before = j ? at - direction * width : at;
-                uint8_t jump = large[abs(image[at] - image[before])];
-                extend(L, down + i * PITCH, costs + at * L, small, jump, 1, means + at * L);
-            }
-    }
-}
-
 /* Each pixel's best label, interpolated, its lead over the best that is no neighbour of it, and its cost. */
 static inline void choose(int L, int count, const uint8_t *restrict down, const uint8_t *restrict up,
                           const uint8_t *restrict costs, float *restrict label, float *restrict lead,
@@ -172,6 +146,40 @@ static inline void choose(int L, int count, const uint8_t *restrict down, const 
     }
 }
 
+/* The mean of two paths: rightwards and down (direction 1), or leftwards and up (−1), over the rows from
+ * `first` to `last` as they are counted that way. `large` is the price of a jump for each step in brightness;
+ * with a cost or `small` it fits a byte. The direction that comes to a row first leaves its `means` there.
+ * The other one is `choosing`, and never sends its own to memory. */
+static inline void paths_of(int L, int width, int height, int direction, int first, int last, int choosing,
+                            const uint8_t *image, const uint8_t *costs, int small, const uint8_t *large,
+                            uint8_t *scratch, uint8_t *means, float *out) {
+    uint8_t *across = scratch + BAND * width * MOST + PITCH, *down = across + (BAND + 1) * PITCH;
+    const ptrdiff_t count = (ptrdiff_t)width * height, origin = direction > 0 ? 0 : count - 1;
+    if (!first) start_paths(width, down, L);
+    for (int top = first; top < last; top += BAND) {
+        const int bottom = MIN(top + BAND, last);
+        const ptrdiff_t start = (ptrdiff_t)(direction > 0 ? top : height - bottom) * width;
+        uint8_t *band = choosing ? scratch : means + start * L;
+        start_paths(BAND, across, L);
+        for (int i = 0; i < width; i++) /* several rows by turns, as each step waits for the one before */
+            for (int j = top; j < bottom; j++) {
+                ptrdiff_t at = origin + direction * (j * width + i), before = i ? at - direction : at;
+                uint8_t jump = large[abs(image[at] - image[before])];
+                extend(L, across + (j - top) * PITCH, costs + at * L, small, jump, 0,
+                       band + (at - start) * L);
+            }
+        for (int j = top; j < bottom; j++)
+            for (int i = 0; i < width; i++) {
+                ptrdiff_t at = origin + direction * (j * width + i), before = j ? at - direction * width : at;
+                uint8_t jump = large[abs(image[at] - image[before])];
+                extend(L, down + i * PITCH, costs + at * L, small, jump, 1, band + (at - start) * L);
+            }
+        if (choosing)
+            choose(L, (bottom - top) * width, band, means + start * L, costs + start * L, out + start,
+                   out + count + start, out + 2 * count + start);
+    }
+}
+
 #define FOR_L(function, ...) (L == MOST ? function(MOST, __VA_ARGS__) : function(MOST / 2, __VA_ARGS__))
 
 KERNEL void sweep_costs(int L, int width, int height, const uint8_t *image, const uint8_t *reference,
@@ -181,13 +189,9 @@ KERNEL void sweep_costs(int L, int width, int height, const uint8_t *image, cons
           scratch, costs);
 }
 
-KERNEL void sweep_paths(int L, int width, int height, int direction, const uint8_t *image,
-                        const uint8_t *costs, int small, const uint8_t *large, uint8_t *scratch,
-                        uint8_t *means) {
-    FOR_L(paths_of, width, height, direction, image, costs, small, large, scratch, means);
-}
-
-KERNEL void sweep_choose(int L, int count, const uint8_t *down, const uint8_t *up, const uint8_t *costs,
-                         float *label, float *lead, float *cost) {
-    FOR_L(choose, count, down, up, costs, label, lead, cost);
+KERNEL void sweep_paths(int L, int width, int height, int direction, int first, int last, int choosing,
+                        const uint8_t *image, const uint8_t *costs, int small, const uint8_t *large,
+                        uint8_t *scratch, uint8_t *means, float *out) {
+    FOR_L(paths_of, width, height, direction, first, last, choosing, image, costs, small, large, scratch,
+          means, out);
 }

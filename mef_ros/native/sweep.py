@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -32,12 +33,12 @@ class Prices:
 
 
 class Sweeper:
-    """Keeps its three volumes, since fresh memory would cost more than the matching."""
+    """Keeps its two volumes, since fresh memory would cost more than the matching."""
 
     def __init__(self, shape: tuple[int, int], fine: bool, cores: Cores) -> None:
         self.labels, self._cores = 64 if fine else 32, cores
-        self.costs, *self._means = _aligned(3, *shape, self.labels)
-        self._sizes, self._scratch = (self.labels, shape[1], shape[0]), _aligned(2, 4 * shape[1] + 32, 96)
+        self.costs, self._means = _aligned(2, *shape, self.labels)
+        self._sizes, self._scratch = (self.labels, shape[1], shape[0]), _aligned(2, 6 * shape[1] + 32, 96)
         self._phases = np.zeros((2 * shape[0], 2, shape[1] + 2 * GROUP), np.uint8)
 
     def measure(
@@ -57,18 +58,16 @@ class Sweeper:
     def choose(self, grey: np.ndarray, prices: Prices) -> np.ndarray:
         """Three planes: each pixel's best label along four paths, its lead over the next best, its cost."""
         jumps = (prices.step + prices.jump / (1 + np.arange(256) / prices.edge)).astype(np.uint8)
-        out, middle = np.empty((3, *grey.shape), np.float32), len(grey) // 2
+        out, height = np.empty((3, *grey.shape), np.float32), len(grey)
 
-        def paths(which: int) -> None:
-            inputs = 1 - 2 * which, grey, self.costs, prices.step, jumps
-            call("sweep_paths", *self._sizes, *inputs, self._scratch[which], self._means[which])
+        def paths(which: int, choosing: bool) -> None:
+            middle = (height + which) // 2  # where the two directions meet
+            rows = (middle, height) if choosing else (0, middle)
+            inputs = 1 - 2 * which, *rows, choosing, grey, self.costs, prices.step, jumps
+            call("sweep_paths", *self._sizes, *inputs, self._scratch[which], self._means, out)
 
-        def choose(rows: slice) -> None:
-            volumes = (volume[rows] for volume in (*self._means, self.costs))
-            call("sweep_choose", self.labels, grey[rows].size, *volumes, *out[:, rows])
-
-        self._cores.both(lambda: paths(0), lambda: paths(1))
-        self._cores.both(lambda: choose(slice(middle)), lambda: choose(slice(middle, None)))
+        for choosing in False, True:
+            self._cores.both(partial(paths, 0, choosing), partial(paths, 1, choosing))
         return out
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -36,6 +37,7 @@ from mef_ros.vision.camera import Camera
 # Frames for which maps give way to poses, once an image has had to wait. A sender that waits for each
 # answer never causes that, and so gets every map, and the numbers of `mef run`.
 HURRIED = 300
+BACKLOG = 3  # frames whose maps may still be unpublished
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Pipeline:
         placer: Placer,
         behind: Callable[[], bool],
     ):
-        """`behind` tells whether the next image is already waiting."""
+        """`behind` tells whether images come faster than they are answered."""
         self._behind, self._hurried = behind, 0
         self._parameters, self._health, self._streams = parameters, health, streams
         self._options = parameters.options
@@ -74,13 +76,15 @@ class Pipeline:
         self._outputs = self._new_outputs()
         self._resets, self._pose = 0, np.eye(4)
         self._placer, self._gate, self._maps = placer, Gate(), Maps(health, self._publish)
-        self._mapping: Future[None] | None = None
+        self._finishing: deque[Future[None]] = deque()
         images.bridge()  # loaded now, so that the first frame does not wait for it
 
     def work(self, arrival: Arrival, camera: Camera, camera_frame: str) -> None:
         """Never raises: a bad frame is skipped, and after a fault the odometer starts afresh."""
         try:
             self._process(arrival, camera, camera_frame)
+            if self._odometer:
+                self._odometer.catch_up()
         except InputError as error:
             self._health.count("frames skipped")
             self._health.passing("frame", f"frame skipped: {error}")
@@ -89,10 +93,10 @@ class Pipeline:
             if self._odometer:
                 self._odometer.restart()
 
-    def wait(self) -> None:
-        """Until the last frame's maps are out."""
-        if self._mapping:
-            self._mapping.result()
+    def wait(self, left: int = 0) -> None:
+        """Until the maps of all frames but the last few are out."""
+        while len(self._finishing) > left:
+            self._finishing.popleft().result()
 
     def _process(self, arrival: Arrival, camera: Camera, camera_frame: str) -> None:
         begun = time.monotonic()
@@ -142,7 +146,8 @@ class Pipeline:
             except Exception as error:
                 self._health.fault(error)
 
-        self._mapping = tracked.then(finish)
+        self._finishing.append(tracked.then(finish))
+        self.wait(BACKLOG)
 
     def _odometer_for(self, camera: Camera, resets: int) -> Odometer:
         """The odometer, told of all that has changed since the last frame."""

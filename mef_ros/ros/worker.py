@@ -15,7 +15,7 @@ class Worker(Generic[Item]):
     def __init__(self, work: Callable[[Item], None]):
         self._work = work
         self._waiting: Item | None = None
-        self._stopped = False
+        self._stopped = self._missed = False
         self._change = threading.Condition()
         self._thread = threading.Thread(target=self._run, name="mef worker")
 
@@ -28,12 +28,15 @@ class Worker(Generic[Item]):
         """Whether this pushed out an item that was never worked on."""
         with self._change:
             pushed_out, self._waiting = self._waiting is not None, item
+            self._missed |= pushed_out and self._thread.is_alive()
             self._change.notify()
         return pushed_out
 
     def behind(self) -> bool:
-        """Whether an item is waiting."""
-        return self._waiting is not None
+        """Whether an item is waiting, or one has been pushed out since this was last asked."""
+        with self._change:
+            missed, self._missed = self._missed, False
+            return missed or self._waiting is not None
 
     def stop(self) -> None:
         """Returns when the item in hand is finished."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -40,6 +41,7 @@ class Segment:
         self.map, self.stamp = local_map, stamp  # of the last frame that was located
         self.initializer, self._relocalizer = Initializer(local_map), Relocalizer(local_map)
         self.tie: Tie | None = None  # what the other sensors say of the keyframes
+        self._left: Callable[[], None] | None = None
         none = Matches.none()
         self.keyframe = local_map.add_keyframe(
             none.ids, local_map.observed(none, pose, np.zeros(FRAME)), stamp
@@ -93,12 +95,24 @@ class Segment:
         self._adjust(settings)
         pose, rate = local_map.window.poses[self.keyframe], local_map.window.rates[self.keyframe]
         fix = replace(fix, window=local_map.observed(fix.matches, pose, rate))
-        matches = self._thinned(matches[local_map.alive[matches.ids]], frame, settings)
-        keyframes.renew_patches(local_map, frame, matches, pose)
-        self._populate(
-            frame, matches, fix.noise if self.initializer.started and not revised else 1.0, anywhere, settings
-        )
+        noise = fix.noise if self.initializer.started and not revised else 1.0
+        self._left = partial(self._replenish, frame, matches, noise, anywhere, settings)
+        if revised:  # the map needs the depth of the scene in the new unit
+            self.catch_up()
         return fix, True, revised
+
+    def catch_up(self) -> None:
+        """What a keyframe has left to do, as its pose need not wait for it. Due before the next frame."""
+        left, self._left = self._left, None
+        if left:
+            left()
+
+    def _replenish(
+        self, frame: Frame, matches: Matches, noise: float, anywhere: bool, settings: Settings
+    ) -> None:
+        matches = self._thinned(matches[self.map.alive[matches.ids]], frame, settings)
+        keyframes.renew_patches(self.map, frame, matches, self.map.window.poses[self.keyframe])
+        self._populate(frame, matches, noise, anywhere, settings)
 
     def _guesses(
         self, frame: Frame, predictions: list[Prediction], follow: bool, search: bool

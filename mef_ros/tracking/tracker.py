@@ -58,10 +58,12 @@ class Tracker:
         self._lost: list[Segment] = []
         self._last: Step | None = None
         self._time = self._began = 0.0
+        self._arrived = False
 
     def advance(
         self, frame: Frame, tick: Tick, flow: Flow | None, settings: Settings, aid: Aid | None = None
     ) -> Step:
+        self.catch_up()
         self._time += tick.interval
         self._model.take(aid)
         repeated = self._repeats.check(frame) and tick.regular and flow is None
@@ -80,6 +82,11 @@ class Tracker:
             step = self._lose(self._last.segment, frame, tick, flow, settings)
         self._last = replace(step, fix=None)
         return step
+
+    def catch_up(self) -> None:
+        if self._last and self._arrived:
+            self._last.segment.catch_up()
+            self.typical, self._arrived = self._last.segment.map.typical, False
 
     def _should_have_moved(self, last: Step, tick: Tick) -> bool:
         """A camera that has come to rest may repeat its picture too, but not from full speed."""
@@ -118,7 +125,7 @@ class Tracker:
         fix, keyframe, revised = segment.update(frame, fix, self._time, flow is not None, settings)
         if revised:  # its translation has gathered since the keyframe before
             rate[:3] = segment.map.mean_rate()[:3]
-        self._optics, self.typical = segment.map.optics, segment.map.typical
+        self._optics, self.typical, self._arrived = segment.map.optics, segment.map.typical, True
 
         motion, correction = se3.inverse(self._model.pose) @ fix.pose, None
         if (revised and started) or tick.jumped or seconds > 1.5 * tick.interval:

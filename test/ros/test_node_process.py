@@ -120,7 +120,7 @@ def test_signals_amid_work_end_it_quietly(signals):
 
 
 FAULTY_NODE = """
-import dataclasses, itertools, sys
+import itertools, sys
 from mef_ros.ros import node, pipeline
 
 class Faulty(pipeline.Odometer):
@@ -131,7 +131,7 @@ class Faulty(pipeline.Odometer):
         if call == 6:
             raise ZeroDivisionError("planted")
         if call == 7:
-            tracked.estimate = dataclasses.replace(tracked.estimate, pose=tracked.estimate.pose * float("nan"))
+            tracked.estimate.pose[:] = float("nan")
         return tracked
 
 pipeline.Odometer = Faulty

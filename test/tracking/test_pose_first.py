@@ -46,7 +46,10 @@ def test_overlapping_changes_no_number(settings):
 
 def test_the_pose_is_final_before_its_map_and_claims_no_depth():
     odometer = Odometer(DRIVE.camera, HEIGHT)
-    early = [odometer.track(*frame).estimate for frame in frames()]
+    early = []
+    for frame in frames():
+        early.append(odometer.track(*frame).estimate)
+        odometer.catch_up()
     assert_same(early, one_by_one(), but=("disparity", "disparity_sigma", "ground"))
     assert early[-1].metric and not any(estimate.sure.any() for estimate in early)
 
