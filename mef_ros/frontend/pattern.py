@@ -50,8 +50,9 @@ class Pattern:
         return bool(self.sign and not before)
 
     def _sample(self, frame: Frame) -> None:
-        small = cv2.resize(frame.coarse, (8 * CELLS[0], 8 * CELLS[1]), interpolation=cv2.INTER_AREA)
-        coarse = _band(small, 1, 4)
+        size = 8 * CELLS[0], 8 * CELLS[1]
+        block = tuple(have // want | 1 for have, want in zip(frame.coarse.shape[::-1], size))
+        coarse = _band(cv2.resize(cv2.blur(frame.coarse, block), size), 1, 4)
         if self._coarse and _moved(coarse, self._coarse[-1]).mean() < 0.5:
             return
         self._coarse.append(coarse)
@@ -90,7 +91,9 @@ def _band(image: np.ndarray, fine: float, coarse: float) -> np.ndarray:
 
 
 def _cells(values: np.ndarray) -> np.ndarray:
-    return cv2.resize(values, CELLS, interpolation=cv2.INTER_AREA)
+    (columns, rows), (height, width) = CELLS, values.shape
+    bands = values[: height - height % rows, : width - width % columns].reshape(rows, height // rows, -1)
+    return bands.mean(1).reshape(rows, columns, -1).mean(2)
 
 
 def _moved(coarse: np.ndarray, other: np.ndarray) -> np.ndarray:

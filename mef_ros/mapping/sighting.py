@@ -36,7 +36,8 @@ class Sighting:
 
     @property
     def suspect(self) -> bool:
-        return bool(self.floor[cv2.blur(self.mismatch, (self.size,) * 2) > SUSPECT].any())
+        around = cv2.blur(self.mismatch, (self.size,) * 2, borderType=cv2.BORDER_CONSTANT)  # a rim is no body
+        return bool(self.floor[around > SUSPECT].any())
 
     def pair(self, lag: int) -> tuple[Frame, Frame, np.ndarray]:
         """This frame, an earlier one, and the motion that leads to that."""

@@ -102,5 +102,6 @@ def add_anchors(
     if np.count_nonzero(known) >= FEWEST:
         theirs = local_map.window.seen_from(local_map.window.poses[place], tracked.ids[known])[1]
         local_map.typical = max(median(theirs), local_map.typical / 2)
-        d = np.sort(theirs[cKDTree(tracked.points[known]).query(points, 5)[1]])[:, 2]
+        tree = cKDTree(tracked.points[known], balanced_tree=False, compact_nodes=False)
+        d = np.sort(theirs[tree.query(points, 5)[1]])[:, 2]
     return local_map.add_anchors(place, born, cuts, d)
