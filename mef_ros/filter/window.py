@@ -16,7 +16,7 @@ from scipy.linalg.lapack import dposv
 from mef_ros.filter import se3
 from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.observation import MIN_DEPTH_RATIO
-from mef_ros.native.library import call, doubles, indices
+from mef_ros.native.library import call, call_briefly, doubles, indices
 
 # As in window.h. A frame's tangent is its pose, and a turn during its readout.
 VIEWS, FRAME, OPTICS, WIDE = 12, 9, 5, 16
@@ -58,12 +58,14 @@ class Window:
         """Each anchor's h (2×n) and disparity in this camera, and its depth over its distance at birth."""
         ids = indices(np.arange(len(self.anchors)) if which is None else which)
         seen = np.empty((4, len(ids)))
-        call("seen_from", len(ids), ids, self.anchors, doubles(pose), np.array([MIN_DEPTH_RATIO]), seen)
+        call_briefly(
+            "seen_from", len(ids), ids, self.anchors, doubles(pose), np.array([MIN_DEPTH_RATIO]), seen
+        )
         return seen[:2], seen[2], seen[3]
 
     def move(self, frames: np.ndarray, step: np.ndarray) -> None:
         """In place, each of these frames by Exp of its part of the step."""
-        call("move_poses", len(frames), indices(frames), FRAME, doubles(step), self.poses)
+        call_briefly("move_poses", len(frames), indices(frames), FRAME, doubles(step), self.poses)
         self.rates[frames, 6:] += step[: FRAME * len(frames)].reshape(-1, FRAME)[:, 6:]
 
 
@@ -79,7 +81,7 @@ class Prior:
     def offset(self, window: Window) -> np.ndarray:
         """The step that leads from here to the window."""
         offset, frames = np.empty(len(self.Z)), indices(self.frames)
-        call("pose_offsets", len(frames), frames, FRAME, doubles(self.poses), window.poses, offset)
+        call_briefly("pose_offsets", len(frames), frames, FRAME, doubles(self.poses), window.poses, offset)
         _by_frame(offset)[:, 6:] = window.rates[frames, 6:]
         offset[-OPTICS:] = window.optics - self.optics
         return offset
@@ -168,7 +170,7 @@ def correct_newest(
 
 def move_anchors(window: Window, pulls: np.ndarray) -> None:
     """In place, each by L⁻ᵀ times its pull."""
-    call("move_anchors", len(window.anchors), window.anchors, np.ascontiguousarray(pulls))
+    call_briefly("move_anchors", len(window.anchors), window.anchors, np.ascontiguousarray(pulls))
 
 
 def triangulate(window: Window, phi: Charbonnier, iterations: int) -> Window:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mef_ros.native.library import call
+from mef_ros.native.library import call_briefly
 
 
 def summits(votes: np.ndarray) -> np.ndarray:
     """The row of each column at which the votes, added up from the bottom, first are highest."""
     planes = np.zeros((3, votes.shape[1]), np.int32)
-    call("summits", *votes.shape[::-1], np.ascontiguousarray(votes, np.int8), *planes)
+    call_briefly("summits", *votes.shape[::-1], np.ascontiguousarray(votes, np.int8), *planes)
     return planes[2].astype(int)

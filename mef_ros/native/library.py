@@ -22,6 +22,16 @@ def call(kernel: str, *arguments: np.ndarray | int | float) -> None:
     getattr(require_kernels(), kernel)(*map(_to_c, arguments))
 
 
+def call_briefly(kernel: str, *arguments: np.ndarray | int | float) -> None:
+    """For one of microseconds. It keeps the lock, as getting that back from another thread takes longer."""
+    getattr(_holding_the_lock(), kernel)(*map(_to_c, arguments))
+
+
+@functools.cache
+def _holding_the_lock() -> ctypes.PyDLL:
+    return ctypes.PyDLL(require_kernels()._name)
+
+
 def _to_c(argument: np.ndarray | int | float) -> object:
     if not isinstance(argument, np.ndarray):
         return ctypes.c_float(argument) if isinstance(argument, float) else int(argument)

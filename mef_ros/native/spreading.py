@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from mef_ros.native.library import call, floats
+from mef_ros.native.library import call_briefly, floats
 
 
 def spread(
@@ -22,5 +22,7 @@ def spread(
     for share in 0.8, 0.2:  # the second round wipes out the first one's streaks
         for strength in strengths:
             planes = [cv2.transpose(plane) for plane in planes]
-            call("spread_down", *strength.shape[::-1], strength, float(share * reach**2), *planes, scratch)
+            call_briefly(
+                "spread_down", *strength.shape[::-1], strength, float(share * reach**2), *planes, scratch
+            )
     return planes[0] / planes[1]

@@ -20,7 +20,7 @@ from mef_ros.tracking.locator import FEWEST, GATE, Fix
 from mef_ros.tracking.motion_model import HELD
 
 WINDOW = 7  # keyframes that may still move
-SETTLED = 2.0  # the squared length of a correction, in standard deviations, that needs no second step
+SETTLED = 1.0  # the squared length of a correction, in standard deviations, that needs no second step
 PARALLAX = 0.07  # radians, of the nearer anchors, from one keyframe to the next
 KEPT = 0.7  # the share of the last keyframe's anchors below which the next is due
 GAUGE = 0.5  # the share by which a known d may move in one correction; all of them together hold the unit

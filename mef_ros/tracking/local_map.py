@@ -14,7 +14,7 @@ from mef_ros.filter.optics import READOUT, Optics, displacement
 from mef_ros.filter.small import median
 from mef_ros.filter.window import ANCHOR, NOW, UNSEEN, VIEWS, Window, triangulate
 from mef_ros.frontend.patches import Matches
-from mef_ros.native.library import call, doubles, indices
+from mef_ros.native.library import call_briefly, doubles, indices
 from mef_ros.native.tracking import CUT
 
 RECORD = np.dtype((np.void, ANCHOR.itemsize))  # copied whole, which is much quicker than field by field
@@ -80,13 +80,15 @@ class LocalMap:
         """The anchors' pixels, n×2. Those far out of view are not displaced: a lens would fold them in."""
         points, window = np.empty((len(ids), 2)), self.window
         camera = doubles(pose), doubles(rate), window.optics, self._pinhole
-        call("project_anchors", len(ids), indices(ids), window.anchors, *camera, BEYOND, points)
+        call_briefly("project_anchors", len(ids), indices(ids), window.anchors, *camera, BEYOND, points)
         return points
 
     def warps(self, ids: np.ndarray, pose: np.ndarray) -> np.ndarray:
         """How their patches would look from there."""
         warps, anchors = np.empty((len(ids), 2, 2)), self.window.anchors
-        call("warp_anchors", len(ids), indices(ids), anchors, doubles(pose), self._axes, self._pinhole, warps)
+        call_briefly(
+            "warp_anchors", len(ids), indices(ids), anchors, doubles(pose), self._axes, self._pinhole, warps
+        )
         return warps
 
     def observed(self, matches: Matches, pose: np.ndarray, rate: np.ndarray) -> Window:
@@ -171,7 +173,7 @@ class LocalMap:
     def _set_views(self, anchors: np.ndarray, slot: int, frame: int, matches: Matches) -> None:
         """With y and Q⁻¹ in normalised coordinates. Calibrations are worst at the rim."""
         seen = doubles(matches.points), doubles(matches.weights)
-        call("set_views", len(anchors), anchors, slot, frame, *seen, self._pinhole, RIM)
+        call_briefly("set_views", len(anchors), anchors, slot, frame, *seen, self._pinhole, RIM)
 
     def _vacate(self) -> int:
         """A free place for a keyframe, or else that of the old one which the fewest anchors need."""
