@@ -4,7 +4,9 @@
 
 #define MOST 64
 #define GROUP 4
-#define BAND 6
+#define RUN 4             /* groups that are looked up together */
+#define BAND 4            /* rows whose paths advance together */
+#define AHEAD 16          /* pixels by which memory is asked for early */
 #define PITCH (MOST + 32) /* a path's costs, with a wall between neighbours */
 
 /* The reference by its four phases: each row has its even columns, then its odd ones, each between zeros. */
@@ -21,29 +23,38 @@ static inline void match_row(int L, int width, int v, const uint8_t *restrict im
                              const float *restrict labels, const float *offset_x, const float *offset_y,
                              uint8_t cap, uint8_t unseen, uint8_t *restrict costs) {
     const int pitch = width + 2 * GROUP;
-    for (int first = 0; first < width; first += GROUP) {
-        const float u = first + (GROUP - 1) / 2.f;
-        const int middle = MIN(first + GROUP / 2, width - 1);
-        const float right = offset_x[middle] + GROUP + 1, down = offset_y[middle];
-        const float x = M[0] * u + M[1] * v + M[2], y = M[4] * u + M[5] * v + M[6],
-                    z = M[8] * u + M[9] * v + M[10];
-        uint32_t index[MOST], groups[MOST];
-        for (int k = 0; k < L; k++) {
-            float zoom = 1 / MAX(z + M[11] * labels[k], 0.05f);
-            float across = (x + M[3] * labels[k]) * zoom + right,
-                  along = (y + M[7] * labels[k]) * zoom + down;
-            across = MAX(across, 0), along = MAX(along, 0);
-            const int column = MIN(across, 2 * (width + GROUP)), row = MIN(along, rows - 1);
-            index[k] = (2 * row + (column & 1)) * pitch + (column >> 1);
+    float m[12];
+    memcpy(m, M, sizeof m);
+    for (int start = 0; start < width; start += RUN * GROUP) {
+        /* In three passes, so that no load waits for the store just before it. */
+        const int count = (MIN(RUN * GROUP, width - start) + GROUP - 1) / GROUP;
+        uint32_t index[RUN * MOST] __attribute__((aligned(64))),
+            groups[RUN * MOST] __attribute__((aligned(64)));
+        for (int g = 0, first = start; g < count; g++, first += GROUP) {
+            const float u = first + (GROUP - 1) / 2.f;
+            const int middle = MIN(first + GROUP / 2, width - 1);
+            const float right = offset_x[middle] + GROUP + 1, down = offset_y[middle];
+            const float x = m[0] * u + m[1] * v + m[2], y = m[4] * u + m[5] * v + m[6],
+                        z = m[8] * u + m[9] * v + m[10];
+            for (int k = 0; k < L; k++) {
+                const float zoom = 1 / MAX(z + m[11] * labels[k], 0.05f);
+                const int column = between((x + m[3] * labels[k]) * zoom + right, 0, 2 * (width + GROUP));
+                const int row = between((y + m[7] * labels[k]) * zoom + down, 0, rows - 1);
+                index[g * L + k] = (2 * row + (column & 1)) * pitch + (column >> 1);
+            }
         }
         typedef uint32_t group __attribute__((aligned(1), may_alias));
         volatile uint32_t *read = groups; /* one by one beats a vectorised gather */
+        for (int i = 0; i < count * L; i += 16)
 #pragma GCC unroll 16
-        for (int k = 0; k < L; k++) read[k] = *(const group *)(phases + index[k]);
-        uint8_t *restrict seen = costs + first * L;
-        const uint8_t *bytes = (const uint8_t *)groups;
-        for (int k = 0; k < L; k++)
-            for (int i = 0; i < GROUP; i++) seen[i * L + k] = bytes[GROUP * k + i];
+            for (int j = 0; j < 16; j++)
+                read[(size_t)i + j] = *(const group *)(phases + index[(size_t)i + j]);
+        for (int g = 0; g < count; g++) {
+            uint8_t *restrict seen = costs + (start + g * GROUP) * L;
+            const uint8_t *bytes = (const uint8_t *)(groups + g * L);
+            for (int k = 0; k < L; k++)
+                for (int i = 0; i < GROUP; i++) seen[i * L + k] = bytes[GROUP * k + i];
+        }
     }
     for (int u = 0; u < width; u++, costs += L) {
         const uint8_t value = image[u];
@@ -129,20 +140,24 @@ static inline void start_paths(int count, uint8_t *paths, int L) {
 static inline void choose(int L, int count, const uint8_t *restrict down, const uint8_t *restrict up,
                           const uint8_t *restrict costs, float *restrict label, float *restrict lead,
                           float *restrict cost) {
-    for (int i = 0; i < count; i++, down += L, up += L) {
-        uint16_t keys[MOST], key = UINT16_MAX, rival = UINT16_MAX;
+    for (int i = 0; i < count; i++) {
+        uint16_t key = UINT16_MAX;
         for (uint16_t k = 0; k < L; k++) {
-            keys[k] = (down[k] + up[k]) * 64 + k;
-            key = MIN(key, keys[k]);
+            const uint16_t own = (down[i * L + k] + up[i * L + k]) * 64 + k;
+            key = MIN(key, own);
         }
-        uint16_t best = key % 64;
+        label[i] = key % 64;
+    }
+    for (int i = 0; i < count; i++, down += L, up += L) {
+        const uint16_t best = label[i], before = MAX(best - 1, 0), after = MIN(best + 1, L - 1);
+        uint16_t rival = UINT16_MAX;
         for (uint16_t k = 0; k < L; k++) {
-            uint16_t other = keys[k] | -((uint16_t)(k - best + 2) <= 4);
+            const uint16_t other = (down[k] + up[k]) | -((uint16_t)(k - best + 2) <= 4);
             rival = MIN(rival, other);
         }
-        float a = keys[MAX(best - 1, 0)] / 64, b = key / 64, c = keys[MIN(best + 1, L - 1)] / 64;
+        const int a = down[before] + up[before], b = down[best] + up[best], c = down[after] + up[after];
         label[i] = best + (a - c) / (2 * (MAX(a, c) - b) + 1e-3f);
-        lead[i] = rival / 64 - b, cost[i] = costs[(size_t)i * L + best];
+        lead[i] = rival - b, cost[i] = costs[(size_t)i * L + best];
     }
 }
 
@@ -161,19 +176,23 @@ static inline void paths_of(int L, int width, int height, int direction, int fir
         const ptrdiff_t start = (ptrdiff_t)(direction > 0 ? top : height - bottom) * width;
         uint8_t *band = choosing ? scratch : means + start * L;
         start_paths(BAND, across, L);
-        for (int i = 0; i < width; i++) /* several rows by turns, as each step waits for the one before */
-            for (int j = top; j < bottom; j++) {
-                ptrdiff_t at = origin + direction * (j * width + i), before = i ? at - direction : at;
-                uint8_t jump = large[abs(image[at] - image[before])];
-                extend(L, across + (j - top) * PITCH, costs + at * L, small, jump, 0,
-                       band + (at - start) * L);
+        const ptrdiff_t corner = origin + direction * (ptrdiff_t)top * width, down_step = direction * width;
+        for (ptrdiff_t i = 0; i < width; i++) { /* rows by turns, as each step waits for the last */
+            const ptrdiff_t back = i ? direction : 0;
+            for (ptrdiff_t j = 0, at = corner + direction * i; j < bottom - top; j++, at += down_step) {
+                const uint8_t jump = large[abs(image[at] - image[at - back])];
+                __builtin_prefetch(costs + (at + AHEAD * direction) * L);
+                __builtin_prefetch(means + (at + AHEAD * direction) * L);
+                extend(L, across + j * PITCH, costs + at * L, small, jump, 0, band + (at - start) * L);
             }
-        for (int j = top; j < bottom; j++)
-            for (int i = 0; i < width; i++) {
-                ptrdiff_t at = origin + direction * (j * width + i), before = j ? at - direction * width : at;
-                uint8_t jump = large[abs(image[at] - image[before])];
+        }
+        for (ptrdiff_t j = top, at = corner; j < bottom; j++) {
+            const ptrdiff_t back = j ? down_step : 0;
+            for (ptrdiff_t i = 0; i < width; i++, at += direction) {
+                const uint8_t jump = large[abs(image[at] - image[at - back])];
                 extend(L, down + i * PITCH, costs + at * L, small, jump, 1, band + (at - start) * L);
             }
+        }
         if (choosing)
             choose(L, (bottom - top) * width, band, means + start * L, costs + start * L, out + start,
                    out + count + start, out + 2 * count + start);

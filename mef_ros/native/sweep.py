@@ -38,7 +38,7 @@ class Sweeper:
     def __init__(self, shape: tuple[int, int], fine: bool, cores: Cores) -> None:
         self.labels, self._cores = 64 if fine else 32, cores
         self.costs, self._means = _aligned(2, *shape, self.labels)
-        self._sizes, self._scratch = (self.labels, shape[1], shape[0]), _aligned(2, 6 * shape[1] + 32, 96)
+        self._sizes, self._scratch = (self.labels, shape[1], shape[0]), _aligned(2, 4 * shape[1] + 32, 96)
         self._phases = np.zeros((2 * shape[0], 2, shape[1] + 2 * GROUP), np.uint8)
 
     def measure(
