@@ -1,11 +1,13 @@
 """Builds under colcon, as an ament_python package, and under pip."""
 
 import os
+import shutil
 from glob import glob
 from pathlib import Path
 from xml.etree import ElementTree
 
 from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
 
 NAME = "mef_ros"
 HERE = Path(__file__).parent
@@ -32,6 +34,16 @@ def extensions():
     return [kernels] if sources else []
 
 
+class BuildKernels(build_ext):
+    def build_extensions(self):
+        compiler = getattr(self.compiler, "compiler_so", [None])[0]
+        if compiler and not shutil.which(compiler):
+            raise SystemExit(
+                f"mef_ros needs a C compiler, and {compiler} is missing: apt install build-essential"
+            )
+        super().build_extensions()
+
+
 setup(
     name=NAME,
     version=MANIFEST.findtext("version"),
@@ -42,6 +54,7 @@ setup(
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={"": ["*.pyi", "*.html", "*.css", "*.xml"]},
     ext_modules=extensions(),
+    cmdclass={"build_ext": BuildKernels},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

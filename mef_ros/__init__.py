@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 sys.meta_path.append(Redirect())
 
+__version__ = "0.1.0"  # as in package.xml
 __all__ = ["Camera", "Estimate", "Imu", "InputError", "Odometer", "Settings", "State"]
 
 _HOMES = {

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from mef_ros import __version__
 from mef_ros.allocator import keep_freed_memory
 from mef_ros.config import load_settings, reference_page
 from mef_ros.errors import InputError
@@ -40,6 +41,7 @@ _RECORDING_OPTIONS: dict[str, tuple[str, type, str]] = {
 }
 _EXTRAS = {
     "disparity": "disparity/ and disparity_sigma/, the maps of every frame",
+    "depth": "depth/, a 16-bit PNG in millimetres for every frame",
     "map": "map.ply, all frames fused into one coloured cloud",
     "kitti": "poses.kitti, the trajectory in KITTI's format",
     "video": "video.mp4, image and disparity side by side",
@@ -79,8 +81,10 @@ def _run(args: argparse.Namespace) -> int:
     from mef_ros.recording.run import Extras, run
 
     settings = _settings(args)
-    extras = Extras(voxel=args.voxel, **{name: getattr(args, f"save_{name}") for name in _EXTRAS})
-    recording = _recording(args)
+    extras = Extras(
+        voxel=args.voxel, upright=args.upright, **{name: getattr(args, f"save_{name}") for name in _EXTRAS}
+    )
+    recording = _recording(args).part(args.start, args.frames, args.stride)
     with _progress(recording.count) as progress:
         summary = run(recording, settings, args.out, extras, overwrite=args.overwrite, progress=progress)
     written = [name for name in extras.names() if (args.out / name).exists()]
@@ -92,6 +96,16 @@ def _run(args: argparse.Namespace) -> int:
     if not (summary.metric or settings.camera_height or recording.source.sensors.present):
         print("For metres, give --camera-height or --imu, or with a bag --speed-topic or --imu-topic.")
     return 0 if summary.complete else INTERRUPTED
+
+
+def _calibrate(args: argparse.Namespace) -> None:
+    from mef_ros.recording.calibrate import calibrate_recording
+
+    result = calibrate_recording(
+        args.input, args.board, args.out, args.image_topic, args.overwrite, _progress
+    )
+    for name, value in {**result.facts(), "wrote": str(args.out)}.items():
+        print(f"{name:7}{_one_line(value)}")
 
 
 def _evaluate(args: argparse.Namespace) -> None:
@@ -163,6 +177,7 @@ class _Parser(argparse.ArgumentParser):
 
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="mef", description="Odometry and dense depth from one moving camera.")
+    parser.add_argument("--version", action="version", version=f"mef_ros {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, action: Callable[[argparse.Namespace], int | None], purpose: str) -> Any:
@@ -172,6 +187,10 @@ def _parser() -> argparse.ArgumentParser:
 
     run = command("run", _run, "turn a recording into a trajectory, depth maps and a report")
     _add_recording(run, optional=False)
+    part = run.add_argument_group("a part of it")
+    part.add_argument("--start", metavar="N", type=int, default=0, help="the first frame, counted from 0")
+    part.add_argument("--frames", metavar="N", type=int, help="stop after this many")
+    part.add_argument("--stride", metavar="N", type=int, default=1, help="take every N-th frame")
     _add_settings(run)
     out = run.add_argument_group("results")
     out.add_argument("--out", metavar="DIR", type=Path, required=True, help="the folder to write")
@@ -179,6 +198,16 @@ def _parser() -> argparse.ArgumentParser:
     for name, meaning in _EXTRAS.items():
         out.add_argument(f"--save-{name}", action="store_true", help=meaning)
     out.add_argument("--voxel", metavar="SIZE", type=float, help="of map.ply; default: 1 %% of the depth")
+    out.add_argument("--upright", action="store_true", help="turn map.ply so that z is up")
+
+    calibrate = command("calibrate", _calibrate, "make a calibration from a recording of a checkerboard")
+    calibrate.add_argument("input", metavar="INPUT", type=Path, help="a bag, a video, or a folder of images")
+    calibrate.add_argument("--board", metavar="9x6", required=True, help="its inner corners, across and down")
+    calibrate.add_argument("--image-topic", metavar="TOPIC", help="which of a bag's cameras to use")
+    calibrate.add_argument(
+        "--out", metavar="FILE", type=Path, default=Path("camera.yaml"), help="default: camera.yaml"
+    )
+    calibrate.add_argument("--overwrite", action="store_true", help="replace that file")
 
     evaluate = command("eval", _evaluate, "score results against the truth")
     evaluate.add_argument("results", metavar="DIR", type=Path, help="the folder of results")

@@ -44,9 +44,10 @@ def evaluate(out_dir: str | PathLike[str], truth: str | PathLike[str]) -> Evalua
     if not pose_file and not depth_files:
         raise InputError(f"{truth} holds no truth: neither groundtruth.tum nor depth/NNNNNN.png")
 
-    run, metric, result = read_trajectory(out / "trajectory.tum"), _is_metric(out), Evaluation()
-    path = _score_poses(result, run, pose_file, metric) if pose_file else None
-    maps = _score_maps(result, run, out, depth_files, metric) if depth_files else None
+    run, result = read_trajectory(out / "trajectory.tum"), Evaluation()
+    metric, numbers = _summary(out, len(run.poses))
+    path = _score_poses(result, run, numbers, pose_file, metric) if pose_file else None
+    maps = _score_maps(result, run, numbers, out, depth_files, metric) if depth_files else None
     if not result.figures:
         raise InputError(f"nothing to score: {result.notes[-1]}")
     if not metric:
@@ -57,19 +58,29 @@ def evaluate(out_dir: str | PathLike[str], truth: str | PathLike[str]) -> Evalua
     return result
 
 
-def _is_metric(out: Path) -> bool:
+def _summary(out: Path, rows: int) -> tuple[bool, np.ndarray]:
+    """Whether the run is metric, and the input's frame number of each of its rows."""
     file = out / "summary.json"
     try:
-        return file.exists() and json.loads(read_text(file))["metric"] is True
+        summary = json.loads(read_text(file)) if file.exists() else {"metric": False}
+        metric, start, stride = summary["metric"] is True, summary.get("start", 0), summary.get("stride", 1)
+        if type(start) is type(stride) is int and 0 <= start <= 10**9 and 0 < stride <= 10**9:
+            return metric, start + stride * np.arange(rows)
     except (json.JSONDecodeError, LookupError, TypeError):
-        raise InputError(f"{file} is not a summary of `mef run`") from None
+        pass
+    raise InputError(f"{file} is not a summary of `mef run`")
 
 
-def _score_poses(result: Evaluation, run: Trajectory, file: Path, metric: bool) -> np.ndarray:
+def _score_poses(
+    result: Evaluation, run: Trajectory, numbers: np.ndarray, file: Path, metric: bool
+) -> np.ndarray:
     if run.times is None:
         raise InputError("trajectory.tum has no stamps: it must have TUM's rows")
     truth = read_trajectory(file)
     theirs, ours = paired(truth, run.times)
+    if truth.times is None:  # a row for each frame of the input
+        ours = np.flatnonzero(numbers < len(truth.poses))
+        theirs = numbers[ours]
     if len(ours) < 2:
         spans = [f"{t.min():.2f} to {t.max():.2f} s" for t in (run.times, truth.times) if t is not None]
         raise InputError(
@@ -85,7 +96,7 @@ def _score_poses(result: Evaluation, run: Trajectory, file: Path, metric: bool) 
 
 
 def _score_maps(
-    result: Evaluation, run: Trajectory, out: Path, files: list[Path], metric: bool
+    result: Evaluation, run: Trajectory, numbers: np.ndarray, out: Path, files: list[Path], metric: bool
 ) -> np.ndarray | None:
     if not (out / "disparity").is_dir():
         result.notes.append("The run saved no maps; run it with --save-disparity to score its depth.")
@@ -93,7 +104,7 @@ def _score_maps(
     sequence, last = files[0].parent.parent, None
     camera, map_camera = Camera.from_file(sequence / "camera.yaml"), Camera.from_file(out / "camera.yaml")
     for file in files:
-        index, name = int(file.stem), f"{int(file.stem):06d}.npy"
+        index, name = int(np.searchsorted(numbers, int(file.stem))), f"{int(file.stem):06d}.npy"
         if index >= len(run.poses) or not (out / "disparity" / name).exists():
             continue
         depth = read_truth(file)

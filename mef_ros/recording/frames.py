@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from mef_ros.sensors.readings import Reading
 from mef_ros.vision.camera import Camera
 
 NAMED_FAULTS = 5  # unreadable frames that get a warning of their own
+LEAD_IN = 1000  # readings that are kept from before the first frame of a part
 AHEAD_NS = 10**8  # by which readings run ahead of their frame
 
 log = logging.getLogger("mef_ros")
@@ -107,6 +108,18 @@ class Recording:
     source: Source
     camera: Camera  # of the first readable frame
     warnings: Warnings
+    start: int = 0
+    stop: int | None = None
+    stride: int = 1
+
+    def part(self, start: int = 0, frames: int | None = None, stride: int = 1) -> Recording:
+        """At most so many `frames` of the input, from `start` on. They keep their numbers."""
+        for name, value, least in ("start", start, 0), ("frames", frames, 1), ("stride", stride, 1):
+            if value is not None and not least <= value <= 10**9:
+                raise InputError(f"--{name} must lie between {least} and a billion, not {value}")
+        if start and next(islice(self.source.shots(), start, None), None) is None:
+            raise InputError(f"--start {start} lies beyond the end of {self.path}; the first frame is 0")
+        return replace(self, start=start, stop=frames and start + (frames - 1) * stride + 1, stride=stride)
 
     @property
     def name(self) -> str:
@@ -115,7 +128,8 @@ class Recording:
     @property
     def count(self) -> int | None:
         """The number of frames, if known. For a video it is the container's estimate."""
-        return self.source.count
+        count = self.source.count
+        return count and len(range(count)[self.start : self.stop : self.stride])
 
     @property
     def truth(self) -> Path | None:
@@ -124,12 +138,16 @@ class Recording:
 
     def rate(self) -> float:
         """Frames a second at the start."""
-        steps = np.diff([shot.stamp_ns for shot in islice(self.source.shots(), 30)])
+        steps = np.diff([shot.stamp_ns for shot in islice(self.source.shots(), 30)]) * float(self.stride)
         return 1e9 / float(np.median(steps[steps > 0])) if (steps > 0).any() else 10.0
 
     def __iter__(self) -> Iterator[Frame]:
         faults, readings = 0, list[Reading]()
-        for index, shot in enumerate(self.source.shots()):
+        for index, shot in enumerate(islice(self.source.shots(), self.stop)):
+            if index < self.start or (index - self.start) % self.stride:
+                readings += shot.readings
+                del readings[: -LEAD_IN if index < self.start else 0]
+                continue
             camera, image = shot.camera or self.camera, None
             try:
                 decoded = shot.decode()

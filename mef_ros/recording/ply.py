@@ -8,6 +8,7 @@ import numpy as np
 
 from mef_ros.estimate import State
 from mef_ros.recording import surfaces
+from mef_ros.recording.vertical import Vertical
 from mef_ros.recording.writers import Step
 
 MAX_POINTS = 1_000_000
@@ -54,15 +55,18 @@ class VoxelGrid:
 
 
 class PlyWriter:
-    """In the frame and unit of the trajectory."""
+    """In the frame and unit of the trajectory, or turned `upright` about its origin."""
 
-    def __init__(self, path: Path, voxel: float | None):
+    def __init__(self, path: Path, voxel: float | None, upright: bool = False):
+        self._vertical = Vertical() if upright else None
         self._path, self._voxel = path, voxel
         self._grid: VoxelGrid | None = None
         self._metric, self._open = False, np.empty((0, 8))
 
     def add(self, step: Step) -> None:
         estimate = step.estimate
+        if self._vertical:
+            self._vertical.add(estimate)
         if estimate.state != State.TRACKING or not (sure := estimate.sure).any():
             return
         if self._grid is None or estimate.metric > self._metric:  # what came before has another unit
@@ -78,13 +82,17 @@ class PlyWriter:
     def close(self) -> None:
         grid = self._grid or VoxelGrid(self._voxel or 0.0)
         grid.add(_confirmed(self._open))
-        rows = grid.rows()
+        rows, comments = grid.rows(), []
+        if self._vertical:
+            rows[:, :3] = rows[:, :3] @ self._vertical.rotation().T
+            comments = [f"comment z is up, by {self._vertical.source}"]
         vertices = np.empty(len(rows), [("xyz", "<f4", 3), ("rgb", "u1", 3)])
         vertices["xyz"], vertices["rgb"] = rows[:, :3], np.rint(rows[:, 3:6])
         header = [
             "ply",
             "format binary_little_endian 1.0",
             f"comment voxel {grid.voxel:.6g} {'metres' if self._metric else 'units, not metric'}",
+            *comments,
             f"element vertex {len(vertices)}",
             *(f"property float {name}" for name in "xyz"),
             *(f"property uchar {name}" for name in ("red", "green", "blue")),

@@ -22,6 +22,7 @@ RESULTS = {
     ),
     "disparity": r"\d{6,}\.npy",
     "disparity_sigma": r"\d{6,}\.npy",
+    "depth": r"\d{6,}\.png",
     "cameras": r"\d{6,}\.yaml",
     "bag": r"bag\.mcap|metadata\.yaml",
 }

@@ -22,7 +22,15 @@ from mef_ros.recording.frames import Recording
 from mef_ros.recording.ply import PlyWriter
 from mef_ros.recording.steps import rehearse, steps
 from mef_ros.recording.video import name_for_opencv
-from mef_ros.recording.writers import MapWriter, TableWriter, VideoWriter, Writer, kitti_row, tum_row
+from mef_ros.recording.writers import (
+    DepthWriter,
+    MapWriter,
+    TableWriter,
+    VideoWriter,
+    Writer,
+    kitti_row,
+    tum_row,
+)
 from mef_ros.settings import Settings
 
 
@@ -36,15 +44,21 @@ class Extras:
     video: bool = False
     bag: bool = False
     voxel: float | None = None  # of the map; by default from the depth of the scene
+    depth: bool = False
+    upright: bool = False  # the map
 
     def __post_init__(self) -> None:
         if self.voxel is not None and not 1e-6 <= self.voxel <= 1e6:
             raise InputError(f"--voxel must be a positive length, not {self.voxel:g}")
+        if self.upright and not self.map:
+            raise InputError("--upright turns map.ply; add --save-map")
 
     def names(self) -> list[str]:
         asked = {
             **dict.fromkeys(("trajectory.tum", "camera.yaml", "report.html"), True),
-            **dict.fromkeys(("disparity", "disparity_sigma", "cameras"), self.disparity),
+            **dict.fromkeys(("disparity", "disparity_sigma"), self.disparity),
+            "cameras": self.disparity or self.depth,
+            "depth": self.depth,
             "poses.kitti": self.kitti,
             "map.ply": self.map,
             "video.mp4": self.video,
@@ -120,10 +134,10 @@ def run(
 ) -> Summary:
     """Work every frame. Ctrl-C stops after the current one, and the summary then is not `complete`."""
     extras, summary, report = extras or Extras(), Summary(), Report()
-    if not settings.dense_map and (extras.disparity or extras.map):
+    if not settings.dense_map and (extras.disparity or extras.depth or extras.map):
         raise InputError("maps cannot be saved while the setting dense_map is false")
     odometer = Odometer(recording.camera, settings)
-    openers = _writers(recording, out, extras)
+    openers = _writers(recording, settings, out, extras)
     formats = {"trajectory.tum": tum_row, **({"poses.kitti": kitti_row} if extras.kitti else {})}
     with _stop_requests() as stop, ExitStack() as stack:
         results.claim(out, extras.names(), overwrite=overwrite, source=recording.path)
@@ -161,13 +175,18 @@ def run(
     return summary
 
 
-def _writers(recording: Recording, out: Path, extras: Extras) -> dict[str, Callable[[], Writer]]:
+def _writers(
+    recording: Recording, settings: Settings, out: Path, extras: Extras
+) -> dict[str, Callable[[], Writer]]:
     """Not yet opened: a missing package must show before earlier results are deleted."""
     openers: dict[str, Callable[[], Writer]] = {
-        "disparity": partial(MapWriter, out, save_disparity=extras.disparity)
+        "disparity": partial(MapWriter, out, save_disparity=extras.disparity, follow_camera=extras.depth)
     }
+    if extras.depth:
+        scaled = bool(settings.camera_height or recording.source.sensors.present)
+        openers["depth"] = partial(DepthWriter, out / "depth", scaled, recording.warnings)
     if extras.map:
-        openers["map.ply"] = partial(PlyWriter, out / "map.ply", extras.voxel)
+        openers["map.ply"] = partial(PlyWriter, out / "map.ply", extras.voxel, extras.upright)
     if extras.video:
         openers["video.mp4"] = partial(VideoWriter, name_for_opencv(out / "video.mp4"), recording.rate())
     if extras.bag:
@@ -219,7 +238,13 @@ def _conclude(
 ) -> None:
     """The summary comes last, so that it says `complete` only of whole files."""
     context = {"input": str(recording.path), "warnings": recording.warnings, "settings": settings.as_dict()}
-    entries = {**summary.as_dict(), **context, "files": extras.names()}
+    entries = {
+        **summary.as_dict(),
+        "start": recording.start,
+        "stride": recording.stride,
+        **context,
+        "files": extras.names(),
+    }
     results.write_summary(out, {**entries, "complete": False})
     if any(summary.states.values()):
         source = {"images": recording.source.label} if recording.source.label.startswith("/") else {}

@@ -15,7 +15,7 @@ from mef_ros.errors import InputError, writing
 from mef_ros.estimate import Estimate
 from mef_ros.filter import se3
 from mef_ros.products.colors import Palette
-from mef_ros.recording.frames import Frame
+from mef_ros.recording.frames import Frame, Warnings
 from mef_ros.recording.times import format_stamp
 from mef_ros.vision.calibration import write_calibration
 from mef_ros.vision.camera import Camera
@@ -51,7 +51,8 @@ def _joined(values: list[float]) -> str:
 class MapWriter:
     """The maps' calibration and, if asked, the maps."""
 
-    def __init__(self, folder: Path, *, save_disparity: bool):
+    def __init__(self, folder: Path, *, save_disparity: bool, follow_camera: bool = False):
+        self._follow_camera = follow_camera or save_disparity
         self._folder, self._save_disparity = folder, save_disparity
         self._camera: Camera | None = None
 
@@ -60,7 +61,7 @@ class MapWriter:
         if self._camera is None:
             with writing(path := self._folder / "camera.yaml"):
                 write_calibration(estimate.camera, path)
-        elif self._save_disparity and estimate.camera != self._camera:
+        elif self._follow_camera and estimate.camera != self._camera:
             write_calibration(estimate.camera, self._made("cameras") / f"{number}.yaml")
         self._camera = estimate.camera
         if self._save_disparity:
@@ -73,6 +74,25 @@ class MapWriter:
     def _made(self, name: str) -> Path:
         (self._folder / name).mkdir(exist_ok=True)
         return self._folder / name
+
+
+class DepthWriter:
+    """Millimetres in 16 bits, and 0 where unsure or too far. `scaled` says that metres are to be expected."""
+
+    def __init__(self, folder: Path, scaled: bool, warnings: Warnings):
+        self._folder, self._scaled, self._warnings = folder, scaled, warnings
+        folder.mkdir(exist_ok=True)
+
+    def add(self, step: Step) -> None:
+        steps, metric = np.rint(1000 * step.estimate.depth), step.estimate.metric
+        if not (metric or self._scaled):
+            self._warnings.add("depth/ is not in millimetres, but in thousandths of the trajectory's unit")
+        known = (steps < 2**16) & (metric or not self._scaled)
+        data = cv2.imencode(".png", np.where(known, steps, 0).astype(np.uint16))[1]
+        (self._folder / f"{step.frame.index:06d}.png").write_bytes(data.tobytes())
+
+    def close(self) -> None:
+        pass
 
 
 class VideoWriter:
