@@ -54,7 +54,7 @@ def test_a_part_loses_no_sample_between_its_frames(folder):
 def test_a_part_is_scored_against_the_right_rows_of_a_truth_without_stamps(out, folder, tmp_path):
     np.savetxt(tmp_path / "poses.txt", DRIVE.poses[:, :3].reshape(-1, 12))
     assert evaluate(out, tmp_path / "poses.txt").figures["length_ratio"] == pytest.approx(1, abs=0.05)
-    assert evaluate(out, folder).maps["000015"]["depth_ratio"] == pytest.approx(1, abs=0.05)
+    assert evaluate(out, folder).maps["000013"]["depth_ratio"] == pytest.approx(1, abs=0.05)
 
 
 def test_depth_images_are_in_millimetres_and_empty_before_metres(out):
