@@ -95,6 +95,7 @@ class Segment:
         self._adjust(settings)
         pose, rate = local_map.window.poses[self.keyframe], local_map.window.rates[self.keyframe]
         fix = replace(fix, window=local_map.observed(fix.matches, pose, rate))
+        self._remember(frame, local_map.window, self.keyframe, matches)  # the sensors read its pose at once
         noise = fix.noise if self.initializer.started and not revised else 1.0
         self._left = partial(self._replenish, frame, matches, noise, anywhere, settings)
         if revised:  # the map needs the depth of the scene in the new unit
