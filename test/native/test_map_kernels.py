@@ -14,7 +14,18 @@ from mef_ros.frontend.frame import Frame
 from mef_ros.mapping import fusion, quickly
 from mef_ros.mapping.search import Match
 
-GRID = Grid(301, 37, np.array([[200, 0, 148], [0, 205, 19], [0, 0, 1.0]]))  # wider than a kernel's run
+
+class ExactGrid(Grid):
+    def sample(self, image, pixels, method):
+        """OpenCV's cubic, which its older versions apply only to 1/32 of a pixel."""
+        taps = np.floor(pixels)[:, None] + np.arange(-1, 3)[:, None, None]
+        t = np.abs(taps - pixels[:, None])
+        wx, wy = np.where(t < 1, (1.25 * t - 2.25) * t * t + 1, -0.75 * (t - 1) * (t - 2) ** 2)
+        x, y = (axis.clip(0, side - 1).astype(int) for axis, side in zip(taps, image.shape[::-1]))
+        return (wy[:, None] * wx * image[y[:, None], x]).sum((0, 1))
+
+
+GRID = ExactGrid(301, 37, np.array([[200, 0, 148], [0, 205, 19], [0, 0, 1.0]]))  # wider than a kernel's run
 E = se3.exp(np.array([0.1, -0.03, 0.4, 0.01, -0.06, 0.02]))
 
 
@@ -31,8 +42,8 @@ def test_propagation():
     expected = propagate(Disparities(d, p, np.zeros((0, *GRID.shape), np.float32)), GRID, E, guess)
     found = quickly.propagate(d, p, GRID, E, guess)
     assert 0.05 < np.mean(expected.p == UNKNOWN) < 0.5
-    assert_allclose(found.d, expected.d, atol=1e-3)  # OpenCV rounds a place to 1/32 of a pixel
-    assert np.isclose(found.p, expected.p, rtol=0.01).mean() > 0.999
+    assert_allclose(found.d, expected.d, atol=2e-5)
+    assert np.isclose(found.p, expected.p, rtol=1e-3).mean() > 0.999
 
 
 @pytest.mark.parametrize("settings", [Settings(), Settings(doubt=False, beta=0.8, nu=2, epipole_radius=0.2)])
