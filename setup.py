@@ -62,7 +62,7 @@ setup(
         (f"share/{NAME}/config", glob("config/*.*")),
     ],
     install_requires=requirements(),
-    extras_require={"test": ["pytest"]},  # tells colcon which test runner to use
+    extras_require={"view": ["rerun-sdk>=0.47"], "test": ["pytest"]},  # the last tells colcon its test runner
     entry_points={"console_scripts": [f"mef = {NAME}.cli:main", f"mef_node = {NAME}.ros.node:main"]},
     zip_safe=False,
 )

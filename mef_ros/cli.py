@@ -46,6 +46,7 @@ _EXTRAS = {
     "kitti": "poses.kitti, the trajectory in KITTI's format",
     "video": "video.mp4, image and disparity side by side",
     "bag": "bag/, an MCAP bag of the node's topics",
+    "rerun": "view.rrd, path, fused map, images and depth for the viewer Rerun",
 }
 
 
@@ -70,6 +71,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _fail(f"this command needs ROS 2 ({name} is missing): source it, or run `make setup`")
         if name in ("rosbags", "lz4", "backports"):  # the first brings the others
             return _fail(f"bags need a Python package ({name} is missing): pip install -U rosbags")
+        if name == "rerun":
+            return _fail("--view and --save-rerun need a Python package: pip install -U rerun-sdk")
         raise
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -81,9 +84,8 @@ def _run(args: argparse.Namespace) -> int:
     from mef_ros.recording.run import Extras, run
 
     settings = _settings(args)
-    extras = Extras(
-        voxel=args.voxel, upright=args.upright, **{name: getattr(args, f"save_{name}") for name in _EXTRAS}
-    )
+    saved = {name: getattr(args, f"save_{name}") for name in _EXTRAS}
+    extras = Extras(voxel=args.voxel, upright=args.upright, view=args.view, **saved)
     recording = _recording(args).part(args.start, args.frames, args.stride)
     with _progress(recording.count) as progress:
         summary = run(recording, settings, args.out, extras, overwrite=args.overwrite, progress=progress)
@@ -195,6 +197,7 @@ def _parser() -> argparse.ArgumentParser:
     out = run.add_argument_group("results")
     out.add_argument("--out", metavar="DIR", type=Path, required=True, help="the folder to write")
     out.add_argument("--overwrite", action="store_true", help="replace earlier results in it")
+    out.add_argument("--view", action="store_true", help="watch the run in 3D, in the viewer Rerun")
     for name, meaning in _EXTRAS.items():
         out.add_argument(f"--save-{name}", action="store_true", help=meaning)
     out.add_argument("--voxel", metavar="SIZE", type=float, help="of map.ply; default: 1 %% of the depth")

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mef_ros.estimate import State
-from mef_ros.evaluation.picture import round_step
+from mef_ros.evaluation.drawing import round_step
 
 # From the most to the least welcome, in colours that the colour-blind can tell apart.
 STATE_COLORS = {
@@ -17,7 +17,8 @@ STATE_COLORS = {
     State.INITIALIZING: "#999999",
     State.LOST: "#d1361b",
 }
-HEIGHT, LEFT, TOP, RIGHT, BOTTOM = 380, 52, 12, 14, 42
+HEIGHT, LEFT, TOP, RIGHT, BOTTOM = 400, 52, 32, 14, 42
+LETTER = 7.5, 13  # at most so wide and high
 
 
 class _Chart:
@@ -28,8 +29,10 @@ class _Chart:
         floor = HEIGHT - BOTTOM
         self.parts = [
             f'<text x="{(width + LEFT) / 2}" y="{HEIGHT - 4}">{labels[0]}</text>',
-            f'<text transform="translate(12 {floor / 2}) rotate(-90)">{labels[1]}</text>',
+            f'<text class="title" x="{LEFT}" y="{TOP - 14}">{labels[1]}</text>',
         ]
+        self._taken: list[tuple[float, float, float, float]] = []  # left, top, right, bottom
+        self._drawn = np.empty((0, 2))
         for tick in _ticks(*x):
             u, _ = self.at(tick, 0)
             self.parts.append(f'<path class="grid" d="M{u:.1f} {TOP}V{floor}"/>')
@@ -44,13 +47,25 @@ class _Chart:
         return LEFT + across * (self.width - LEFT - RIGHT), TOP + (1 - up) * (HEIGHT - TOP - BOTTOM)
 
     def line(self, points: np.ndarray, color: str) -> None:
-        pixels = " ".join("{:.1f},{:.1f}".format(*self.at(*point)) for point in points)
-        self.parts.append(f'<polyline stroke="{color}" points="{pixels}"/>')
+        pixels = np.reshape([self.at(*point) for point in points], (-1, 2))
+        self._drawn = np.vstack([self._drawn, pixels])
+        listed = " ".join(f"{u:.1f},{v:.1f}" for u, v in pixels)
+        self.parts.append(f'<polyline stroke="{color}" points="{listed}"/>')
 
     def mark(self, point: np.ndarray, label: str) -> None:
-        u, v = self.at(*point)
-        self.parts.append(f'<circle cx="{u:.1f}" cy="{v:.1f}" r="3.5"/>')
-        self.parts.append(f'<text class="mark" x="{u + 7:.1f}" y="{v - 6:.1f}">{label}</text>')
+        """At the corner where it hides least of the lines. With no room at any, it is left out."""
+        (u, v), width, height = self.at(*point), LETTER[0] * len(label), LETTER[1]
+        dot = u - 4, v - 4, u + 4, v + 4
+        corners = [(x, y) for y in (v - 4 - height, v + 4) for x in (u + 6, u - 6 - width)]
+        boxes = [(x, y, x + width, y + height) for x, y in corners if LEFT < x < self.width - width]
+        if self._free(dot) and (boxes := list(filter(self._free, boxes))):
+            box = min(boxes, key=lambda box: ((self._drawn > box[:2]) & (self._drawn < box[2:])).all(1).sum())
+            self._taken += [dot, box]
+            self.parts.append(f'<circle cx="{u:.1f}" cy="{v:.1f}" r="3.5"/>')
+            self.parts.append(f'<text class="mark" x="{box[0]:.1f}" y="{box[3] - 2:.1f}">{label}</text>')
+
+    def _free(self, a: tuple[float, float, float, float]) -> bool:
+        return not any(a[0] < b[2] and b[0] < a[2] and a[1] < b[3] and b[1] < a[3] for b in self._taken)
 
     def svg(self) -> str:
         about = f'role="img" aria-label="{self.labels[1]} against {self.labels[0]}"'
@@ -78,11 +93,8 @@ def path_chart(places: np.ndarray, states: list[State], marks: dict[str, np.ndar
     chart = _Chart(side, *ranges, (f"left ({unit})", f"forward ({unit})"))
     for before, end, state in _stretches(states):
         chart.line(points[before : end + 1], STATE_COLORS[state])
-    drawn: list[np.ndarray] = []
     for label, place in marks.items():
-        if all(np.abs(place - other).max() > reach / 10 for other in drawn):  # else their labels collide
-            chart.mark(place[::-1], label)
-            drawn.append(place)
+        chart.mark(place[::-1], label)
     return chart.svg()
 
 

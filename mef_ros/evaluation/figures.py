@@ -53,5 +53,9 @@ class Evaluation:
                 rows.append(f"{name:<19}{value:>9.{0 if isinstance(value, int) else 3}f}  {meaning}")
         return "\n".join([*rows, "", *self.notes]).rstrip()
 
+    def headline(self) -> str:
+        names = "ate_percent", "rpe_deg", "length_ratio", "p3", "bad25", "sure_wrong"
+        return "     ".join(f"{name} {self.figures[name]:.3g}" for name in names if name in self.figures)
+
     def write(self, path: Path) -> None:
         path.write_text(json.dumps({"format_version": 1, **vars(self)}, indent=1) + "\n")

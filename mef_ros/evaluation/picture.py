@@ -9,15 +9,23 @@ import cv2
 import numpy as np
 
 from mef_ros.evaluation.disparity import WRONG, Comparison
+from mef_ros.evaluation.drawing import (
+    GRID,
+    INK,
+    PAPER,
+    beside,
+    depth_ticks,
+    round_step,
+    scaled,
+    stacked,
+    write,
+)
 from mef_ros.products.colors import colorize, near_disparity
 
 PANEL = 640  # pixels across an image or a map
-GAP = 6
-PAPER, GRID, INK = (38, 31, 27), (62, 53, 48), (240, 236, 232)
+LARGE = 1.6  # the size of an evaluation's letters; the demo's are 1
 TRUTH, ESTIMATE = (165, 155, 148), (40, 170, 255)
 _FINE = 4  # bits of a drawn coordinate that lie below a pixel
-
-Color = tuple[int, int, int]
 
 
 def demo_picture(
@@ -35,7 +43,7 @@ def demo_picture(
     `between` draws a further panel of the height that it is given.
     """
     colors = disparity if disparity.ndim == 3 else colorize(disparity)
-    left = _stacked([_panel(image, "Camera"), _panel(colors, "Disparity: red is near")])
+    left = stacked([_panel(image, "Camera"), _panel(colors, "Disparity: red is near")])
     path, title = np.reshape(path, (-1, 2)), "Path from above"
     if not metric and truth is not None and _length(path) > 0:
         path, title = path * _length(truth) / _length(path), "Path, scaled to the truth"
@@ -46,7 +54,7 @@ def demo_picture(
         return picture
     footer = np.full((30, picture.shape[1], 3), PAPER, np.uint8)
     write(footer, caption, 10, 18)
-    return _stacked([picture, footer])
+    return stacked([picture, footer])
 
 
 def comparison_picture(image: np.ndarray | None, comparison: Comparison, title: str) -> np.ndarray:
@@ -58,70 +66,66 @@ def comparison_picture(image: np.ndarray | None, comparison: Comparison, title: 
     shades = np.array([(200, 120, 50), (235, 215, 190), (90, 190, 250), (40, 40, 215)])
     ramp = np.stack([np.interp(error, (0, 0.3, 0.6, 1), channel) for channel in shades.T], axis=-1)
     known = (comparison.truth > 0)[..., None]
-    panels = [
-        _panel(np.zeros(truth.shape, np.uint8) if image is None else image, title),
-        _panel(colorize(estimate, near, comparison.sure), "Estimate: dim is unsure"),
-        _panel(_filled(colorize(truth, near) * known), "Truth"),
-        _panel(_filled(ramp * comparison.judged[..., None]), "Error: blue 0, white 7 %, red 25 % or more"),
-    ]
-    return _stacked([beside(panels[:2]), beside(panels[2:])])
+    pictures = {
+        title: np.zeros(truth.shape, np.uint8) if image is None else image,
+        "Estimate: dim is unsure": colorize(estimate, near, comparison.sure),
+        "Truth": _filled(colorize(truth, near) * known),
+        "Error: blue 0, white 7 %, red 25 % or more": _filled(ramp * comparison.judged[..., None]),
+    }
+    wide = truth.shape[1] > 2 * truth.shape[0]
+    panels = [_panel(picture, name, 1100 if wide else PANEL, LARGE) for name, picture in pictures.items()]
+    rows = panels if wide else [beside(panels[:2]), beside(panels[2:])]
+    return stacked([*rows, _colour_bar(near, rows[0].shape[1])])
+
+
+def evaluation_picture(
+    maps: np.ndarray | None, paths: tuple[np.ndarray, np.ndarray, str] | None, figures: str
+) -> np.ndarray:
+    """A `comparison_picture` beside the estimated and the true path with their title, under a headline."""
+    parts = [] if maps is None else [maps]
+    if paths:
+        width, height = (1200, 900) if maps is None else (700, len(maps))
+        parts.append(plan(*paths, width=width, height=height, size=LARGE))
+    body = beside(parts)
+    header = np.full((52, body.shape[1], 3), PAPER, np.uint8)
+    write(header, figures, 10, 34, size=LARGE)
+    return stacked([header, body])
 
 
 def plan(
-    path: np.ndarray, truth: np.ndarray | None, title: str, *, height: int = 486, unit: str = "m"
+    path: np.ndarray,
+    truth: np.ndarray | None,
+    title: str,
+    *,
+    height: int = 486,
+    unit: str = "m",
+    width: int = 400,
+    size: float = 1,
 ) -> np.ndarray:
-    """Paths of (forward, left) on a grid, with forward pointing up."""
-    size = np.array([400, max(height, 240)])
-    picture = np.full((size[1], size[0], 3), PAPER, np.uint8)
+    """Paths of (forward, left) on a grid, with forward pointing up. `size` is that of the letters."""
+    sides = np.array([width, max(height, 240)])
+    picture = np.full((sides[1], sides[0], 3), PAPER, np.uint8)
     lines = [(truth, "truth", TRUTH, 6)] if truth is not None else []
     lines.append((path, "estimate", ESTIMATE, 2))
     places = -np.vstack([np.zeros(2), *(line[0] for line in lines)])[:, ::-1]
-    zoom = float(((size - (70, 110)) / np.maximum(np.ptp(places, axis=0), 1e-3)).min())
-    origin = size / 2 - zoom * (places.min(0) + places.max(0)) / 2
-    cell = round_step(90 / zoom)
+    zoom = float(((sides - size * np.array([70, 110])) / np.maximum(np.ptp(places, axis=0), 1e-3)).min())
+    origin = sides / 2 - zoom * (places.min(0) + places.max(0)) / 2
+    cell = round_step(90 * size / zoom)
     for axis in (0, 1):
-        ticks = np.arange(origin[axis] % (cell * zoom), size[axis], cell * zoom).astype(int)
+        ticks = np.arange(origin[axis] % (cell * zoom), sides[axis], cell * zoom).astype(int)
         picture.swapaxes(0, 1 - axis)[ticks] = GRID
-    x = 12
+    x, key, base = 12, len(picture) - round(17 * size), len(picture) - 12 * size
     for points, name, color, thickness in lines:
         pixels = np.rint((origin - zoom * points[:, ::-1]) * 2**_FINE).astype(np.int32)
         if len(pixels):
             corners = cv2.approxPolyDP(pixels, 3, False)  # the round ends of short segments look beaded
             cv2.polylines(picture, [corners], False, color, thickness, cv2.LINE_AA, _FINE)
             cv2.circle(picture, pixels[-1].tolist(), (thickness + 3) << _FINE, color, -1, cv2.LINE_AA, _FINE)
-        cv2.line(picture, (x, len(picture) - 17), (x + 18, len(picture) - 17), color, thickness, cv2.LINE_AA)
-        x = write(picture, name, x + 26, len(picture) - 12) + 18
-    write(picture, f"grid {cell:g} {unit}", x + 6, len(picture) - 12, TRUTH)
-    write(picture, title, 10, 20)
+        cv2.line(picture, (x, key), (x + 18, key), color, thickness, cv2.LINE_AA)
+        x = write(picture, name, x + 26, base, size=size) + 18
+    write(picture, f"grid {cell:g} {unit}", x + 6, base, TRUTH, size)
+    write(picture, title, 10, 20 * size, size=size)
     return picture
-
-
-def round_step(most: float) -> float:
-    """The largest of 1, 2 and 5 times a power of ten that is at most this."""
-    power = 10.0 ** math.floor(math.log10(most))
-    return power * max((factor for factor in (2, 5) if factor * power <= most), default=1)
-
-
-def beside(pictures: list[np.ndarray]) -> np.ndarray:
-    height = max(map(len, pictures))
-    margins = [(0, height - len(picture), GAP, 0) for picture in pictures]
-    padded = [cv2.copyMakeBorder(p, *m, cv2.BORDER_CONSTANT, value=PAPER) for p, m in zip(pictures, margins)]
-    return np.ascontiguousarray(np.hstack(padded)[:, GAP:])
-
-
-def scaled(image: np.ndarray, width: int) -> np.ndarray:
-    """As 8-bit BGR of this width, or narrower if it would be taller than wide."""
-    if image.dtype != np.uint8:
-        image = cv2.normalize(image, None, 0, 255, cv2.NORM_MINMAX, cv2.CV_8U)
-    if image.ndim == 2:
-        image = cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)
-    zoom = width / max(image.shape[:2])
-    size = [max(round(side * zoom), 1) for side in image.shape[1::-1]]
-    return cv2.resize(image[..., :3], size, interpolation=cv2.INTER_AREA if zoom < 1 else cv2.INTER_LINEAR)
-
-
-def _stacked(pictures: list[np.ndarray]) -> np.ndarray:
-    return cv2.transpose(beside([cv2.transpose(picture) for picture in pictures]))
 
 
 def _filled(sparse: np.ndarray) -> np.ndarray:
@@ -132,19 +136,22 @@ def _filled(sparse: np.ndarray) -> np.ndarray:
     return cv2.convertScaleAbs(np.where(known[..., None], sparse, mean))
 
 
-def _panel(image: np.ndarray, title: str) -> np.ndarray:
-    panel = scaled(image, PANEL)
-    end = write(panel[:30].copy(), title, 10, 20)
-    panel[:29, : end + 10] //= 3
-    write(panel, title, 10, 20)
+def _panel(image: np.ndarray, title: str, width: int = PANEL, size: float = 1) -> np.ndarray:
+    panel, top = scaled(image, width), round(29 * size)
+    end = write(panel[:top].copy(), title, 10, 20 * size, size=size)
+    panel[:top, : end + 10] //= 3
+    write(panel, title, 10, 20 * size, size=size)
     return panel
 
 
-def write(picture: np.ndarray, text: str, x: int, y: int, color: Color = INK) -> int:
-    """Returns the column at which the text ends."""
-    text = text.encode("ascii", "replace").decode()  # OpenCV 4 has no other letters
-    cv2.putText(picture, text, (x, y), cv2.FONT_HERSHEY_SIMPLEX, 0.5, color, 1, cv2.LINE_AA)
-    return x + cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, 0.5, 1)[0][0]
+def _colour_bar(near: float, width: int) -> np.ndarray:
+    bar = np.full((64, width, 3), PAPER, np.uint8)
+    bar[4:26] = colorize(np.linspace(0, near, width, dtype=np.float32)[None], near)
+    for share, depth in depth_ticks(near).items():
+        label, x = f"{depth:g} m", round(share * width)
+        bar[26:32, x - 1 : x + 1] = INK
+        write(bar, label, x - write(bar.copy(), label, 0, 0, size=LARGE) / 2, 54, size=LARGE)
+    return bar
 
 
 def _length(path: np.ndarray) -> float:

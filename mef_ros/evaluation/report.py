@@ -15,13 +15,15 @@ import numpy as np
 
 from mef_ros.estimate import SURE, Estimate, State
 from mef_ros.evaluation.charts import STATE_COLORS, path_chart, speed_chart
-from mef_ros.evaluation.picture import scaled
+from mef_ros.evaluation.drawing import depth_ticks, scaled
+from mef_ros.evaluation.map_picture import Scene, map_pictures
 from mef_ros.evaluation.trajectory import from_above
-from mef_ros.products.colors import colorize
+from mef_ros.products.colors import colorize, near_disparity
 
 MAX_SAMPLES = 2000
 MAX_SNAPSHOTS = 7  # and the last frame; odd, so that halving keeps the newest
 MAX_WARNINGS = 20
+UNSCALED = 0.05  # the share of tracked frames that may pass before the first metres without a word
 WIDTH = 520  # pixels of a picture
 
 STYLE = """
@@ -32,13 +34,17 @@ h1 { font-size: 26px } h2 { font-size: 18px; margin: 28px 0 6px } h3 { font-size
 p, dt, figcaption, h3 span { color: var(--soft); font-weight: normal } p { margin: 4px 0 }
 dl, .charts { display: flex; flex-wrap: wrap; gap: 8px 32px; margin: 0 } dd { margin: 0; font-weight: 600 }
 .charts > :first-child { flex: 392 1 280px } .charts > :last-child { flex: 700 1 500px }
-.warnings { border-left: 4px solid #e69f00; background: #e69f0018; padding: 8px 8px 8px 28px }
+.doubts { border-left: 4px solid #e69f00; background: #e69f0018; padding: 8px 14px; margin: 0 0 16px }
+.doubts h2 { margin: 0 } .doubts ul { margin: 4px 0; padding-left: 20px }
+figure { margin: 0 0 8px } .bar { position: relative; height: 10px; margin: 4px 0 20px; font-size: 12px }
+.bar span { position: absolute; top: 11px; transform: translateX(-50%); white-space: nowrap }
 .key { display: inline-block; margin-right: 18px }
 .key i { display: inline-block; width: 11px; height: 11px; margin-right: 6px; border-radius: 2px }
 .frame { display: grid; grid-template-columns: repeat(auto-fit, minmax(260px, 1fr)); gap: 6px }
 img, svg { display: block; width: 100% } img { border-radius: 4px }
 svg text { font-size: 12px; fill: var(--soft); text-anchor: middle } svg .y { text-anchor: end }
-svg .mark, circle { fill: currentColor; text-anchor: start } .grid { stroke: var(--faint) }
+svg .mark, svg .title { text-anchor: start } svg .mark, circle { fill: currentColor }
+.grid { stroke: var(--faint) }
 polyline { fill: none; stroke-width: 2.2; stroke-linejoin: round; stroke-linecap: round }
 """
 
@@ -79,11 +85,13 @@ class Report:
         self._sample_stride = self._snapshot_stride = 1
         self._unshown: _Frame | None = None  # the newest frame, unless it is a snapshot
         self._metric = False
+        self._unscaled = 0  # tracked frames
 
     def add(self, index: int, estimate: Estimate, image: Callable[[], np.ndarray] | None = None) -> None:
         """`image` gives the frame in colour and in the maps' geometry; it is called for a few frames only."""
         self._states[estimate.state] += 1
         self._metric = estimate.metric
+        self._unscaled += estimate.state is State.TRACKING and not estimate.metric
         self._add_sample(estimate)
         self._unshown = index, estimate, image
         if self._states.total() % self._snapshot_stride == 0:
@@ -105,7 +113,12 @@ class Report:
         samples.append(sample)
 
     def write(
-        self, path: str | PathLike[str], title: str, facts: Mapping[str, object], warnings: Iterable[str] = ()
+        self,
+        path: str | PathLike[str],
+        title: str,
+        facts: Mapping[str, object],
+        warnings: Iterable[str] = (),
+        scene: Scene | None = None,
     ) -> None:
         """Title, facts and warnings are shown as plain text, whatever they hold."""
         entries = "".join(f"<div><dt>{_text(k)}</dt><dd>{_text(v)}</dd></div>" for k, v in facts.items())
@@ -115,12 +128,26 @@ class Report:
             '<meta http-equiv="Content-Security-Policy" '
             "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">"
             f"<title>{_text(title)}</title><style>{STYLE}</style></head>\n"
-            f"<body><h1>{_text(title)}</h1><dl>{entries}</dl>{_warnings(list(warnings))}\n"
-            f"{self._results() if self._samples else '<p>No frame was processed.</p>'}</body></html>\n"
+            f"<body><h1>{_text(title)}</h1>{_doubts(self._own_doubts(), list(warnings))}<dl>{entries}</dl>\n"
+            f"{self._results(scene) if self._samples else '<p>No frame was processed.</p>'}</body></html>\n"
         )
         Path(path).write_text(page, encoding="utf-8", errors="replace")  # a file name may be no Unicode
 
-    def _results(self) -> str:
+    def _own_doubts(self) -> list[str]:
+        total, tracked, doubts = self._states.total(), self._states[State.TRACKING], []
+        if total and not self._metric:
+            doubts.append("lengths are not metric: metres need the camera's height, an IMU or wheels")
+        elif self._unscaled > UNSCALED * tracked:
+            doubts.append(
+                f"{self._unscaled} of {tracked} tracked frames were not metric, and may have another unit"
+            )
+        if lost := self._states[State.LOST]:
+            doubts.append(f"tracking was lost in {lost} of {total} frames, where the path is a guess")
+        if 2 * (turning := self._states[State.ROTATING]) > total:
+            doubts.append(f"the camera only turned in {turning} of {total} frames, which gives no depth")
+        return doubts
+
+    def _results(self, scene: Scene | None) -> str:
         snapshots = self._snapshots + ([_snapshot(*self._unshown)] if self._unshown else [])
         _, times, places, speeds, _, metric = map(np.array, zip(*self._samples))
         states, unit = [sample.state for sample in self._samples], "m" if self._metric else "units"
@@ -130,15 +157,13 @@ class Report:
             f'<span class="key"><i style="background:{color}"></i>{state.value}: {self._states[state]}</span>'
             for state, color in STATE_COLORS.items()
         )
-        advice = "<p>Lengths are not metric. Give the camera's height or a speed to get metres.</p>"
         return (
             '<div class="charts">'
             f"<section><h2>Trajectory from above</h2>{path_chart(places, states, marks, unit)}</section>"
             f"<section><h2>Speed and state</h2>{speed_chart(times, speeds, states, unit)}</section></div>"
-            f"<p>Frames in each state: {keys}</p>{'' if self._metric else advice}\n<h2>Frames</h2>"
-            "<p>Image, disparity and uncertainty. Disparity runs from blue (far) to red (near), and is dim "
-            "where unsure. Uncertainty is its standard deviation as a share of it: black is none, purple "
-            f"{SURE:.0%} (the limit of sure), yellow {3 * SURE:.0%} or more.</p>\n"
+            f"<p>Frames in each state: {keys}</p>\n{_fused_map(scene) if scene else ''}<h2>Frames</h2>"
+            "<p>Image, depth and uncertainty. The uncertainty is the standard deviation as a share of the "
+            f"depth. Up to {SURE:.0%} a pixel counts as confident; beyond that its depth is drawn dim.</p>\n"
             + "\n".join(shot.html for shot in snapshots)
         )
 
@@ -147,26 +172,56 @@ def _text(value: object) -> str:
     return html.escape(str(value))
 
 
-def _warnings(warnings: list[str]) -> str:
+def _doubts(own: list[str], warnings: list[str]) -> str:
     if len(warnings) > MAX_WARNINGS:
         warnings = [*warnings[:MAX_WARNINGS], f"and {len(warnings) - MAX_WARNINGS} more"]
-    items = "".join(f"<li>{_text(warning)}</li>" for warning in warnings)
-    return f'<ul class="warnings">{items}</ul>' if items else ""
+    items = "".join(f"<li>{_text(doubt)}</li>" for doubt in [*own, *warnings])
+    return f'<div class="doubts"><h2>Reasons to doubt this result</h2><ul>{items}</ul></div>' if items else ""
+
+
+def _fused_map(scene: Scene) -> str:
+    figures = "".join(
+        f'<figure><img alt="the fused map {name}" src="{_jpeg(picture)}"></figure>'
+        for name, picture in map_pictures(scene).items()
+    )
+    about = "At a slant and from above, without its highest parts. The path is orange and ends in a dot."
+    return f"<h2>Fused map</h2><p>{about}</p>{figures}\n" if figures else ""
 
 
 def _snapshot(index: int, estimate: Estimate, image: Callable[[], np.ndarray] | None) -> _Snapshot:
-    doubt = np.minimum(estimate.disparity_sigma / estimate.disparity / (3 * SURE), 1)
-    pictures = {
-        "image": image() if image else estimate.image,
-        "disparity": colorize(estimate.disparity, sure=estimate.sure),
-        "uncertainty": cv2.applyColorMap((255 * doubt).astype(np.uint8), cv2.COLORMAP_INFERNO),
+    near, ramp = near_disparity(estimate.disparity), np.linspace(0, 1, 16, dtype=np.float32)[None]
+    unit = " m" if estimate.metric else ""
+    depths = {share: f"{depth:g}{unit}" for share, depth in depth_ticks(near).items()}
+    shares = {tick / (3 * SURE): f"{tick:.0%}" for tick in SURE * np.array([0.5, 1, 1.5, 2, 2.5])}
+    panels = {
+        "image": (image() if image else estimate.image, ""),
+        "depth": (colorize(estimate.disparity, near, estimate.sure), _bar(colorize(ramp, 1), depths)),
+        "uncertainty": (
+            _heat(estimate.disparity_sigma / estimate.disparity / (3 * SURE)),
+            _bar(_heat(ramp), shares),
+        ),
     }
-    tags = "".join(f'<img alt="{name} of frame {index}" src="{_jpeg(p)}">' for name, p in pictures.items())
-    about = f"stamp {estimate.stamp:.2f} · {estimate.state.value} · {estimate.sure.mean():.0%} of pixels sure"
+    tags = "".join(
+        f'<figure><img alt="{name} of frame {index}" src="{_jpeg(scaled(picture, WIDTH))}">{bar}</figure>'
+        for name, (picture, bar) in panels.items()
+    )
+    about = f"stamp {estimate.stamp:.2f} · {estimate.state.value} · {estimate.sure.mean():.0%} confident"
+    about += "" if estimate.metric else " · not metric"
     block = f'<h3>Frame {index} <span>· {about}</span></h3><div class="frame">{tags}</div>'
     return _Snapshot(str(index), from_above(estimate.pose[None])[0], block)
 
 
+def _heat(shares: np.ndarray) -> np.ndarray:
+    return cv2.applyColorMap((255 * np.minimum(shares, 1)).astype(np.uint8), cv2.COLORMAP_INFERNO)
+
+
+def _bar(colours: np.ndarray, labels: Mapping[float, str]) -> str:
+    """A row of BGR colours, and labels by their share of its length."""
+    stops = ",".join(f"#{colour[::-1].tobytes().hex()}" for colour in colours[0])
+    spans = "".join(f'<span style="left:{share:.1%}">{label}</span>' for share, label in labels.items())
+    return f'<div class="bar" style="background:linear-gradient(90deg,{stops})">{spans}</div>'
+
+
 def _jpeg(picture: np.ndarray) -> str:
-    data = cv2.imencode(".jpg", scaled(picture, WIDTH), [cv2.IMWRITE_JPEG_QUALITY, 85])[1]
+    data = cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, 85])[1]
     return "data:image/jpeg;base64," + base64.b64encode(data.tobytes()).decode()

@@ -46,14 +46,14 @@ def evaluate(out_dir: str | PathLike[str], truth: str | PathLike[str]) -> Evalua
 
     run, result = read_trajectory(out / "trajectory.tum"), Evaluation()
     metric, numbers = _summary(out, len(run.poses))
-    path = _score_poses(result, run, numbers, pose_file, metric) if pose_file else None
+    paths = _score_poses(result, run, numbers, pose_file, metric) if pose_file else None
     maps = _score_maps(result, run, numbers, out, depth_files, metric) if depth_files else None
     if not result.figures:
         raise InputError(f"nothing to score: {result.notes[-1]}")
     if not metric:
         result.notes.append("The run is not metric, so every figure takes its scale from the truth.")
     result.write(out / "evaluation.json")
-    write_image(out / "evaluation.png", picture.beside([p for p in (maps, path) if p is not None]))
+    write_image(out / "evaluation.png", picture.evaluation_picture(maps, paths, result.headline()))
     result.notes.append(f"Wrote {out / 'evaluation.png'} and evaluation.json.")
     return result
 
@@ -73,7 +73,7 @@ def _summary(out: Path, rows: int) -> tuple[bool, np.ndarray]:
 
 def _score_poses(
     result: Evaluation, run: Trajectory, numbers: np.ndarray, file: Path, metric: bool
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray, str]:
     if run.times is None:
         raise InputError("trajectory.tum has no stamps: it must have TUM's rows")
     truth = read_trajectory(file)
@@ -92,7 +92,7 @@ def _score_poses(
     true, poses = se3.inverse(truth.poses[theirs[0]]) @ truth.poses[theirs], run.poses[ours]
     result.figures |= {"poses": len(ours), **trajectory_figures(true, poses, run.times[ours], metric=metric)}
     title = "From above, after a " + ("rigid fit" if metric else "similarity fit")
-    return picture.plan(from_above(aligned(true, poses, rescale=not metric)), from_above(true), title)
+    return from_above(aligned(true, poses, rescale=not metric)), from_above(true), title
 
 
 def _score_maps(

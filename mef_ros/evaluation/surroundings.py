@@ -5,7 +5,8 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from mef_ros.evaluation.picture import GRID, PAPER, TRUTH, round_step, write
+from mef_ros.evaluation.drawing import GRID, PAPER, round_step, write
+from mef_ros.evaluation.picture import TRUTH
 from mef_ros.products.obstacles import ANGLES, BEAMS, COLOUR
 
 FREE, OBSTACLE = (96, 128, 56), COLOUR[:3]

@@ -111,6 +111,7 @@ class Recording:
     start: int = 0
     stop: int | None = None
     stride: int = 1
+    guessed_lens: bool = False  # from a field of view
 
     def part(self, start: int = 0, frames: int | None = None, stride: int = 1) -> Recording:
         """At most so many `frames` of the input, from `start` on. They keep their numbers."""

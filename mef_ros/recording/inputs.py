@@ -86,7 +86,7 @@ def open_recording(
         files = [imu_calibration] if isinstance(imu_calibration, str | PathLike) else imu_calibration or []
         source = with_imu(source, None if imu is None else Path(imu), [*map(Path, files)], warnings)
     warnings.release()
-    return Recording(path, source, first_camera, warnings)
+    return Recording(path, source, first_camera, warnings, guessed_lens=fov is not None)
 
 
 def _bag_files(path: Path, images: Path | None) -> list[Path]:

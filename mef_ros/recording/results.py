@@ -17,9 +17,8 @@ SUMMARY = "summary.json"
 
 # Every name that a run may write, and for a folder the pattern of the files in it.
 RESULTS = {
-    **dict.fromkeys(
-        ("trajectory.tum", "camera.yaml", "report.html", "poses.kitti", "map.ply", "video.mp4"), ""
-    ),
+    **dict.fromkeys(("trajectory.tum", "camera.yaml", "report.html"), ""),
+    **dict.fromkeys(("poses.kitti", "map.ply", "video.mp4", "view.rrd"), ""),
     "disparity": r"\d{6,}\.npy",
     "disparity_sigma": r"\d{6,}\.npy",
     "depth": r"\d{6,}\.png",

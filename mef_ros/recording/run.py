@@ -6,7 +6,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,16 @@ from typing import Any
 import numpy as np
 
 from mef_ros.errors import InputError, writing
-from mef_ros.estimate import Estimate, State
+from mef_ros.estimate import State
+from mef_ros.evaluation.map_picture import Scene
 from mef_ros.evaluation.report import Report
 from mef_ros.odometer import Odometer
 from mef_ros.recording import results
 from mef_ros.recording.frames import Recording
+from mef_ros.recording.fused_map import COARSE, FusedMap
 from mef_ros.recording.ply import PlyWriter
 from mef_ros.recording.steps import rehearse, steps
+from mef_ros.recording.summary import Summary
 from mef_ros.recording.video import name_for_opencv
 from mef_ros.recording.writers import (
     DepthWriter,
@@ -32,6 +35,8 @@ from mef_ros.recording.writers import (
     tum_row,
 )
 from mef_ros.settings import Settings
+
+GUESSED_LENS = "the lens is a guess from --fov, which bends the path and the map; `mef calibrate` measures it"
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,8 @@ class Extras:
     voxel: float | None = None  # of the map; by default from the depth of the scene
     depth: bool = False
     upright: bool = False  # the map
+    rerun: bool = False
+    view: bool = False  # live, in Rerun's viewer
 
     def __post_init__(self) -> None:
         if self.voxel is not None and not 1e-6 <= self.voxel <= 1e6:
@@ -63,64 +70,9 @@ class Extras:
             "map.ply": self.map,
             "video.mp4": self.video,
             "bag": self.bag,
+            "view.rrd": self.rerun,
         }
         return [name for name, wanted in asked.items() if wanted]
-
-
-@dataclass
-class Summary:
-    """The figures of a run so far."""
-
-    frames: int = 0
-    states: dict[str, int] = field(default_factory=lambda: {str(state): 0 for state in State})
-    unreadable: list[int] = field(default_factory=list)
-    seconds: float = 0.0  # in the odometer, on either core
-    path_length: float = 0.0
-    scale_source: str = "none"
-    complete: bool = False
-    up: list[float] | None = None
-
-    def add(self, estimate: Estimate, previous_pose: np.ndarray) -> None:
-        self.states[str(estimate.state)] += 1
-        self.path_length += float(np.linalg.norm(estimate.pose[:3, 3] - previous_pose[:3, 3]))
-        self.scale_source = estimate.scale_source
-        self.up = None if estimate.up is None else estimate.up.round(6).tolist()
-
-    @property
-    def metric(self) -> bool:
-        return self.scale_source != "none"
-
-    @property
-    def ms_per_frame(self) -> float:
-        return 1e3 * self.seconds / max(sum(self.states.values()), 1)
-
-    def as_dict(self) -> dict[str, Any]:
-        return {
-            "complete": self.complete,
-            "frames": self.frames,
-            "ms_per_frame": round(self.ms_per_frame, 3),
-            "states": self.states,
-            "metric": self.metric,
-            "scale_source": self.scale_source,
-            "path_length": round(self.path_length, 6),
-            "unreadable_frames": self.unreadable,
-            "up": self.up,
-        }
-
-    def facts(self) -> dict[str, str]:
-        """The same for people."""
-        counts = {**self.states, "unreadable": len(self.unreadable)}
-        shares = ", ".join(f"{count} {name}" for name, count in counts.items() if count)
-        unit = (
-            f"m, scale from the {self.scale_source.replace('imu', 'IMU')}"
-            if self.metric
-            else "units, not metric"
-        )
-        return {
-            "frames": f"{self.frames}{'' if self.complete else ', stopped early'}: {shares}",
-            "path": f"{self.path_length:.2f} {unit}",
-            "time": f"{self.ms_per_frame:.0f} ms a frame",
-        }
 
 
 def run(
@@ -133,7 +85,7 @@ def run(
     progress: Callable[[str], None] = lambda state: None,
 ) -> Summary:
     """Work every frame. Ctrl-C stops after the current one, and the summary then is not `complete`."""
-    extras, summary, report = extras or Extras(), Summary(), Report()
+    extras, summary, report, fused = extras or Extras(), Summary(), Report(), FusedMap(COARSE)
     if not settings.dense_map and (extras.disparity or extras.depth or extras.map):
         raise InputError("maps cannot be saved while the setting dense_map is false")
     odometer = Odometer(recording.camera, settings)
@@ -141,7 +93,7 @@ def run(
     formats = {"trajectory.tum": tum_row, **({"poses.kitti": kitti_row} if extras.kitti else {})}
     with _stop_requests() as stop, ExitStack() as stack:
         results.claim(out, extras.names(), overwrite=overwrite, source=recording.path)
-        stack.push(partial(_finish, recording, settings, out, extras, summary, report))
+        stack.push(partial(_finish, recording, settings, out, extras, summary, report, fused))
         writers = [stack.enter_context(_named(out / name, opener)) for name, opener in openers.items()]
         tables = [
             stack.enter_context(_named(out / name, partial(TableWriter, out / name, row)))
@@ -165,6 +117,7 @@ def run(
                 add_row(frame, pose)
             if step:
                 report.add(frame.index, step.estimate, step.colours)
+                fused.add(step)
                 for add in writers:
                     add(step)
             progress(str(step.estimate.state) if step else "unreadable")
@@ -193,6 +146,13 @@ def _writers(
         from mef_ros.recording.mcap import McapWriter  # needs rosbags
 
         openers["bag"] = partial(McapWriter, out / "bag")
+    if extras.rerun or extras.view:
+        from mef_ros.recording import viewer  # needs rerun-sdk
+
+        if extras.rerun:
+            openers["view.rrd"] = partial(viewer.RerunWriter, file=out / "view.rrd")
+        if extras.view:
+            openers["viewer"] = partial(viewer.RerunWriter, viewer=viewer.find_viewer())
     return openers
 
 
@@ -215,6 +175,7 @@ def _finish(
     extras: Extras,
     summary: Summary,
     report: Report,
+    fused: FusedMap,
     *failure: Any,
 ) -> None:
     warnings = recording.warnings
@@ -222,37 +183,32 @@ def _finish(
         warnings.add("no frame was tracked: depth needs a camera that moves, and a scene with texture")
     elif summary.complete and settings.camera_height and not summary.metric:
         warnings.add("no ground was found, so the camera's height gave no scale")
-    with suppress(*[OSError] if failure[0] else []):  # the first failure is the one to name
-        _conclude(
-            recording,
-            settings,
-            out,
-            extras,
-            replace(summary, complete=summary.complete and not failure[0]),
-            report,
-        )
-
-
-def _conclude(
-    recording: Recording, settings: Settings, out: Path, extras: Extras, summary: Summary, report: Report
-) -> None:
-    """The summary comes last, so that it says `complete` only of whole files."""
-    context = {"input": str(recording.path), "warnings": recording.warnings, "settings": settings.as_dict()}
+    summary = replace(summary, complete=summary.complete and not failure[0])
     entries = {
         **summary.as_dict(),
         "start": recording.start,
         "stride": recording.stride,
-        **context,
+        "input": str(recording.path),
+        "warnings": warnings,
+        "settings": settings.as_dict(),
         "files": extras.names(),
     }
-    results.write_summary(out, {**entries, "complete": False})
-    if any(summary.states.values()):
-        source = {"images": recording.source.label} if recording.source.label.startswith("/") else {}
-        with writing(out / "report.html"):
-            report.write(
-                out / "report.html", recording.name, {**source, **summary.facts()}, recording.warnings
-            )
-    results.write_summary(out, entries)
+    with suppress(*[OSError] if failure[0] else []):  # the first failure is the one to name
+        results.write_summary(out, {**entries, "complete": False})
+        if any(summary.states.values()):
+            _write_report(out / "report.html", recording, summary, report, fused)
+        results.write_summary(out, entries)  # last, so that it says `complete` only of whole files
+
+
+def _write_report(
+    path: Path, recording: Recording, summary: Summary, report: Report, fused: FusedMap
+) -> None:
+    source = {"images": recording.source.label} if recording.source.label.startswith("/") else {}
+    doubts = [*summary.doubts(), *[GUESSED_LENS] * recording.guessed_lens, *recording.warnings]
+    (places, colours, voxel), upright = fused.points(), fused.vertical.rotation().T
+    scene = Scene(places @ upright, colours, voxel, fused.path @ upright, "m" if fused.metric else "units")
+    with writing(path):
+        report.write(path, recording.name, {**source, **summary.facts()}, doubts, scene)
 
 
 @contextmanager

@@ -63,7 +63,7 @@ def test_every_scene_is_run_and_scored(archives, tmp_path):
     assert result.figures["p3"] == pytest.approx(np.mean([scene["p3"] for scene in result.maps.values()]))
     assert "earlier frames: 000031" in result.table() and "2 of the benchmark's 194" in result.table()
     assert json.loads((tmp_path / "evaluation.json").read_text())["maps"] == result.maps
-    assert cv2.imread(str(tmp_path / "000031.jpg")).shape[1] == 1286
+    assert cv2.imread(str(tmp_path / "000031.jpg")).shape[1] == 1100
     with pytest.raises(InputError, match="in use"):
         run_benchmark(archives, tmp_path)
 

@@ -3,6 +3,7 @@
 import base64
 import dataclasses
 import pickle
+import re
 from html.parser import HTMLParser
 
 import cv2
@@ -10,7 +11,8 @@ import numpy as np
 import pytest
 
 from mef_ros import Camera, Estimate, State
-from mef_ros.evaluation.charts import STATE_COLORS
+from mef_ros.evaluation.charts import STATE_COLORS, path_chart
+from mef_ros.evaluation.map_picture import Scene, map_pictures
 from mef_ros.evaluation.report import Report
 from mef_ros.filter import se3
 
@@ -115,3 +117,53 @@ def test_the_shortest_runs_have_a_page(tmp_path, frames):
     page = page_of(reported(frames, motion=np.eye(4)), tmp_path)
     assert len(page.all("img")) == 3 * frames
     assert "nan" not in str(page.all("polyline"))
+
+
+def test_doubts_come_first_and_a_sound_run_has_none(tmp_path):
+    doubtful = page_of(reported(20, lost={4, 5}), tmp_path, facts={"path": "9 m"}, warnings=["glare"]).texts
+    assert doubtful.index("glare") < doubtful.index("9 m")
+    assert "lost in 2 of 20 frames" in doubtful[doubtful.index("glare") - 1]
+    assert not page_of(reported(20), tmp_path).all("li")
+
+
+def test_metres_that_came_late_are_a_doubt(tmp_path):
+    report = reported(10, scale_source="none")
+    report.add(10, FIRST)
+    assert "10 of 11 tracked frames were not metric" in " ".join(page_of(report, tmp_path).texts)
+
+
+@pytest.mark.parametrize("depth", [0.03, 0.7, 5, 140])
+def test_the_colour_bar_has_its_metres_where_their_colours_are(tmp_path, depth):
+    page = page_of(reported(1, disparity=np.full_like(MAP, 1 / depth)), tmp_path)
+    ticks = re.findall(r'left:([\d.]+)%">([\d.]+) m<', (tmp_path / "report.html").read_text())
+    shares, metres = np.array(ticks, float).T
+    assert len(ticks) >= 4 and (np.diff(shares) < -11).all() and page.all("figure")
+    np.testing.assert_allclose(shares / 100, depth / metres, atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_labels_of_a_tangled_path_keep_apart_and_inside(seed):
+    places = np.random.default_rng(seed).normal(0, [0.05, 1], (12, 2))
+    marks = {str(1000 + index): place for index, place in enumerate(places)}
+    svg = path_chart(places, [State.TRACKING] * 12, marks, "m")
+    corners = np.array(re.findall(r'class="mark" x="([\d.]+)" y="([\d.]+)"', svg), float)
+    near = (np.abs(corners[:, None] - corners) < (29, 12)).all(axis=2)
+    assert len(corners) >= 6 and near.sum() == len(corners) and corners[:, 0].max() < 392 - 29
+
+
+def test_the_fused_map_shows_the_floor_and_a_box_but_no_ceiling():
+    x, y = np.mgrid[0:8:0.05, -1:1:0.05].reshape(2, -1)
+    box = (np.abs(x - 4) < 0.5) & (y > 0.3)
+    layers = {
+        (0, 200, 0): (x, y, 0 * x - 1),
+        (200, 0, 0): (x[box], y[box], 0 * x[box] - 0.5),
+        (0, 0, 200): (x, y, 0 * x + 1.5),
+    }
+    places = np.hstack([np.array(layer) for layer in layers.values()]).T[::-1]
+    colours = np.repeat(list(layers), [len(layer[0]) for layer in layers.values()], axis=0)[::-1]
+    keep = (places[:, 2] < 0) | (np.arange(len(places)) % 2 == 0)
+    picture = map_pictures(Scene(places[keep], colours[keep], 0.05, np.array([[0, 0, 0], [8, 0, 0.0]]), "m"))[
+        "from above"
+    ]
+    floor, top, ceiling = ((picture == colour[::-1]).all(axis=2).sum() for colour in layers)
+    assert ceiling == 0 and top / (floor + top) == pytest.approx(box.mean(), rel=0.25)

@@ -41,7 +41,7 @@ def test_the_figures_reach_table_file_and_picture(out, truth):
     assert {name: result.figures[name] for name in expected} == pytest.approx(expected, abs=1e-3)
     assert ["length_ratio", "1.100"] in [line.split()[:2] for line in result.table().splitlines()]
     assert json.loads((out / "evaluation.json").read_text())["figures"] == result.figures
-    assert cv2.imread(str(out / "evaluation.png")).shape == (486, 1692, 3)
+    assert cv2.imread(str(out / "evaluation.png")).shape == (1794, 1806, 3)
 
 
 def test_a_run_without_scale_gets_no_metric_figures(out, truth):

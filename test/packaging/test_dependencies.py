@@ -11,7 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 ROSDEP_KEYS = {"cv2": "python3-opencv", "tf2_ros": "tf2_ros_py"}
-FOR_BAGS = {"rosbags", "lz4", "backports", "compression"}  # from pip alone
+FOR_RECORDINGS = {"rosbags", "lz4", "backports", "compression", "rerun"}  # from pip alone
 
 
 def imported(path):
@@ -29,13 +29,13 @@ def test_package_xml_declares_every_import():
         for path in [*ROOT.glob("mef_ros/**/*.py"), *ROOT.glob("launch/*.py")]
         for name in set(imported(path)) - {*sys.stdlib_module_names, "mef_ros"}
         if not {name, f"python3-{name}", ROSDEP_KEYS.get(name)} & declared
-        and not (name in FOR_BAGS and path.parent.name == "recording")
+        and not (name in FOR_RECORDINGS and path.parent.name == "recording")
     ]
     assert not missing
 
 
 def test_the_node_and_the_launch_files_load_without_what_only_pip_has():
-    absent = f"import sys; sys.modules.update(dict.fromkeys({sorted(FOR_BAGS - {'compression'})}))"
+    absent = f"import sys; sys.modules.update(dict.fromkeys({sorted(FOR_RECORDINGS - {'compression'})}))"
     modules = "mef_ros.ros.node, mef_ros.ros.demo, mef_ros.ros.launching"
     subprocess.run([sys.executable, "-c", f"{absent}; import {modules}"], check=True)
 

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import cv2
@@ -14,6 +15,7 @@ from mef_ros import Camera, simulation
 from mef_ros.cli import main
 from mef_ros.evaluation import evaluate
 from mef_ros.recording import open_recording
+from mef_ros.recording.vertical import Vertical
 
 DRIVE = simulation.street(24, Camera.from_fov(320, 120, 80), speed=4)
 HEIGHT, NUMBERS = DRIVE.mounting[2, 3], range(3, 22, 2)
@@ -112,3 +114,19 @@ def test_the_version_is_the_packages(capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["--version"])
     assert capsys.readouterr().out == f"mef_ros {version}\n" and mef_ros.__version__ == version
+
+
+def test_the_report_shows_the_fused_map_and_doubts_a_guessed_lens(out, folder, tmp_path):
+    assert main(["run", str(folder), "--out", str(tmp_path), "--frames", "2", "--fov", "80"]) == 0
+    guessed, calibrated = ((each / "report.html").read_text() for each in (tmp_path, out))
+    assert "a guess from --fov" in guessed and "a guess from --fov" not in calibrated
+    assert calibrated.count('alt="the fused map') == 2
+
+
+def test_a_camera_that_pans_while_it_looks_down_shows_the_vertical():
+    vertical, first = Vertical(), simulation.mounted(1, pitch=30)[:3, :3]
+    for yaw in np.linspace(0, 1.5, 20):
+        pose = np.eye(4)
+        pose[:3, :3] = first.T @ cv2.Rodrigues(np.array([0, 0, yaw]))[0] @ first
+        vertical.add(SimpleNamespace(pose=pose, up=None, ground=None))
+    assert np.degrees(np.arccos(vertical.rotation()[2] @ first[2])) < 3  # the images' tops are 28° off

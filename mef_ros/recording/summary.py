@@ -1,0 +1,69 @@
+"""A run's figures, for summary.json and for people."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mef_ros.estimate import Estimate, State
+
+
+@dataclass
+class Summary:
+    """The figures of a run so far."""
+
+    frames: int = 0
+    states: dict[str, int] = field(default_factory=lambda: {str(state): 0 for state in State})
+    unreadable: list[int] = field(default_factory=list)
+    seconds: float = 0.0  # in the odometer, on either core
+    path_length: float = 0.0
+    scale_source: str = "none"
+    complete: bool = False
+    up: list[float] | None = None
+
+    def add(self, estimate: Estimate, previous_pose: np.ndarray) -> None:
+        self.states[str(estimate.state)] += 1
+        self.path_length += float(np.linalg.norm(estimate.pose[:3, 3] - previous_pose[:3, 3]))
+        self.scale_source = estimate.scale_source
+        self.up = None if estimate.up is None else estimate.up.round(6).tolist()
+
+    @property
+    def metric(self) -> bool:
+        return self.scale_source != "none"
+
+    @property
+    def ms_per_frame(self) -> float:
+        return 1e3 * self.seconds / max(sum(self.states.values()), 1)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "complete": self.complete,
+            "frames": self.frames,
+            "ms_per_frame": round(self.ms_per_frame, 3),
+            "states": self.states,
+            "metric": self.metric,
+            "scale_source": self.scale_source,
+            "path_length": round(self.path_length, 6),
+            "unreadable_frames": self.unreadable,
+            "up": self.up,
+        }
+
+    def facts(self) -> dict[str, str]:
+        """The same for people."""
+        counts = {**self.states, "unreadable": len(self.unreadable)}
+        shares = ", ".join(f"{count} {name}" for name, count in counts.items() if count)
+        unit = (
+            f"m, scale from the {self.scale_source.replace('imu', 'IMU')}"
+            if self.metric
+            else "units, not metric"
+        )
+        return {
+            "frames": f"{self.frames}{'' if self.complete else ', stopped early'}: {shares}",
+            "path": f"{self.path_length:.2f} {unit}",
+            "time": f"{self.ms_per_frame:.0f} ms a frame",
+        }
+
+    def doubts(self) -> list[str]:
+        return [] if self.complete else [f"the run stopped early, after {self.frames} frames"]
