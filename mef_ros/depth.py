@@ -82,8 +82,11 @@ class Depth:
             (view.renewed or unscaled) if settings.camera_height else view.renewed and mounting is not None
         )
         searched = view.measured is not None and step.state is not State.INITIALIZING
+        lost = step.revised or step.fix is None
+        if lost or not (view.seconds and settings.carry_anchors):  # two frames do not hold the unit for long
+            self._sensor.forget()
         finding = self._sensor.look(view, self._grid, mounting, searched and wanted)
-        self._floor.follow(view, None if finding.doubt else finding.ground, step.revised or step.fix is None)
+        self._floor.follow(view, None if finding.doubt else finding.ground, lost)
         if finding.ground and view.renewed:
             self._mapper.lean_to(finding.ground, step.segment)
         self._last = Outcome(step, settings, finding, view if settings.dense_map else None, self._floor.n)

@@ -12,6 +12,7 @@ from mef_ros.filter.grid import Grid
 from mef_ros.filter.small import cross, median
 
 SAMPLES = 4000
+RIM = 4  # pixels: there the search's windows lie to one side, and so flatten a slope
 FARTHEST = 11.0  # camera heights ahead, and
 WIDEST = 1.3  # to either side: the lane that the vehicle is about to drive on
 ROUGHNESS = 0.02  # of the ground, as a share of the height
@@ -61,8 +62,9 @@ class Samples:
         E, step = belief.motion.E, max(round(np.sqrt(grid.width * grid.height / SAMPLES)), 1)
         travel = E[:3, :3].T @ E[:3, 3] + E[:3, 3]
         maps = belief.pixels.d, belief.pixels.p, np.ones(grid.shape, bool) if measured is None else measured
-        d, p, measured = (each[::step, ::step].ravel() for each in maps)
-        rays = grid.rays[:, ::step, ::step].reshape(3, -1).astype(float)
+        inner = slice(RIM, -RIM, step)
+        d, p, measured = (each[inner, inner].ravel() for each in maps)
+        rays = grid.rays[:, inner, inner].reshape(3, -1).astype(float)
         flow = grid.focal * d * np.hypot(*(travel[:2, None] - travel[2] * rays[:2])) / 2
         return cls(rays, d, group.slope(d) * np.sqrt(p) / d, flow, measured, _unit(travel))
 

@@ -13,6 +13,7 @@ from mef_ros.filter.scale import Measurement
 from mef_ros.filter.small import cross
 from mef_ros.mapping.plane import Ground, Samples, upright_down
 from mef_ros.mapping.view import View
+from mef_ros.sensors.underfoot import Underfoot
 
 SIGMA = 0.03  # as a share: roads are not planes, and vehicles pitch
 NEARER = 1.5  # by this factor, a plane on another side is as likely to be the ground
@@ -37,11 +38,12 @@ class Finding:
     unit: float  # the map's, in the tracker's
     renewed: bool  # the map has become the reference,
     turned: float  # so many radians from the last
+    underfoot: float | None = None  # the camera's height, if a map has shown the ground right beneath it
 
     def measurement(self, camera_height: float) -> Measurement | None:
         if not (self.ground and camera_height):
             return None
-        metres = camera_height / (self.ground.height * self.unit)
+        metres = camera_height / (self.underfoot or self.ground.height * self.unit)
         return Measurement(metres, SIGMA**2 + self.ground.sigma**2, "height", True)
 
 
@@ -49,17 +51,28 @@ class GroundSensor:
     def __init__(self) -> None:
         self._doubt: str | None = None
         self._turns, self._confirmed = np.zeros((3, 3)), 0
+        self._underfoot = Underfoot()
+
+    def forget(self) -> None:
+        """The earlier maps, as the next one may have another origin or unit."""
+        self._underfoot = Underfoot()
 
     def look(self, view: View, grid: Grid, mounting: np.ndarray | None, wanted: bool) -> Finding:
         """Give it every view: a vehicle's turns show the vertical."""
         turn = se3.log(view.belief.motion.E)[3:] if view.renewed else np.zeros(3)
         turned = float(np.linalg.norm(turn))
         self._turns += np.outer(turn, turn) / (turned + 1e-9)
-        ground = self._find(view, grid, None if mounting is None else -mounting[2, :3]) if wanted else None
-        return Finding(ground, self._doubt, view.unit, view.renewed, turned)
+        if view.renewed:
+            self._underfoot.move(se3.scaled(view.belief.motion.E, view.unit))
+        ground = height = None
+        if wanted:
+            samples = Samples.of(view.belief, grid, view.measured)
+            ground = self._find(samples, view, grid, None if mounting is None else -mounting[2, :3])
+            if ground and view.renewed and not self._doubt:
+                height = self._underfoot.measure(ground, samples, view.unit)
+        return Finding(ground, self._doubt, view.unit, view.renewed, turned, height)
 
-    def _find(self, view: View, grid: Grid, down: np.ndarray | None) -> Ground | None:
-        samples = Samples.of(view.belief, grid, view.measured)
+    def _find(self, samples: Samples, view: View, grid: Grid, down: np.ndarray | None) -> Ground | None:
         ground, self._doubt = samples.plane(upright_down(samples.travel) if down is None else down), None
         if ground is None:
             self._doubt = NO_GROUND

@@ -1,0 +1,68 @@
+"""The camera's height above the very ground that it passes over, from the maps that have shown that place.
+
+A plane through the lane ahead has to be extended back to the camera, so every dip and every nod of the
+vehicle is an error. It also takes in the gutter, which lies lower than the wheels.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from mef_ros.filter.small import cross
+from mef_ros.mapping.plane import INDEPENDENT, LOOSEST, ROUGHNESS, Ground, Samples
+
+MAPS, POINTS = 30, 250  # that are kept, and the most points of each
+# In camera heights:
+NEAR, BESIDE = 7.0, 2.0  # of the points that are kept
+WHEELS, AXLES = 0.6, 1.0  # half the width and length of the patch beneath the camera
+OFF_PLANE = 0.1  # beyond which a point is not the ground's, and a height not this plane's
+SLOPES = 0.05, 0.02  # standard deviations of the patch's, across and along
+FEWEST = 12  # points on either side of the camera
+
+
+class Underfoot:
+    """Lengths are in the tracker's unit, and in the frame of the newest reference."""
+
+    def __init__(self) -> None:
+        self._places: deque[np.ndarray] = deque(maxlen=MAPS)  # of the camera, newest first
+        self._points: deque[np.ndarray] = deque(maxlen=MAPS)  # rows of x, y, z and a tolerance
+
+    def move(self, E: np.ndarray) -> None:
+        """To a new reference, at E in the last."""
+        for rows in *self._places, *self._points:
+            rows[..., :3] = (rows[..., :3] - E[:3, 3]) @ E[:3, :3]
+        self._places.appendleft(np.zeros(3))
+
+    def measure(self, ground: Ground, samples: Samples, unit: float) -> float | None:
+        """Take in the reference's map. None if no map has shown a place that the camera has been above."""
+        height, travel = ground.height * unit, samples.travel
+        side = cross(ground.n, travel) / np.linalg.norm(cross(ground.n, travel))
+        axes = np.array([side, cross(travel, side), travel]) / height
+
+        points = samples.rays * (unit / samples.d)
+        aside, _, ahead = np.abs(axes @ points)
+        on = np.abs(ground.n @ points / unit - 1) < OFF_PLANE
+        (kept,) = np.nonzero(on & (aside < BESIDE) & (ahead < NEAR) & (samples.sigma < LOOSEST))
+        kept = kept[:: len(kept) // POINTS + 1]
+        self._points.appendleft(np.column_stack([points.T[kept], np.hypot(samples.sigma[kept], ROUGHNESS)]))
+
+        rows = np.vstack(self._points)
+        seen = axes @ rows[:, :3].T
+        for place in self._places:  # a camera that looks back sees where it has been
+            x, y, z = seen - (axes @ place)[:, None]
+            under = (np.abs(x) < WHEELS) & (np.abs(z) < AXLES)
+            if min(np.count_nonzero(under & (z > 0)), np.count_nonzero(under & (z < 0))) >= FEWEST:
+                level = _level(x[under], y[under], z[under], rows[under, 3])
+                return height * level if abs(level - 1) < OFF_PLANE else None
+        return None
+
+
+def _level(x: np.ndarray, y: np.ndarray, z: np.ndarray, tolerance: np.ndarray) -> float:
+    """y at x = z = 0, on a robust plane."""
+    J, plane = np.array([np.ones(len(x)), x, z]), np.array([1.0, 0, 0])
+    for _ in range(4):
+        weight = INDEPENDENT / len(y) / (tolerance + (y - plane @ J) ** 2 / (2 * tolerance)) ** 2
+        plane = np.linalg.solve(J * weight @ J.T + np.diag([0, *np.power(SLOPES, -2)]), J * weight @ y)
+    return float(plane[0])
