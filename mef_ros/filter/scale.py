@@ -65,6 +65,10 @@ class Scale:
         if self._variance >= UNKNOWN**2:
             self.metres, self._variance = metres, UNKNOWN
 
+    def revoke(self) -> None:
+        """The value stays, as a guess."""
+        self._variance, self._agreed = UNKNOWN, 0
+
     def predict(self, turned: float, windowed: bool) -> None:
         self._variance += drift(turned, windowed) ** 2
 

@@ -13,6 +13,7 @@ from mef_ros.sensors.rig import Rig
 from mef_ros.tracked import Tracked, overlapped
 
 BASE = "base_link"  # by REP 105
+SKYWARD = 0.3  # the sine of a view's rise beyond which the image's frame is likely a body frame, z up
 REHEARSED = 60.0  # seconds, at most
 
 
@@ -20,8 +21,9 @@ def steps(odometer: Odometer, recording: Recording) -> Iterator[tuple[Frame, Ste
     """Each frame, what became of it unless it is unusable, and the seconds that this took."""
     sensors = recording.source.sensors
     rig = Rig(odometer, sensors.frames.lookup, sensors.imu or {})
-    if odometer.settings.planar:
-        odometer.set_mounting(sensors.frames.lookup(sensors.base_frame or BASE, sensors.camera_frame))
+    mounting = sensors.frames.lookup(sensors.base_frame or BASE, sensors.camera_frame)
+    if odometer.settings.planar or (mounting is not None and mounting[2, 2] < SKYWARD):
+        odometer.set_mounting(mounting)
     for frame, tracked, seconds in overlapped(recording, partial(_track, odometer, rig, recording)):
         step = None
         if tracked and frame.image is not None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
 from mef_ros.filter import se3
@@ -13,13 +12,13 @@ from mef_ros.filter.scale import Measurement
 from mef_ros.filter.small import cross
 from mef_ros.mapping.plane import Ground, Samples, upright_down
 from mef_ros.mapping.view import View
+from mef_ros.sensors.mirror import MirrorWatch
 from mef_ros.sensors.underfoot import Underfoot
 
 SIGMA = 0.03  # as a share: roads are not planes, and vehicles pitch
 NEARER = 1.5  # by this factor, a plane on another side is as likely to be the ground
 TURNED = 0.3  # radians of turning that show the vertical
-MIRRORED = 0.6  # the correlation of a floor with what is above it
-SHARES = np.geomspace(0.15, 1, 60, dtype=np.float32)[:, None]
+PATCHY = 0.2  # with less of the lane measured on it, a plane may keep metres up, but gives no first ones
 RAISED = 0.09  # the share of its surroundings that lie beneath a plane which is not the ground
 CONFIRMED = 3  # planes that had no rival, after which none is looked for
 
@@ -40,6 +39,11 @@ class Finding:
     turned: float  # so many radians from the last
     underfoot: float | None = None  # the camera's height, if a map has shown the ground right beneath it
 
+    @property
+    def patchy(self) -> bool:
+        """As where a floor's own texture and its reflections vie with each other."""
+        return bool(self.ground and self.ground.share < PATCHY)
+
     def measurement(self, camera_height: float) -> Measurement | None:
         if not (self.ground and camera_height):
             return None
@@ -51,7 +55,7 @@ class GroundSensor:
     def __init__(self) -> None:
         self._doubt: str | None = None
         self._turns, self._confirmed = np.zeros((3, 3)), 0
-        self._underfoot = Underfoot()
+        self._underfoot, self._mirror = Underfoot(), MirrorWatch()
 
     def forget(self) -> None:
         """The earlier maps, as the next one may have another origin or unit."""
@@ -73,15 +77,16 @@ class GroundSensor:
         return Finding(ground, self._doubt, view.unit, view.renewed, turned, height)
 
     def _find(self, samples: Samples, view: View, grid: Grid, down: np.ndarray | None) -> Ground | None:
-        ground, self._doubt = samples.plane(upright_down(samples.travel) if down is None else down), None
+        assumed = upright_down(samples.travel) if down is None else down
+        ground, self._doubt = samples.plane(assumed), None
         if ground is None:
             self._doubt = NO_GROUND
+        elif self._mirror.mirrored(ground, samples, view, grid, assumed):
+            self._doubt = MIRROR
         elif down is None and not self._upright(samples, ground):
             self._doubt = NOT_UPRIGHT
         elif ground.beneath > RAISED:
             self._doubt = NOT_LOWEST
-        elif _mirrored(ground, samples, view.frame.grey, grid):
-            self._doubt = MIRROR
         return ground
 
     def _upright(self, samples: Samples, ground: Ground) -> bool:
@@ -103,19 +108,3 @@ class GroundSensor:
                 return False
         self._confirmed += 1
         return self._confirmed > 0
-
-
-def _mirrored(ground: Ground, samples: Samples, grey: np.ndarray, grid: Grid) -> bool:
-    """A mirror shows the ceiling as a plane beneath the floor, with the ceiling's own texture."""
-    down = ground.n * ground.height
-    rays = samples.rays[:, samples.lane(down) & samples.measured][:, ::2]
-    rays, down = rays.astype(np.float32), down.astype(np.float32)
-    detail = cv2.boxFilter(grey, cv2.CV_32F, (3, 3)) - cv2.boxFilter(grey, cv2.CV_32F, (15, 15))
-    below = grid.sample(detail, grid.to_pixels(rays))
-    # The ceiling is nearer than its image, by a share that is not known.
-    above = rays[:, None] - down[:, None, None] * ((down @ rays) * (1 + SHARES))
-    where = grid.to_pixels(above / np.maximum(above[2], 0.05))
-    seen = grid.contains(where)
-    a, b = below * seen, grid.sample(detail, where) * seen
-    correlation = (a * b).sum(1) / np.sqrt((a * a).sum(1) * (b * b).sum(1) + 1e-9)
-    return bool(correlation[seen.sum(1) > 60].max(initial=0) > MIRRORED)

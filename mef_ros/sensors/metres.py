@@ -7,7 +7,8 @@ from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 from mef_ros.filter.scale import Measurement, Scale
-from mef_ros.sensors.ground import Finding
+from mef_ros.sensors.ground import MIRROR, Finding
+from mef_ros.sensors.mirror import SAME
 from mef_ros.sensors.moments import Unit
 from mef_ros.settings import Settings
 from mef_ros.tracking.segment import Segment
@@ -15,6 +16,7 @@ from mef_ros.tracking.tracker import Step
 
 GUESSED = "tracking has started anew, so the unit of length is a guess and the heading may be off"
 DISPUTED = "not metric: the surface beneath the camera is no longer at the ground's distance"
+PATCHY = "too little of the ground can be measured"
 OTHER_HEIGHT = "camera_height does not fit the metres of the IMU or the wheels"
 
 
@@ -55,9 +57,13 @@ class Metres:
         if finding.renewed:
             self._scale.predict(finding.turned, settings.carry_anchors)
         if measurement := finding.measurement(settings.camera_height):
-            # The frames of one reference share their errors: vague ones must not add up to a sure scale.
-            if not finding.doubt and (finding.renewed or measurement.decisive):
+            if finding.patchy and self._scale.source == "none":
+                self._doubt = self._doubt or PATCHY
+            # The frames of one reference share their errors, and must not add up to a sure scale.
+            if not self._doubt and (finding.renewed or measurement.decisive):
                 self._scale.correct(measurement)
+            elif finding.doubt == MIRROR and 1 / SAME < measurement.metres / self._scale.metres < SAME:
+                self._scale.revoke()  # it came from this very plane
             else:
                 self._scale.suggest(measurement.metres)
 

@@ -5,6 +5,9 @@ import pytest
 from trial import run
 
 from mef_ros import Camera, InputError, Odometer, Settings
+from mef_ros.mapping.plane import Ground
+from mef_ros.sensors.ground import MIRROR, Finding
+from mef_ros.sensors.metres import Metres
 from mef_ros.simulation import hall, mounted
 
 CAMERA = Camera.from_fov(200, 150, 75)
@@ -53,6 +56,30 @@ def test_a_plain_floor_gives_none():
 @pytest.mark.parametrize("gloss", [0.4, 0.8])
 def test_a_mirror_image_is_not_the_floor(plain, gloss):
     assert_true_where_metric(run(hall(30, CAMERA, plain=plain, gloss=gloss, ceiling=True), ROBOT))
+
+
+@pytest.mark.parametrize(
+    ("pitch", "floor"),
+    [
+        (0, {"gloss": 0.45, "ceiling": True}),
+        (0, {"gloss": 0.8}),
+        (15, {"gloss": 0.3, "ceiling": True}),
+        (30, {"gloss": 0.2, "plain": True, "ceiling": True}),
+    ],
+)
+def test_nor_is_it_with_a_mounting_that_is_a_degree_off(pitch, floor):
+    """Then nothing else speaks against the hall of twice the height that the floor shows."""
+    sequence = hall(55, Camera.from_fov(280, 210, 75), mounting=mounted(0.5, pitch=pitch), **floor)
+    assert_true_where_metric(run(sequence, ROBOT, mounting=mounted(0.5, pitch=pitch + 1, roll=1)))
+
+
+def test_metres_are_taken_back_when_their_plane_turns_out_to_be_a_mirror_image():
+    def found(height, doubt=None):
+        metres.measure(Finding(Ground(np.array([0, 1 / height, 0]), 0.02), doubt, 1.0, True, 0.0), ROBOT)
+        return metres.by_height.source
+
+    metres = Metres()
+    assert [found(2), found(9, MIRROR), found(2.1, MIRROR)] == ["height", "height", "none"]
 
 
 @pytest.mark.parametrize("table", [(-1, 9), (3, 9)], ids=["from the start", "on the way"])

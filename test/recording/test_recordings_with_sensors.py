@@ -76,6 +76,16 @@ def test_a_bags_twists_go_through_the_mounting(tmp_path):
     assert_in_metres(arc, tmp_path / "out", "speed", bag, "--speed-topic", "/odom")
 
 
+@pytest.mark.parametrize("body_frame", [False, True], ids=["upside down", "upright, named by its body frame"])
+def test_a_bags_tf_tells_where_the_ground_is(tmp_path, body_frame):
+    mounting = simulation.mounted(0.5, roll=0 if body_frame else 180)
+    hall = simulation.hall(30, FLIGHT.camera, mounting=mounting, ceiling=True)
+    bag = write_bag(tmp_path / "bag", hall, [("base_link", "camera", np.eye(4) if body_frame else mounting)])
+    assert main(["run", str(bag), "--out", str(tmp_path / "out"), "--camera-height", "0.5"]) == 0
+    places = read_trajectory(tmp_path / "out/trajectory.tum").poses[:, :3, 3]
+    assert np.linalg.norm(places[29] - places[9]) == pytest.approx(1, abs=0.05)
+
+
 def test_eurocs_layout(folder, tmp_path):
     (images := tmp_path / "mav0/cam0/data").mkdir(parents=True)
     for index in range(3):

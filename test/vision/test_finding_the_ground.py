@@ -36,7 +36,7 @@ def test_no_ground_is_made_up(scene):
 
 
 def road(x, z):
-    """How far it lies beneath the level: it falls by 7 cm to a gutter 2 m aside, and rolls by 15 cm in 60 m."""
+    """How far down it lies: it falls by 7 cm to a gutter 2 m aside, and rolls by 15 cm in 60 m."""
     return HEIGHT + 0.018 * np.minimum(x * x, 9) + 0.075 * np.sin(2 * np.pi * z / 60)
 
 
