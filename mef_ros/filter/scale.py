@@ -48,6 +48,10 @@ class Scale:
         return self._source if self._variance < LOOSEST**2 and not self.disputed else "none"
 
     @property
+    def settled(self) -> bool:
+        return self._agreed >= DISPUTE
+
+    @property
     def disputed(self) -> bool:
         return self._disputed >= DISPUTE
 
@@ -90,7 +94,7 @@ class Scale:
         if surprise > GATE**2:
             alike = abs(innovation - self._rival) < abs(innovation) / 3
             self._disputed, self._rival = self._disputed + 1 if alike else max(self._disputed, 1), innovation
-            if not self.disputed or (measurement.one_sided and innovation > 0 and self._agreed >= DISPUTE):
+            if not self.disputed or (measurement.one_sided and innovation > 0 and self.settled):
                 return
             self._variance, self._agreed, surprise = UNKNOWN**2, 0, 0.0
         variance *= 1 + surprise / 4  # heavy tails: a pavement is not the road

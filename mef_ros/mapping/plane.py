@@ -25,6 +25,8 @@ LOOSEST = 0.2
 MEASURED = 0.1  # the share of the lane that must have been measured on the plane, and not just filled in
 BENEATH = 1.3  # heights
 AROUND = 3.0  # heights to either side
+DEEP = 2.0  # heights
+ASKEW = 0.15  # radians between a plane and the one that its own pixels would have
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,8 @@ class Ground:
     n: np.ndarray
     sigma: float  # of the height, as its share
     share: float = 1.0  # of the lane that has been measured on it
-    beneath: float = 0.0  # the share of its surroundings that lie far lower
+    beneath: float = 0.0  # the share of its surroundings that lie lower
+    deep: float = 0.0  # the share of all below the horizon that lies far lower, on either side
 
     @property
     def height(self) -> float:
@@ -92,8 +95,18 @@ class Samples:
         beneath = (sure & (ratio < 1 / BENEATH))[self.lane(down, AROUND)].mean()
         if agreeing < LEAST_SHARE or share < MEASURED or _unit(n) @ down < 0.95:
             return None
+        # A strip of a wall fits too, where the parallax is small.
+        own, weight = on & sure & lane, 1 / tolerance
+        free = np.linalg.lstsq((self.rays * weight / self.d).T[own], weight[own], rcond=None)[0]
+        if _unit(free) @ _unit(n) < np.cos(ASKEW):
+            return None
+        # Traffic that goes our way also seems deep, but seldom on both sides.
+        low, aside = sure & (down @ self.rays > 0.05), cross(down, self.travel) @ self.rays
+        sunken = low & (ratio * (1 + 2 * self.sigma) < 1 / DEEP)
+        sides = [side & low for side in (aside > 0, aside < 0) if (side & low).any()]
+        deep = min((sunken[side].mean() for side in sides), default=0.0)
         shared = BIAS / median(self.flow[on & ahead])
-        return Ground(n, float(np.hypot(sigma / agreeing, shared)), share, float(beneath))
+        return Ground(n, float(np.hypot(sigma / agreeing, shared)), share, float(beneath), float(deep))
 
 
 def upright_down(travel: np.ndarray) -> np.ndarray:

@@ -18,8 +18,8 @@ from mef_ros.sensors.underfoot import Underfoot
 SIGMA = 0.03  # as a share: roads are not planes, and vehicles pitch
 NEARER = 1.5  # by this factor, a plane on another side is as likely to be the ground
 TURNED = 0.3  # radians of turning that show the vertical
-PATCHY = 0.2  # with less of the lane measured on it, a plane may keep metres up, but gives no first ones
 RAISED = 0.09  # the share of its surroundings that lie beneath a plane which is not the ground
+ALOFT = 0.02  # the same for all that lies deep beneath it
 CONFIRMED = 3  # planes that had no rival, after which none is looked for
 
 NO_GROUND = "no textured ground is in view"
@@ -40,9 +40,9 @@ class Finding:
     underfoot: float | None = None  # the camera's height, if a map has shown the ground right beneath it
 
     @property
-    def patchy(self) -> bool:
-        """As where a floor's own texture and its reflections vie with each other."""
-        return bool(self.ground and self.ground.share < PATCHY)
+    def aloft(self) -> bool:
+        """As on a bridge or a wide table. Such a plane may confirm metres, but not give the first."""
+        return bool(self.ground and self.ground.deep > ALOFT)
 
     def measurement(self, camera_height: float) -> Measurement | None:
         if not (self.ground and camera_height):

@@ -7,7 +7,7 @@ from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 from mef_ros.filter.scale import Measurement, Scale
-from mef_ros.sensors.ground import MIRROR, Finding
+from mef_ros.sensors.ground import MIRROR, NOT_LOWEST, Finding
 from mef_ros.sensors.mirror import SAME
 from mef_ros.sensors.moments import Unit
 from mef_ros.settings import Settings
@@ -16,7 +16,6 @@ from mef_ros.tracking.tracker import Step
 
 GUESSED = "tracking has started anew, so the unit of length is a guess and the heading may be off"
 DISPUTED = "not metric: the surface beneath the camera is no longer at the ground's distance"
-PATCHY = "too little of the ground can be measured"
 OTHER_HEIGHT = "camera_height does not fit the metres of the IMU or the wheels"
 
 
@@ -56,16 +55,19 @@ class Metres:
         self._doubt = finding.doubt if settings.camera_height else None
         if finding.renewed:
             self._scale.predict(finding.turned, settings.carry_anchors)
-        if measurement := finding.measurement(settings.camera_height):
-            if finding.patchy and self._scale.source == "none":
-                self._doubt = self._doubt or PATCHY
-            # The frames of one reference share their errors, and must not add up to a sure scale.
-            if not self._doubt and (finding.renewed or measurement.decisive):
-                self._scale.correct(measurement)
-            elif finding.doubt == MIRROR and 1 / SAME < measurement.metres / self._scale.metres < SAME:
-                self._scale.revoke()  # it came from this very plane
-            else:
-                self._scale.suggest(measurement.metres)
+        if not (measurement := finding.measurement(settings.camera_height)):
+            return
+        scale = self._scale
+        if finding.aloft and (scale.source == "none" or not scale.settled):
+            self._doubt = self._doubt or NOT_LOWEST
+        refuted = self._doubt == MIRROR or (self._doubt == NOT_LOWEST and not scale.settled)
+        if refuted and 1 / SAME < measurement.metres / scale.metres < SAME:
+            scale.revoke()  # it came from this very plane
+        # The frames of one reference share their errors, and must not add up to a sure scale.
+        elif not self._doubt and (finding.renewed or measurement.decisive):
+            scale.correct(measurement)
+        else:
+            scale.suggest(measurement.metres)
 
     def joined(self, unit: Unit, doubt: str | None) -> Scale:
         """The step's scale: that by the height, together with what the IMU and the wheels have found."""

@@ -88,6 +88,24 @@ def test_a_table_is_not_the_floor(table):
     assert_true_where_metric(run(sequence, Settings(camera_height=1.2)))
 
 
+def test_nor_is_a_table_that_leaves_the_floor_only_the_edges_of_the_view():
+    sequence = hall(30, Camera.from_fov(320, 240, 55), mounting=mounted(0.9, pitch=10), table=(-1, 9))
+    estimates = run(sequence, Settings(camera_height=0.9), mounting=sequence.mounting).estimates
+    assert not any(estimate.metric for estimate in estimates[5:])  # the floor shows in the fifth frame's map
+    assert "may be a table" in estimates[-1].warnings[-1]
+
+
+def test_a_wall_beside_the_way_is_not_the_floor():
+    sequence = hall(
+        70,
+        Camera.from_fov(320, 240, 100),
+        mounting=mounted(1.7, pitch=10, yaw=90, roll=5),
+        plain=True,
+        ceiling=True,
+    )
+    assert_refused(run(sequence, Settings(camera_height=1.7, dense_map=False)))
+
+
 @pytest.mark.parametrize(
     "mounting, cause",
     [
