@@ -40,11 +40,11 @@ _RECORDING_OPTIONS: dict[str, tuple[str, type, str]] = {
     ),
 }
 _EXTRAS = {
-    "disparity": "disparity/ and disparity_sigma/, the maps of every frame",
+    "disparity": "disparity/ and disparity_sigma/, every frame's inverse depth and its uncertainty",
     "depth": "depth/, a 16-bit PNG in millimetres for every frame",
     "map": "map.ply, all frames fused into one coloured cloud",
     "kitti": "poses.kitti, the trajectory in KITTI's format",
-    "video": "video.mp4, image and disparity side by side",
+    "video": "video.mp4, image and depth side by side",
     "bag": "bag/, an MCAP bag of the node's topics",
     "rerun": "view.rrd, path, fused map, images and depth for the viewer Rerun",
 }

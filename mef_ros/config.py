@@ -116,7 +116,8 @@ _PAGE = """\
 
 The same names serve as ROS parameters of the node, in `mef run --set NAME=VALUE`, in a
 [config file](recordings.md#config-files), and in Python as `Settings(name=value)`. A live setting can be
-changed with `ros2 param set` while the node runs.
+changed with `ros2 param set` while the node runs. Most users need only `camera_height`, a mask and a
+named config. The [glossary](glossary.md) explains the names.
 
 | setting | default | values | live | meaning |
 |---|---|---|---|---|

@@ -82,63 +82,90 @@ class Settings:
     working_pixels: int = _setting(
         120_000, "Most pixels of the maps; larger images are scaled down.", 4_000, 4_000_000
     )
-    anchors: int = _setting(500, "About how many anchors are followed in each image.", 100, 20_000)
-    fine_search: bool = _setting(True, "Try 64 disparities on each epipolar line, not 32.")
+    anchors: int = _setting(500, "About how many features are tracked in each image.", 100, 20_000)
+    fine_search: bool = _setting(True, "Try 64 depths for each pixel instead of 32.")
     threads: int = _setting(2, "Processor cores to use.", 1, 2)
 
     # The paper's filter
-    beta: float = _setting(0.1, "Charbonnier exponent; 1 is the quadratic energy.", 0.01, 1, live=True)
-    nu: float = _setting(1.0, "Charbonnier offset: where the energy bends.", 1e-3, 1e6, live=True)
+    beta: float = _setting(
+        0.1,
+        "Exponent of the robust (Charbonnier) loss. 1 is least squares; lower values ignore outliers more.",
+        0.01,
+        1,
+        live=True,
+    )
+    nu: float = _setting(
+        1.0,
+        "Where that loss bends: errors beyond the root of twice nu, in standard deviations, count less.",
+        1e-3,
+        1e6,
+        live=True,
+    )
     hessian: str = _setting(
-        "gauss_newton", "H in the Riccati equation.", choices=("gauss_newton", "full"), live=True
+        "gauss_newton",
+        "How the map's update finds its curvature. full adds second derivatives, and costs more.",
+        choices=("gauss_newton", "full"),
+        live=True,
     )
     speed_noise: float = _setting(
-        0.15, "R: drift of the speed in a second, in scene depths per second.", 1e-4, 100, live=True
+        0.15, "How much the speed may change in a second, in scene depths per second.", 1e-4, 100, live=True
     )
     turn_noise: float = _setting(
-        0.5, "R: drift of the turn rate in a second, in rad/s.", 1e-4, 100, live=True
+        0.5, "How much the turn rate may change in a second, in rad/s.", 1e-4, 100, live=True
     )
     disparity_noise: float = _setting(
-        0.08, "R: drift of a disparity from one reference to the next, as its share.", 0, 1, live=True
+        0.08,
+        "The share by which a pixel's inverse depth may change between keyframes. Higher forgets sooner.",
+        0,
+        1,
+        live=True,
     )
     flow_noise: float = _setting(
-        0.3, "Q: error in pixels of DIS flow, and of a caller's flow.", 1e-3, 100, live=True
+        0.3, "The error of DIS flow, or of a flow that you give, in pixels.", 1e-3, 100, live=True
     )
     epipole_radius: float = _setting(
-        0.03, "Q: angle from the epipole, in radians, at which flow has half its weight.", 0, 1, live=True
+        0.03,
+        "Radians from the direction of travel within which a match has less than half its weight.",
+        0,
+        1,
+        live=True,
     )
 
     # Our additions
     flow: str = _setting(
         "epipolar",
-        "A guided search along epipolar lines, or plain DIS flow with a forward-backward check.",
+        "How pixels are matched: by a search along epipolar lines, or by OpenCV's DIS optical flow.",
         choices=("epipolar", "dis"),
         live=True,
     )
     reference_parallax: float = _setting(
         0.08,
-        "Radians of near parallax at which a frame becomes the reference. 0: every frame.",
+        "Radians of parallax of near things after which the map takes a new keyframe. 0: every frame.",
         0,
         0.5,
         live=True,
     )
     carry_anchors: bool = _setting(
-        True, "Take the motion from the window of keyframes, not from two frames.", live=True
+        True, "Take the motion from features tracked over several keyframes, not from two frames.", live=True
     )
     lens_sigma: float = _setting(
         0.01,
-        "Distortion and error of the focal length that the calibration may have left. 0: trust it fully.",
+        "The share by which the calibration's focal length and distortion may be off. 0: trust it fully.",
         0,
         0.2,
     )
     readout_sigma: float = _setting(
         0.015, "Seconds that a rolling shutter may take over the image. 0: a global shutter.", 0, 0.2
     )
-    smoothing: float = _setting(1.0, "Strength of the spatial term in the epipolar search.", 0, 1, live=True)
-    doubt: bool = _setting(
-        True, "Widen a pixel's variance at conflicts, mismatches and depth edges.", live=True
+    smoothing: float = _setting(
+        1.0, "How strongly neighbouring pixels are drawn to the same depth.", 0, 1, live=True
     )
-    memory: bool = _setting(True, "Carry the map from one reference to the next.", live=True)
+    doubt: bool = _setting(
+        True, "Lower a pixel's confidence at depth edges, and where views disagree.", live=True
+    )
+    memory: bool = _setting(
+        True, "Carry the depth map from keyframe to keyframe, so that it improves with each.", live=True
+    )
     footing: bool = _setting(
         True, "Give moving, plain and thin things the distance at which they meet the ground.", live=True
     )

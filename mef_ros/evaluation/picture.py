@@ -43,7 +43,7 @@ def demo_picture(
     `between` draws a further panel of the height that it is given.
     """
     colors = disparity if disparity.ndim == 3 else colorize(disparity)
-    left = stacked([_panel(image, "Camera"), _panel(colors, "Disparity: red is near")])
+    left = stacked([_panel(image, "Camera"), _panel(colors, "Depth: red is near")])
     path, title = np.reshape(path, (-1, 2)), "Path from above"
     if not metric and truth is not None and _length(path) > 0:
         path, title = path * _length(truth) / _length(path), "Path, scaled to the truth"
@@ -68,7 +68,7 @@ def comparison_picture(image: np.ndarray | None, comparison: Comparison, title: 
     known = (comparison.truth > 0)[..., None]
     pictures = {
         title: np.zeros(truth.shape, np.uint8) if image is None else image,
-        "Estimate: dim is unsure": colorize(estimate, near, comparison.sure),
+        "Estimate: dim is uncertain": colorize(estimate, near, comparison.sure),
         "Truth": _filled(colorize(truth, near) * known),
         "Error: blue 0, white 7 %, red 25 % or more": _filled(ramp * comparison.judged[..., None]),
     }
