@@ -12,6 +12,7 @@ TAKES = "forward", "backward", "late", "thinned", "blackout"
 LAGGING = "lagging"  # one more with an IMU: forward, with its stamps late
 BLACKOUT, LAG = 0.7, 0.02  # seconds
 RETURNING = 3  # frames after it that are not judged
+STRIDE = 5  # frames to a chord of the true path, which its jitter would otherwise lengthen
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,10 @@ class Take:
         true, ours = (np.linalg.norm(p[second:, :3, 3] - p[:-second, :3, 3], axis=1) for p in (truth, poses))
         moving = (true > 0.7 * true.mean()) & (np.arange(len(true)) >= second // 2)
         units = ours[moving] / true[moving]
-        return trajectory_figures(truth, poses, self.times[seen], metric=metric) | {
+        figures = trajectory_figures(truth, poses, self.times[seen], metric=metric)
+        path = np.linalg.norm(np.diff(truth[::STRIDE, :3, 3], axis=0), axis=1).sum()
+        return figures | {
+            "ate_percent": float(100 * figures["ate_m"] / path),
             "rot_max_deg": float(since_start.max()),
             "scale_range": float(min(units.max() / max(units.min(), 1e-12), 99)) if units.any() else 99.0,
             "error_over_sigma": float(honesty),

@@ -44,6 +44,14 @@ def test_a_unit_that_doubles():
     assert figures(take, poses)["scale_range"] == pytest.approx(2)
 
 
+def test_a_truth_that_jitters_does_not_flatter_the_error():
+    take, jittering = Take.named("forward", TIMES), TRUTH.copy()
+    jittering[np.arange(60) % 5 == 2, 0, 3] += 0.4
+    found = take.figures(jittering, played(take), COVARIANCES, metric=True)
+    assert found["path_m"] > 15
+    assert found["ate_percent"] == pytest.approx(100 * found["ate_m"] / 11, rel=0.01)
+
+
 def test_a_steady_false_turn():
     take = Take.named("forward", TIMES)
     poses = played(take) @ [se3.exp(np.array([0, 0, 0, 0, 0.01 * t, 0])) for t in take.times]
