@@ -116,6 +116,7 @@ class Mapper:
             given,
             seconds,
             mismatch=mismatch,
+            reference=pair.old.frame.grey,
         )
 
         reference.latest = view

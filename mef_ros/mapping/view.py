@@ -25,6 +25,7 @@ class View:
     seconds: float = 0.0  # since the reference
     renewed: bool = False  # it is the reference from now on
     mismatch: np.ndarray | None = None  # with the reference, under the map
+    reference: np.ndarray | None = None  # its image
 
     @classmethod
     def unknown(cls, frame: Frame, typical: float) -> View:

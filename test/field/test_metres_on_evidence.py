@@ -73,6 +73,15 @@ def test_nor_is_it_with_a_mounting_that_is_a_degree_off(pitch, floor):
     assert_true_where_metric(run(sequence, ROBOT, mounting=mounted(0.5, pitch=pitch + 1, roll=1)))
 
 
+@pytest.mark.parametrize("gloss", [0, 0.3, 0.45])
+def test_a_floor_that_slides_over_its_mirror_image_shows_it_when_the_originals_are_out_of_view(gloss):
+    sequence = hall(
+        25, Camera.from_fov(320, 240, 55), mounting=mounted(0.8, pitch=45), gloss=gloss, ceiling=True
+    )
+    trial = run(sequence, Settings(camera_height=0.8), mounting=sequence.mounting)
+    assert len(assert_true_where_metric(trial)) > 20 or (gloss and MIRROR in trial.said)
+
+
 def test_metres_are_taken_back_when_their_plane_turns_out_to_be_a_mirror_image():
     def found(height, doubt=None):
         metres.measure(Finding(Ground(np.array([0, 1 / height, 0]), 0.02), doubt, 1.0, True, 0.0), ROBOT)
