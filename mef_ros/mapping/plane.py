@@ -26,7 +26,7 @@ MEASURED = 0.1  # the share of the lane that must have been measured on the plan
 BENEATH = 1.3  # heights
 AROUND = 3.0  # heights to either side
 DEEP = 2.0  # heights
-ASKEW = 0.3  # radians between a plane and the one that its own pixels would have
+ASKEW = 0.2  # radians between a plane and the one that its own pixels would have
 
 
 @dataclass(frozen=True, eq=False)

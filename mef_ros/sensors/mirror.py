@@ -21,6 +21,7 @@ DETAIL = 3, 15  # pixels
 FEWEST = 60  # twins
 TELLING = 7.0  # standard deviations of a correlation by chance; drives without a mirror reach 5.5
 LAYERS = np.geomspace(2, 14, 100, dtype=np.float32)[:, None]  # times as near as the plane
+ONE = np.ones((1, 1), np.float32)
 FLANK = 2.3  # up to there, a best layer is the plane itself, blurred
 SHOWING = 0.025  # the share of the detail that a layer must explain, as tiles match at many a distance
 SAME = 1.35  # the ratio of heights within which a plane is the last one again
@@ -51,50 +52,53 @@ def _detail(grey: np.ndarray) -> np.ndarray:
 
 def _layered(ground: Ground, samples: Samples, detail: np.ndarray, view: View, grid: Grid) -> bool:
     """Whether a much nearer plane explains what this one leaves of the reference's image."""
-    plane = ground.n @ samples.rays
-    on = np.flatnonzero(samples.measured & (np.abs(samples.d - plane) < 0.1 * plane))
-    if view.reference is None or len(on) < FEWEST:
+    plane, E = ground.n @ samples.rays, view.belief.motion.E
+    on = samples.measured & (np.abs(samples.d - plane) < 0.1 * plane)
+    if view.reference is None or np.count_nonzero(on) < FEWEST:
         return False
-    rays, E = samples.rays[:, on].astype(np.float32), view.belief.motion.E.astype(np.float32)
-    d = np.vstack([samples.d[on], LAYERS * plane[on].astype(np.float32)])  # first the map's own
-    points = (E[:3, :3] @ rays)[:, None] + E[:3, 3, None, None] * d
-    where = grid.to_pixels(points / np.maximum(points[2], 0.05))
-    inside = grid.contains(where)
-    seen = inside[0] & inside[1:] & (np.abs(where[:, 1:] - where[:, :1]).max(0) > DETAIL[0])
-    now, then = grid.sample(detail, grid.to_pixels(rays)), grid.sample(_detail(view.reference), where)
-    typical = 2 * median(np.abs(now)) + 0.1
-    now, then = np.tanh(now / typical) * seen, np.tanh(then / typical)  # so that no one edge decides
-    own = then[0] * seen
-    left, layer = (each - own * (_dot(each, own) / _dot(own, own)) for each in (now, then[1:] * seen))
-    explained = np.maximum(_dot(left, layer), 0) ** 2 / _dot(layer, layer)
-    likeness = explained / _dot(left, left) * seen.sum(1, keepdims=True)
-    best = np.argmax(likeness * (explained > SHOWING * _dot(now, now)))
-    return bool(LAYERS[best] > FLANK and likeness[best] > TELLING**2)
+    rays, d, plane = samples.rays[:, on], samples.d[on], plane[on]
+    now = grid.sample(detail, grid.to_pixels(rays))
+    typical = np.float32(2 * median(np.abs(now)) + 0.1)  # bounded, so that no one edge decides
+    now, then = np.tanh(now / typical), np.tanh(_detail(view.reference) / typical)
+    turned, w = E[:3, :3] @ rays, E[:3, 3:]
+    own, layers = _along(then, grid, turned, w * d, ONE)[0], _along(then, grid, turned, w * plane, LAYERS)
+    apart = (LAYERS - 1) * samples.flow[on].astype(np.float32) > DETAIL[0]
+    seen = (apart & (layers != 0) & (own != 0)).astype(np.float32)
+    layers *= seen
 
-
-def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->i", a, b)[:, None] + 1e-6
+    # The partial correlation of the image with each layer, given the plane's own match.
+    count, nn, no, oo = np.array([np.ones_like(now), now * now, now * own, own * own]) @ seen.T + 1e-6
+    nl, ol, ll = layers @ now, layers @ own, np.einsum("ij,ij->i", layers, layers)
+    explained = np.maximum(nl - no * ol / oo, 0) ** 2 / np.maximum(ll - ol**2 / oo, 1e-6)
+    likeness = count * explained / np.maximum(nn - no**2 / oo, 1e-6) * (explained > SHOWING * nn)
+    return bool(likeness.max() > TELLING**2 and LAYERS[likeness.argmax()] > FLANK)
 
 
 def _symmetric(ground: Ground, samples: Samples, detail: np.ndarray, grid: Grid, down: np.ndarray) -> bool:
     detail = detail / (cv2.blur(np.abs(detail), (DETAIL[1],) * 2) + 0.5)  # mirror images are faint
     known = samples.measured & (samples.sigma < LOOSEST) & (down @ samples.rays > 0)
-    rays, d = samples.rays[:, known].astype(np.float32), (ground.height * samples.d[known]).astype(np.float32)
+    rays, d = samples.rays[:, known], ground.height * samples.d[known]
     side = cross(down, samples.travel)
     down = cross(samples.travel, side)
     verticals = ((down + roll * side) / np.linalg.norm(down + roll * side) for roll in ROLLS)
-    return any(_likeness(rays, d, detail, grid, each.astype(np.float32)) > TELLING for each in verticals)
+    return any(_likeness(rays, d, detail, grid, each) > TELLING for each in verticals)
 
 
 def _likeness(rays: np.ndarray, d: np.ndarray, detail: np.ndarray, grid: Grid, down: np.ndarray) -> float:
     """Of the points and their twins, about the best level. `d` is in inverse heights of the plane."""
-    beneath = down @ rays - LEVELS * d
-    twins = rays[:, None] - 2 * down[:, None, None] * beneath
-    where = grid.to_pixels(twins / np.maximum(twins[2], 0.05))
-    seen = grid.contains(where) & (beneath * grid.focal > DETAIL[0])
-    a, b = grid.sample(detail, grid.to_pixels(rays)) * seen, grid.sample(detail, where) * seen
-    correlation, count = (a * b).sum(1) / np.sqrt((a * a).sum(1) * (b * b).sum(1) + 1e-9), seen.sum(1)
+    below, own = down @ rays, grid.sample(detail, grid.to_pixels(rays))
+    twins = _along(detail, grid, rays - 2 * np.outer(down, below), 2 * np.outer(down, d), LEVELS)
+    twins *= ((below - DETAIL[0] / grid.focal) / d).astype(np.float32) > LEVELS  # beneath the mirror
+    count, energy = np.array([np.ones_like(own), own * own]) @ (twins != 0).astype(np.float32).T
+    correlation = twins @ own / np.sqrt(energy * np.einsum("ij,ij->i", twins, twins) + 1e-9)
     if not (enough := count > FEWEST).any():
         return 0.0
-    correlation -= max(np.median(correlation[enough]), 0)  # upright edges are alike about any level
+    correlation -= max(median(correlation[enough]), 0)  # upright edges are alike about any level
     return float((correlation * np.sqrt(count))[enough].max())
+
+
+def _along(image: np.ndarray, grid: Grid, start: np.ndarray, step: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """The image at the points start + t·step, a row for each t. 0 outside it."""
+    x, y, z = (a + t * b for a, b in zip(*((grid.K @ each).astype(np.float32) for each in (start, step))))
+    z = np.maximum(z, 0.05)
+    return cv2.remap(image, x / z, y / z, cv2.INTER_LINEAR, borderMode=cv2.BORDER_CONSTANT)

@@ -23,17 +23,17 @@ FEWEST = 12  # points on either side of the camera
 
 
 class Underfoot:
-    """Lengths are in the tracker's unit, and in the frame of the newest reference."""
+    """Lengths are in the tracker's unit, and what is kept lies in the first reference's frame."""
 
     def __init__(self) -> None:
+        self._pose = np.eye(4)  # of the newest reference
         self._places: deque[np.ndarray] = deque(maxlen=MAPS)  # of the camera, newest first
-        self._points: deque[np.ndarray] = deque(maxlen=MAPS)  # rows of x, y, z and a tolerance
+        self._points: deque[np.ndarray] = deque(maxlen=MAPS)  # columns of x, y, z and a tolerance
 
     def move(self, E: np.ndarray) -> None:
         """To a new reference, at E in the last."""
-        for rows in *self._places, *self._points:
-            rows[..., :3] = (rows[..., :3] - E[:3, 3]) @ E[:3, :3]
-        self._places.appendleft(np.zeros(3))
+        self._pose = self._pose @ E
+        self._places.appendleft(self._pose[:3, 3])
 
     def measure(self, ground: Ground, samples: Samples, unit: float) -> float | None:
         """Take in the reference's map. None if no map has shown a place that the camera has been above."""
@@ -46,15 +46,17 @@ class Underfoot:
         on = np.abs(ground.n @ points / unit - 1) < OFF_PLANE
         (kept,) = np.nonzero(on & (aside < BESIDE) & (ahead < NEAR) & (samples.sigma < LOOSEST))
         kept = kept[:: len(kept) // POINTS + 1]
-        self._points.appendleft(np.column_stack([points.T[kept], np.hypot(samples.sigma[kept], ROUGHNESS)]))
+        R, w = self._pose[:3, :3], self._pose[:3, 3:]
+        tolerance = np.hypot(samples.sigma[kept], ROUGHNESS)
+        self._points.appendleft(np.vstack([R @ points[:, kept] + w, tolerance]))
 
-        rows = np.vstack(self._points)
-        seen = axes @ rows[:, :3].T
+        known, axes = np.hstack(self._points), axes @ R.T
+        seen = axes @ known[:3]
         for place in self._places:  # a camera that looks back sees where it has been
             x, y, z = seen - (axes @ place)[:, None]
             under = (np.abs(x) < WHEELS) & (np.abs(z) < AXLES)
             if min(np.count_nonzero(under & (z > 0)), np.count_nonzero(under & (z < 0))) >= FEWEST:
-                level = _level(x[under], y[under], z[under], rows[under, 3])
+                level = _level(x[under], y[under], z[under], known[3, under])
                 return height * level if abs(level - 1) < OFF_PLANE else None
         return None
 
