@@ -26,7 +26,7 @@ ADDITIONS = {
     "epipolar search": ["flow"],
     "spatial term": ["smoothing"],
     "doubt": ["doubt"],
-    "references by parallax": ["reference_parallax"],
+    "keyframes by parallax": ["reference_parallax"],
     "the window, β = 0.1": ["carry_anchors", "beta"],
     "learnt optics": ["lens_sigma", "readout_sigma"],
     "things on the ground": ["footing"],
