@@ -188,6 +188,15 @@ class Robot:
         self.until(lambda: len(self.heard[answer]) > count)
         return self.heard[answer][-1]
 
+    def send_first(self, image, stamp):
+        """Repeat it until it is answered: best-effort may lose what is sent while DDS still connects."""
+        for _ in range(PATIENCE):
+            self.send(image, stamp)
+            self.status(lambda _: True)
+            if self.heard["~/odom"]:
+                return
+        raise AssertionError(f"no image was answered:\n{self.log}")
+
     def drive(self, images, start=EPOCH, **more):
         """At 10 Hz by the stamps."""
         return [self.step(image, start + i * 10**8, **more) for i, image in enumerate(images)]

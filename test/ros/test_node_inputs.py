@@ -125,10 +125,7 @@ def test_compressed_images_are_found_by_themselves(topic):
 def test_a_best_effort_camera_with_an_info_latched_before_the_start_and_stamped_off():
     with Robot(qos=BEST_EFFORT) as robot:
         robot.send_info(CAMERA, stamp=EPOCH + 3_000_000, qos=LATCHED)
-        robot.start().connected()
-        while not robot.heard["~/odom"]:  # best-effort may lose what is sent while DDS still connects
-            robot.send(images(1)[0], 7)
-            robot.status(lambda _: True)
+        robot.start().connected().send_first(images(1)[0], 7)
         robot.status(
             lambda status: status["frames received"] == status["frames processed"] + status["frames dropped"]
         )

@@ -75,6 +75,7 @@ def test_paused_it_listens_to_nothing_and_then_goes_on():
 def test_large_images_that_get_lost_show_in_the_stamps():
     with Robot(["~/odom"], qos=BEST_EFFORT) as robot:
         robot.start(config="fast").connected().send_info(CAMERA, qos=LATCHED)
+        robot.send_first(images(1)[0], EPOCH)
         for n in np.cumsum([1, 3, 1, 4, 2] * 5).tolist():
             robot.step(images(1)[0], EPOCH + n * 10**8)
         assert "fastdds_large_images.xml" in robot.status("by their stamps")["message"]
