@@ -15,6 +15,8 @@ CONTRAST = 16  # grey levels of `texture` for a typical local deviation
 RANKS = 2.2  # such deviations from the middle rank to the highest
 NOISE = 6  # grey levels below which a difference counts less
 RADIUS = 3
+DARK = 20  # grey levels, below which shades are as far apart as greys
+SHADES = np.rint(255 * np.log1p(np.arange(256) / DARK) / np.log1p(255 / DARK)).astype(np.uint8)
 SEARCHED = 200_000  # pixels
 LEVELS = 5  # that anchors are followed through
 COARSEST = 20  # pixels on the shorter side of the pyramid's top
@@ -29,6 +31,11 @@ class Frame:
         """At half size."""
         height, width = self.grey.shape
         return cv2.resize(cv2.GaussianBlur(self.grey, (3, 3), 0.7), (width // 2, height // 2))
+
+    @cached_property
+    def shade(self) -> np.ndarray:
+        """Brightness by its logarithm, so that an edge in a shadow counts as much as one in the sun."""
+        return cv2.LUT(self.grey, SHADES)
 
     @cached_property
     def halved(self) -> Frame:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import cv2
 import numpy as np
 
 from mef_ros.filter.belief import TYPICAL, Disparities
@@ -14,8 +13,7 @@ from mef_ros.mapping.search import LEAST_TRUST, Match
 from mef_ros.native.spreading import spread
 
 REACH = 0.06  # radians
-GUIDE = np.rint(60 * np.log1p(np.arange(256) / 20)).astype(np.uint8)  # an edge in the shade counts as well
-EDGE = 2.5  # the step in the guide that weakens a link to 1/e
+EDGE = 4.0  # the step in shade that weakens a link to 1/e
 LEAK = 1e-3
 # Standard deviations, as shares.
 KNOWN = 0.08  # at which a pixel has half its say,
@@ -33,7 +31,7 @@ def filled(pixels: Disparities, match: Match, frame: Frame, grid: Grid) -> Dispa
     )
     vagueness = np.square(np.minimum(16 * pixels.p, 1 / (vouched + 1e-6)))
     weights = 1 / (1 + vagueness / KNOWN**4) + 1e-6
-    guide, links = cv2.LUT(half.resample(frame.grey), GUIDE), np.exp(-np.arange(256) / EDGE) + LEAK
+    guide, links = half.resample(frame.shade), np.exp(-np.arange(256) / EDGE) + LEAK
     around = grid.resample(
         spread(half.resample(d * weights), half.resample(weights), guide, links, REACH * half.focal)
     )

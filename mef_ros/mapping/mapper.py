@@ -65,6 +65,7 @@ class Reference:
     place: int  # among the keyframes
     stamp: float
     latest: View  # of the frames since
+    earlier: tuple[Frame, int] | None = None  # the last reference's image and place
 
 
 class Mapper:
@@ -88,6 +89,7 @@ class Mapper:
         if step.revised:
             reference.view = View.unknown(reference.view.frame, located.typical)
             reference.latest = replace(reference.view, flow=reference.latest.flow)
+            reference.earlier = None
         if given and reference.latest.flow:
             given = given.chained(reference.latest.flow, self._grid)
 
@@ -149,7 +151,8 @@ class Mapper:
             pair.old.ground and pair.old.ground.seen_from(E),
             Prices().smoothing(settings.smoothing),
         )
-        found = pair.search().sweep(self._sweeper, pair.nearest(), ground, prices, prior.pixels)
+        earlier = pair.earlier_search() if settings.memory else None
+        found = pair.search().sweep(self._sweeper, pair.nearest(), ground, prices, prior.pixels, earlier)
         if settings.carry_anchors and settings.hessian == "gauss_newton":
             pixels = quickly.fuse(prior.pixels, found, frame, E, grid, settings)
         else:
@@ -169,8 +172,10 @@ class Mapper:
     def _renew(self, located: Located, view: View) -> None:
         factor = TYPICAL / (located.typical * view.unit)
         kept = view if 0.7 < factor < 1.4 else view.regauged(factor)
+        old, latest = self._references[located.step.segment], replace(view, flow=None, seconds=0.0)
+        earlier = old.view.frame, old.place
         self._references[located.step.segment] = Reference(
-            kept, located.place, located.stamp, replace(view, flow=None, seconds=0.0)
+            kept, located.place, located.stamp, latest, earlier
         )
 
 
@@ -179,10 +184,9 @@ class _Pair:
 
     def __init__(self, frame: Frame, reference: Reference, fix: Fix, grid: Grid) -> None:
         self.frame, self.old, self.place = frame, reference.view, reference.place
-        self._fix, self._grid = fix, grid
-        unit, coarse = self.old.unit, grid.halved
-        self._per_unit = np.repeat([1 / unit, 1, 1], 3)
-        E = se3.scaled(se3.inverse(fix.window.poses[self.place]) @ fix.pose, 1 / unit)
+        self._earlier, self._fix, self._grid = reference.earlier, fix, grid
+        self._per_unit = np.repeat([1 / self.old.unit, 1, 1], 3)
+        E, coarse = self._motion_to(self.place), grid.halved
         P = 4 * fix.P * np.outer(self._per_unit[:6], self._per_unit[:6])
         self.motion = Motion(E, np.zeros(6), block_diagonal(P, 1e-2 * np.eye(6)))
         self._prediction: Prediction | None = None
@@ -223,6 +227,13 @@ class _Pair:
     def search(self) -> EpipolarSearch:
         return EpipolarSearch(self.frame, self.old.frame, self._grid, self.motion.E, self.offsets())
 
+    def earlier_search(self) -> EpipolarSearch | None:
+        if self._earlier is None or self._prediction:  # the paper's filter has no motion to it
+            return None
+        frame, place = self._earlier
+        E = self._motion_to(place)
+        return EpipolarSearch(self.frame, frame, self._grid, E, self._offsets(E, place))
+
     def nearest(self) -> float:
         fix = self._fix
         d = fix.window.seen_from(fix.pose)[1][fix.inliers] * self.old.unit
@@ -230,9 +241,15 @@ class _Pair:
         return min(max(HEADROOM * float(near), TYPICAL), group.LIMITS[1])
 
     def offsets(self) -> np.ndarray:
+        return self._offsets(self.motion.E, self.place)
+
+    def _motion_to(self, place: int) -> np.ndarray:
+        return se3.scaled(se3.inverse(self._fix.window.poses[place]) @ self._fix.pose, 1 / self.old.unit)
+
+    def _offsets(self, E: np.ndarray, place: int) -> np.ndarray:
         """The flow that the optics add, in pixels. It is so smooth that an eighth of the size will do."""
-        window, small, E = self._fix.window, self._grid.halved.halved.halved, self.motion.E
-        now, then = (window.rates[k] * self._per_unit for k in (NOW, self.place))
+        window, small = self._fix.window, self._grid.halved.halved.halved
+        now, then = (window.rates[k] * self._per_unit for k in (NOW, place))
         d, rays = cv2.blur(small.resample(self.guess), (3, 3)), small.rays.copy()
         ideal = Projection(rays, E, d).h
         rays[:2] -= displacement(window.optics, now, rays, d)

@@ -12,6 +12,7 @@ from mef_ros.filter.belief import Disparities
 from mef_ros.filter.grid import Grid
 from mef_ros.frontend.frame import CONTRAST, Frame
 from mef_ros.mapping.plane import Ground
+from mef_ros.native.outlines import like_quantiles
 from mef_ros.native.pair import Pair
 from mef_ros.native.sweep import Prices, Sweeper
 
@@ -21,6 +22,9 @@ FINE = 4  # steps to a label once it is interpolated, so that it still fits a by
 CLEAR_LEAD = 6  # of the best label's cost over the next best's
 LEAD_WORTH = 0.01  # the information, per squared label, that a unit of lead brings from the neighbours
 HIDDEN = 1  # labels beyond which two pixels on one spot of the reference differ if one hides the other
+BEHIND = 0.42  # the quantile of like pixels' labels that a pixel takes: a window swells what is in front
+SNAP = 2, 0.05  # if that is so many fine labels away, plus this share
+OLDER = 3.0  # the say of an earlier reference, whose errors are its own, over what its texture claims
 
 WINDOW = 5  # blocks of 2×2 pixels over which a match is refined and judged
 INDEPENDENT = 12  # measurements that such a window is worth
@@ -51,7 +55,7 @@ class EpipolarSearch:
         to_fine = np.array([[2, 0, 1], [0, 2, 1], [0, 0, 1]]) @ grid.K
         M = to_fine @ np.column_stack([E[:3, :3] @ np.linalg.inv(grid.K), E[:3, 3]])
         self._pair = Pair(frame.texture, reference.fine_texture, M, 2 * offsets)
-        self._grey, self._grid = frame.grey, grid
+        self._frame, self._grid = frame, grid
 
     def sweep(
         self,
@@ -60,35 +64,53 @@ class EpipolarSearch:
         ground: Ground | None,
         prices: Prices,
         prior: Disparities | None = None,
+        earlier: EpipolarSearch | None = None,
     ) -> Match:
         """Try disparities up to `nearest`, with a leaning to those of the `ground` and of the `prior`.
 
         The price of leaving the prior is bounded, so that a clear match overrules an old error.
+        An `earlier` reference, which lies further back, sharpens what is found.
         """
         steps = np.arange(256) / (FINE * (sweeper.labels - 1))
         disparities = (nearest * steps * (1 - BOW + BOW * steps)).astype(np.float32)  # of each fine label
         labels = disparities[::FINE][: sweeper.labels]
-        favoured = (
-            np.zeros_like(self._grey) if ground is None else _label(ground.disparity(self._grid), labels)
-        )
+        shade = self._frame.shade
+        favoured = np.zeros_like(shade) if ground is None else _label(ground.disparity(self._grid), labels)
         sweeper.measure(self._pair, labels, favoured, prices, _past(prior, labels, prices) if prior else None)
-        label, lead, cost = sweeper.choose(self._grey, prices)
+        label, lead, cost = sweeper.choose(shade, prices)
         label = cv2.medianBlur(cv2.convertScaleAbs(label, alpha=FINE), 5)
 
         # Background that has just come out from behind an object tends to get the object's label.
         rival = label.take(self._pair.best_claims(cv2.LUT(label, disparities), cv2.blur(cost, (3, 3))))
         clash = cv2.absdiff(label, rival) > HIDDEN * FINE
-        label = cv2.medianBlur(cv2.copyTo(cv2.min(label, rival), clash.view(np.uint8), label), 5)
-        lead *= ~clash
+        label, moved = _snapped(cv2.copyTo(cv2.min(label, rival), clash.view(np.uint8), label), shade)
+        lead *= ~(clash | moved)
 
         d, spacing = cv2.LUT(label, disparities), nearest / sweeper.labels
         even = cv2.absdiff(label, cv2.blur(label, (5, 5))) < FINE  # slopes without steps, edges without blur
         match = self.refine(cv2.copyTo(cv2.blur(d, (5, 5)), even.view(np.uint8), d), spacing)
+        if earlier:
+            match = earlier._sharpened(match, spacing)
         information = match.information + LEAD_WORTH / spacing**2 * np.minimum(lead, 5 * CLEAR_LEAD)
         return replace(match, information=information, trust=match.trust * np.clip(lead / CLEAR_LEAD, 0.3, 1))
 
     def refine(self, d: np.ndarray, reach: float = 1e-3) -> Match:
         """One Lucas-Kanade step along the line, of about `reach` at most."""
+        step, information, trust, mismatch, correlation = self._step(d, reach)
+        full = self._grid.resample
+        d = group.clip(d + full(step))
+        measured = full(information * (correlation > CORRELATION[0])) * (MEASURED * d) ** 2 > 1
+        return Match(d, full(information), full(trust), full(mismatch), measured)
+
+    def _sharpened(self, match: Match, reach: float) -> Match:
+        """Its information stays: both references share the errors of the newest image."""
+        step, information, trust, *_ = self._step(match.d, reach)
+        small = self._grid.halved.resample
+        ours, theirs = OLDER * information * trust**2, small(match.information) * small(match.trust) + 1e-3
+        return replace(match, d=group.clip(match.d + self._grid.resample(step * ours / (ours + theirs))))
+
+    def _step(self, d: np.ndarray, reach: float) -> tuple[np.ndarray, ...]:
+        """At half size: the step, its information and trust, the mismatch and the correlation."""
         sums = self._pair.residual_sums(d, OUTLIER)
         aa, ar, rr, contrast, seen = (cv2.blur(plane, (WINDOW, WINDOW)) / 4 for plane in sums)
         precision = INDEPENDENT / (rr + NOISE**2)
@@ -96,10 +118,14 @@ class EpipolarSearch:
         step = np.clip(ar * precision / (information + 0.5 / reach**2), -2 * reach, 2 * reach)
         correlation, (low, high) = (contrast - rr) / (contrast + 2 * NOISE**2), CORRELATION
         trust = np.clip((correlation - low) / (high - low), LEAST_TRUST, 1) * np.clip(2 * seen - 0.8, 0, 1)
-        full = self._grid.resample
-        d, mismatch = group.clip(d + full(step)), full(rr / (contrast + FAINT))
-        measured = full(information * (correlation > low)) * (MEASURED * d) ** 2 > 1
-        return Match(d, full(information), full(trust), mismatch, measured)
+        return step, information, trust, rr / (contrast + FAINT), correlation
+
+
+def _snapped(label: np.ndarray, shade: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With its outlines moved to the image's edges, and which pixels have changed sides."""
+    like = like_quantiles(label, shade, BEHIND)
+    moved = cv2.absdiff(like, label) > cv2.convertScaleAbs(label, alpha=SNAP[1], beta=SNAP[0])
+    return cv2.medianBlur(cv2.copyTo(like, moved.view(np.uint8), label), 3), moved
 
 
 def _label(d: np.ndarray, labels: np.ndarray, beyond: int = 0) -> np.ndarray:
