@@ -9,26 +9,36 @@ import numpy as np
 from mef_ros.filter.belief import TYPICAL, Disparities
 from mef_ros.filter.grid import Grid
 from mef_ros.frontend.frame import Frame
+from mef_ros.mapping.plane import Ground
 from mef_ros.mapping.search import LEAST_TRUST, Match
 from mef_ros.native.spreading import spread
 
-REACH = 0.06  # radians
-EDGE = 4.0  # the step in shade that weakens a link to 1/e
+REACH = 0.1  # radians
+EDGE = 3.0  # the step in shade that weakens a link to 1/e
 LEAK = 1e-3
 # Standard deviations, as shares.
-KNOWN = 0.08  # at which a pixel has half its say,
-USABLE = 0.2  # up to which it is left alone, as a fill would flatten the ground,
-KEPT = 0.3  # and at which about it keeps half of its own value
-MATCHED = 0.03  # that a pixel counts for where the images agree, though they may not tell its disparity
+KNOWN = 0.07  # at which a pixel has half its say,
+USABLE = 0.14  # up to which it is left alone,
+KEPT = 0.13  # and at which about it keeps half of its own value
+MATCHED = 0.03  # that a pixel counts for where the images agree, though they may not tell its disparity,
+GROUNDED = 0.08  # and where it lies on the ground, which a fill would flatten
+ON_GROUND = 0.1  # as a share
 
 
-def filled(pixels: Disparities, match: Match, frame: Frame, grid: Grid) -> Disparities:
-    """Only d changes, so a guess stays one. The `match` vouches for what is too far to be sure."""
+def filled(
+    pixels: Disparities, match: Match, frame: Frame, grid: Grid, ground: Ground | None = None
+) -> Disparities:
+    """Only d changes, so a guess stays one. The `match` vouches for what is too far to be sure,
+    as far as the map agrees with it.
+    """
     d, half = pixels.d, grid.halved
     vouched = (
         match.information * match.trust * (TYPICAL / 2) ** 2
         + np.maximum(match.trust - LEAST_TRUST, 0) / MATCHED**2
     )
+    vouched /= 1 + 2 * vouched * np.square((d - match.d) / np.maximum(d, TYPICAL / 2))
+    if ground:
+        vouched += (np.abs(d - ground.disparity(grid)) < ON_GROUND * d) * np.float32(GROUNDED**-2)
     vagueness = np.square(np.minimum(16 * pixels.p, 1 / (vouched + 1e-6)))
     weights = 1 / (1 + vagueness / KNOWN**4) + 1e-6
     guide, links = half.resample(frame.shade), np.exp(-np.arange(256) / EDGE) + LEAK

@@ -35,7 +35,8 @@ from mef_ros.tracking.tracker import Step
 
 WORTH_A_SEARCH = 0.15  # of the parallax that makes a new reference
 RENEWAL = 0.55, 0.4  # of it, at which a keyframe becomes the reference: usually, and at a start
-HEADROOM = 2.0  # how much nearer than the nearest anchors the search goes
+HEADROOM = 2.0  # how much nearer than the nearest anchors the search goes,
+FOOTROOM = 1.3  # and than the nearest ground, as a blank road has no anchors
 LEAST_OVERLAP = 0.8  # the share of the image that the reference must show
 
 
@@ -152,14 +153,16 @@ class Mapper:
             Prices().smoothing(settings.smoothing),
         )
         earlier = pair.earlier_search() if settings.memory else None
-        found = pair.search().sweep(self._sweeper, pair.nearest(), ground, prices, prior.pixels, earlier)
+        found = pair.search().sweep(
+            self._sweeper, pair.nearest(ground), ground, prices, prior.pixels, earlier
+        )
         if settings.carry_anchors and settings.hessian == "gauss_newton":
             pixels = quickly.fuse(prior.pixels, found, frame, E, grid, settings)
         else:
             pixels = fusion.fuse(
                 prior, pair.motion, *fusion.observe_match(found, frame, E, grid, settings), settings
             )
-        return filled(pixels, found, frame, grid), found
+        return filled(pixels, found, frame, grid, ground), found
 
     def _renewal_due(self, pair: _Pair, located: Located, parallax: float, settings: Settings) -> bool:
         grid = self._grid.halved
@@ -234,11 +237,12 @@ class _Pair:
         E = self._motion_to(place)
         return EpipolarSearch(self.frame, frame, self._grid, E, self._offsets(E, place))
 
-    def nearest(self) -> float:
+    def nearest(self, ground: Ground | None) -> float:
         fix = self._fix
         d = fix.window.seen_from(fix.pose)[1][fix.inliers] * self.old.unit
         near = np.interp(0.98 * (len(d) - 1), np.arange(len(d)), np.sort(d))
-        return min(max(HEADROOM * float(near), TYPICAL), group.LIMITS[1])
+        floor = float(ground.disparity(self._grid.halved.halved).max()) if ground else 0.0
+        return min(max(HEADROOM * float(near), FOOTROOM * floor, TYPICAL), group.LIMITS[1])
 
     def offsets(self) -> np.ndarray:
         return self._offsets(self.motion.E, self.place)

@@ -17,14 +17,14 @@ from mef_ros.native.pair import Pair
 from mef_ros.native.sweep import Prices, Sweeper
 
 FIRM = 0.08  # the standard deviation, as a share, at which a prior has half its say in the search
-BOW = 0.3  # how much denser the labels lie among far disparities
+BOW = 0.6  # how much denser the labels lie among far disparities
 FINE = 4  # steps to a label once it is interpolated, so that it still fits a byte
 CLEAR_LEAD = 6  # of the best label's cost over the next best's
 LEAD_WORTH = 0.01  # the information, per squared label, that a unit of lead brings from the neighbours
 HIDDEN = 1  # labels beyond which two pixels on one spot of the reference differ if one hides the other
 BEHIND = 0.42  # the quantile of like pixels' labels that a pixel takes: a window swells what is in front
 SNAP = 2, 0.05  # if that is so many fine labels away, plus this share
-OLDER = 3.0  # the say of an earlier reference, whose errors are its own, over what its texture claims
+OLDER = 4.0  # the say of an earlier reference, whose errors are its own, over what its texture claims
 
 WINDOW = 5  # blocks of 2×2 pixels over which a match is refined and judged
 INDEPENDENT = 12  # measurements that such a window is worth
