@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from mef_ros.filter.belief import TYPICAL, Disparities
@@ -28,23 +29,23 @@ ON_GROUND = 0.1  # as a share
 def filled(
     pixels: Disparities, match: Match, frame: Frame, grid: Grid, ground: Ground | None = None
 ) -> Disparities:
-    """Only d changes, so a guess stays one. The `match` vouches for what is too far to be sure,
-    as far as the map agrees with it.
-    """
+    """Only d changes, so a guess stays one."""
     d, half = pixels.d, grid.halved
-    vouched = (
-        match.information * match.trust * (TYPICAL / 2) ** 2
-        + np.maximum(match.trust - LEAST_TRUST, 0) / MATCHED**2
-    )
-    vouched /= 1 + 2 * vouched * np.square((d - match.d) / np.maximum(d, TYPICAL / 2))
-    if ground:
-        vouched += (np.abs(d - ground.disparity(grid)) < ON_GROUND * d) * np.float32(GROUNDED**-2)
-    vagueness = np.square(np.minimum(16 * pixels.p, 1 / (vouched + 1e-6)))
-    weights = 1 / (1 + vagueness / KNOWN**4) + 1e-6
+    vagueness = np.square(np.minimum(16 * pixels.p, grid.resample(1 / _vouched(d, match, half, ground))))
+    weights = KNOWN**4 / (KNOWN**4 + vagueness) + 1e-6
     guide, links = half.resample(frame.shade), np.exp(-np.arange(256) / EDGE) + LEAK
     around = grid.resample(
         spread(half.resample(d * weights), half.resample(weights), guide, links, REACH * half.focal)
     )
-    return replace(
-        pixels, d=around + (d - around) / (1 + np.maximum(vagueness - USABLE**4, 0) * frame.usable / KEPT**4)
-    )
+    kept = KEPT**4 / (cv2.max(vagueness * frame.usable, USABLE**4) + (KEPT**4 - USABLE**4))
+    return replace(pixels, d=around + (d - around) * kept)
+
+
+def _vouched(d: np.ndarray, match: Match, half: Grid, ground: Ground | None) -> np.ndarray:
+    """One over a squared share: the match speaks for what is too far to be sure, if the map agrees with it."""
+    d, found, information, trust = map(half.resample, (d, match.d, match.information, match.trust))
+    vouched = information * trust * (TYPICAL / 2) ** 2 + np.maximum(trust - LEAST_TRUST, 0) / MATCHED**2
+    vouched /= 1 + 2 * vouched * cv2.blur(np.square((d - found) / np.maximum(d, TYPICAL / 2)), (3, 3))
+    if ground:
+        vouched += (np.abs(d - ground.disparity(half)) < ON_GROUND * d) * np.float32(GROUNDED**-2)
+    return vouched + 1e-2

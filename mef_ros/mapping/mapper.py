@@ -37,6 +37,8 @@ WORTH_A_SEARCH = 0.15  # of the parallax that makes a new reference
 RENEWAL = 0.55, 0.4  # of it, at which a keyframe becomes the reference: usually, and at a start
 HEADROOM = 2.0  # how much nearer than the nearest anchors the search goes,
 FOOTROOM = 1.3  # and than the nearest ground, as a blank road has no anchors
+BLOCK = 2  # pixels along each side that share a label: their outlines are then found in the image
+PRICES = Prices(lean=4, step=13, jump=90, edge=45)  # for blocks
 LEAST_OVERLAP = 0.8  # the share of the image that the reference must show
 
 
@@ -72,7 +74,7 @@ class Reference:
 class Mapper:
     def __init__(self, grid: Grid, fine: bool, cores: Cores) -> None:
         self._grid, self._flow = grid, DenseFlow(grid)
-        self._sweeper = Sweeper(grid.shape, fine, cores)
+        self._sweeper = Sweeper(grid.shape, fine, cores, BLOCK)
         self._references: WeakKeyDictionary[Segment, Reference] = WeakKeyDictionary()
 
     def update(
@@ -150,7 +152,7 @@ class Mapper:
             return fusion.fuse(prior, pair.motion, observation, match, settings), match
         ground, prices = (
             pair.old.ground and pair.old.ground.seen_from(E),
-            Prices().smoothing(settings.smoothing),
+            PRICES.smoothing(settings.smoothing),
         )
         earlier = pair.earlier_search() if settings.memory else None
         found = pair.search().sweep(

@@ -23,7 +23,7 @@ CLEAR_LEAD = 6  # of the best label's cost over the next best's
 LEAD_WORTH = 0.01  # the information, per squared label, that a unit of lead brings from the neighbours
 HIDDEN = 1  # labels beyond which two pixels on one spot of the reference differ if one hides the other
 BEHIND = 0.42  # the quantile of like pixels' labels that a pixel takes: a window swells what is in front
-SNAP = 2, 0.05  # if that is so many fine labels away, plus this share
+SNAP = 1, 0.03  # if that is so many fine labels away, plus this share
 OLDER = 4.0  # the say of an earlier reference, whose errors are its own, over what its texture claims
 
 WINDOW = 5  # blocks of 2×2 pixels over which a match is refined and judged
@@ -74,18 +74,19 @@ class EpipolarSearch:
         steps = np.arange(256) / (FINE * (sweeper.labels - 1))
         disparities = (nearest * steps * (1 - BOW + BOW * steps)).astype(np.float32)  # of each fine label
         labels = disparities[::FINE][: sweeper.labels]
-        shade = self._frame.shade
-        favoured = np.zeros_like(shade) if ground is None else _label(ground.disparity(self._grid), labels)
-        sweeper.measure(self._pair, labels, favoured, prices, _past(prior, labels, prices) if prior else None)
+        shade = sweeper.pooled(self._frame.shade)
+        favoured = _label(sweeper.pooled(ground.disparity(self._grid)), labels) if ground else 0 * shade
+        past = prior and _past(sweeper.pooled(prior.d), sweeper.pooled(prior.p), labels, prices)
+        sweeper.measure(self._pair, labels, favoured, prices, past)
         label, lead, cost = sweeper.choose(shade, prices)
-        label = cv2.medianBlur(cv2.convertScaleAbs(label, alpha=FINE), 5)
+        label = cv2.convertScaleAbs(label, alpha=FINE)
 
         # Background that has just come out from behind an object tends to get the object's label.
-        rival = label.take(self._pair.best_claims(cv2.LUT(label, disparities), cv2.blur(cost, (3, 3))))
-        clash = cv2.absdiff(label, rival) > HIDDEN * FINE
-        label, moved = _snapped(cv2.copyTo(cv2.min(label, rival), clash.view(np.uint8), label), shade)
-        lead *= ~(clash | moved)
-
+        claims = self._pair.best_claims(cv2.LUT(label, disparities), cost, sweeper.block)
+        clash = cv2.absdiff(label, rival := label.take(claims)) > HIDDEN * FINE
+        label = cv2.copyTo(cv2.min(label, rival), clash.view(np.uint8), label)
+        label, moved = _snapped(sweeper.enlarged(label), self._frame.shade)
+        lead = sweeper.enlarged(lead * ~clash) * ~moved
         d, spacing = cv2.LUT(label, disparities), nearest / sweeper.labels
         even = cv2.absdiff(label, cv2.blur(label, (5, 5))) < FINE  # slopes without steps, edges without blur
         match = self.refine(cv2.copyTo(cv2.blur(d, (5, 5)), even.view(np.uint8), d), spacing)
@@ -135,6 +136,6 @@ def _label(d: np.ndarray, labels: np.ndarray, beyond: int = 0) -> np.ndarray:
     return cv2.LUT(levels, np.rint(table).astype(np.uint8))
 
 
-def _past(prior: Disparities, labels: np.ndarray, prices: Prices) -> np.ndarray:
-    firmness = cv2.convertScaleAbs(prices.memory / (1 + prior.p * (4 / FIRM) ** 2))
-    return np.stack([_label(prior.d, labels, len(labels) - 1), firmness])
+def _past(d: np.ndarray, p: np.ndarray, labels: np.ndarray, prices: Prices) -> np.ndarray:
+    firmness = cv2.convertScaleAbs(prices.memory / (1 + p * (4 / FIRM) ** 2))
+    return np.stack([_label(d, labels, len(labels) - 1), firmness])

@@ -26,9 +26,11 @@ class Pair:
         call("residual_sums", width, height, *self.arguments(), floats(d), float(outlier), scratch, sums)
         return sums
 
-    def best_claims(self, d: np.ndarray, cost: np.ndarray) -> np.ndarray:
-        """For each pixel, the flat index of the cheapest one that lands on the same spot of the reference."""
-        height, width = self.image.shape
+    def best_claims(self, d: np.ndarray, cost: np.ndarray, block: int = 1) -> np.ndarray:
+        """For each block of pixels, the flat index of the cheapest that lands on its spot of the reference."""
+        (height, width), middle = d.shape, (block - 1) / 2
+        to_pixels = np.array([[block, 0, middle, 0], [0, block, middle, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+        M = self.M @ to_pixels / [[block], [block], [1]]
         owners, best = np.empty((2, height, width), np.int32)
-        call("best_claims", width, height, floats(d), floats(cost), floats(self.M), owners, best)
+        call("best_claims", width, height, floats(d), floats(cost), floats(M), owners, best)
         return best

@@ -91,27 +91,43 @@ static inline void remember(int L, int width, const uint8_t *restrict expected,
     }
 }
 
-/* The cost volume: a quarter of the mismatch in a 3×3 window. */
-static inline void costs_of(int L, int width, int height, const uint8_t *image, const uint8_t *reference,
-                            const float *M, const float *offsets, const float *labels,
-                            const uint8_t *leanings, int cap, int unseen, int price, uint8_t *restrict phases,
-                            uint8_t *restrict scratch, uint8_t *restrict costs) {
+/* The three weights of a window over a block: its two ends, and half of what lies beside them on either side.
+ * For a single pixel, that is a window of three. */
+static inline uint8_t window(int block, uint8_t before, uint8_t first, uint8_t last, uint8_t after) {
+    return block == 1 ? before + first + after : ((before + after + 1) >> 1) + first + last;
+}
+
+/* The cost volume: for each block of pixels, 9/4 of the mean mismatch in a window about it. */
+static inline void costs_of(int L, int block, int width, int height, const uint8_t *image,
+                            const uint8_t *reference, const float *M, const float *offsets,
+                            const float *labels, const uint8_t *leanings, int cap, int unseen, int price,
+                            uint8_t *restrict phases, uint8_t *restrict scratch, uint8_t *restrict costs) {
     const ptrdiff_t used = (ptrdiff_t)width * L, n = used + GROUP * L;
+    const int columns = (width + block - 1) / block, rows = (height + block - 1) / block;
     split(width, 2 * height, reference, phases);
-    uint8_t *restrict column = scratch + 3 * n + L; /* after the last three rows */
-    for (int v = -1; v <= height; v++) {
+    uint8_t *restrict sums = scratch + 4 * n + L; /* after the last four rows */
+    for (int v = -1; v <= rows * block; v++) {
         const int row = CLAMP(v, 0, height - 1);
         match_row(L, width, row, image + row * width, phases, 2 * height, M, labels, offsets + row * width,
-                  offsets + (height + row) * width, cap, unseen, scratch + (v + 3) % 3 * n);
-        if (v <= 0) continue;
-        for (ptrdiff_t i = 0; i < used; i++) column[i] = scratch[i] + scratch[n + i] + scratch[2 * n + i];
-        memcpy(column - L, column, L), memcpy(column + used, column + used - L, L);
-        uint8_t *restrict out = costs + (v - 1) * used;
-        for (ptrdiff_t i = 0; i < used; i++)
-            out[i] = (uint8_t)(column[i - L] + column[i] + column[i + L] + 2) >> 2;
-        const uint8_t *favoured = leanings + (v - 1) * width, *expected = favoured + width * height;
-        lean(L, width, favoured, price, out);
-        remember(L, width, expected, expected + width * height, out);
+                  offsets + (height + row) * width, cap, unseen, scratch + (v & 3) * n);
+        if (v <= 0 || v % block) continue;
+        const uint8_t *a = scratch + ((v - block - 1) & 3) * n, *b = scratch + ((v - block) & 3) * n,
+                      *c = scratch + ((v - 1) & 3) * n, *d = scratch + (v & 3) * n;
+#pragma GCC ivdep
+        for (ptrdiff_t i = 0; i < used; i++) sums[i] = window(block, a[i], b[i], c[i], d[i]);
+        memcpy(sums - L, sums, L);
+        memcpy(sums + used, sums + used - L, L), memcpy(sums + used + L, sums + used - L, L);
+        const ptrdiff_t first = (ptrdiff_t)(v / block - 1) * columns;
+        uint8_t *restrict out = costs + first * L;
+        for (ptrdiff_t u = 0; u < columns; u++) {
+            const uint8_t *s = sums + u * block * L;
+#pragma GCC ivdep
+            for (int k = 0; k < L; k++)
+                out[u * L + k] = (uint8_t)(window(block, s[k - L], s[k], s[k + L], s[k + block * L]) + 2) >> 2;
+        }
+        const uint8_t *favoured = leanings + first, *expected = favoured + columns * rows;
+        lean(L, columns, favoured, price, out);
+        remember(L, columns, expected, expected + columns * rows, out);
     }
 }
 
@@ -201,11 +217,12 @@ static inline void paths_of(int L, int width, int height, int direction, int fir
 
 #define FOR_L(function, ...) (L == MOST ? function(MOST, __VA_ARGS__) : function(MOST / 2, __VA_ARGS__))
 
-KERNEL void sweep_costs(int L, int width, int height, const uint8_t *image, const uint8_t *reference,
-                        const float *M, const float *offsets, const float *labels, const uint8_t *leanings,
-                        int cap, int unseen, int price, uint8_t *phases, uint8_t *scratch, uint8_t *costs) {
-    FOR_L(costs_of, width, height, image, reference, M, offsets, labels, leanings, cap, unseen, price, phases,
-          scratch, costs);
+KERNEL void sweep_costs(int L, int block, int width, int height, const uint8_t *image,
+                        const uint8_t *reference, const float *M, const float *offsets, const float *labels,
+                        const uint8_t *leanings, int cap, int unseen, int price, uint8_t *phases,
+                        uint8_t *scratch, uint8_t *costs) {
+    FOR_L(costs_of, block == 1 ? 1 : 2, width, height, image, reference, M, offsets, labels, leanings, cap,
+          unseen, price, phases, scratch, costs);
 }
 
 KERNEL void sweep_paths(int L, int width, int height, int direction, int first, int last, int choosing,

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import partial
 
+import cv2
 import numpy as np
 
 from mef_ros.native.library import call, floats
@@ -33,30 +34,44 @@ class Prices:
 
 
 class Sweeper:
-    """Keeps its two volumes, since fresh memory would cost more than the matching."""
+    """Keeps its two volumes, since fresh memory would cost more than the matching.
 
-    def __init__(self, shape: tuple[int, int], fine: bool, cores: Cores) -> None:
+    It gives one label to each `block` of pixels, 1×1 or 2×2. All planes but a pair's have that size.
+    """
+
+    def __init__(self, shape: tuple[int, int], fine: bool, cores: Cores, block: int = 1) -> None:
         self.labels, self._cores = 64 if fine else 32, cores
-        self.costs, self._means = _aligned(2, *shape, self.labels)
-        self._sizes, self._scratch = (self.labels, shape[1], shape[0]), _aligned(2, 4 * shape[1] + 32, 96)
+        self.block, self._shape, self._blocks = block, shape, tuple(-(-side // block) for side in shape)
+        self.costs, self._means = _aligned(2, *self._blocks, self.labels)
+        self._scratch = _aligned(2, 4 * shape[1] + 32, 96)
         self._phases = np.zeros((2 * shape[0], 2, shape[1] + 2 * GROUP), np.uint8)
+
+    def pooled(self, plane: np.ndarray) -> np.ndarray:
+        """The mean of each block."""
+        below, beside = (-side % self.block for side in self._shape)
+        whole = cv2.copyMakeBorder(plane, 0, below, 0, beside, cv2.BORDER_REPLICATE)
+        return cv2.resize(whole, self._blocks[::-1], interpolation=cv2.INTER_AREA)
+
+    def enlarged(self, plane: np.ndarray) -> np.ndarray:
+        """Each pixel with the value of its block."""
+        whole = cv2.resize(plane, None, fx=self.block, fy=self.block, interpolation=cv2.INTER_NEAREST)
+        return whole[: self._shape[0], : self._shape[1]]
 
     def measure(
         self, pair: Pair, d: np.ndarray, favoured: np.ndarray, prices: Prices, past: np.ndarray | None = None
     ) -> None:
-        """Fill `costs` with the mismatch of each pixel's 3×3 window at each disparity in `d`.
+        """Fill `costs` with the mismatch of a window about each block at each disparity in `d`.
 
         `past` has two planes: the label that is expected, and the most that leaving it costs.
         """
         leanings = np.zeros((3, *favoured.shape), np.uint8)
         leanings[0], leanings[1:] = favoured, 0 if past is None else past
         terms = floats(d), leanings, prices.cap, prices.unseen, prices.lean
-        call(
-            "sweep_costs", *self._sizes, *pair.arguments(), *terms, self._phases, self._scratch[0], self.costs
-        )
+        sizes = self.labels, self.block, *self._shape[::-1]
+        call("sweep_costs", *sizes, *pair.arguments(), *terms, self._phases, self._scratch[0], self.costs)
 
     def choose(self, grey: np.ndarray, prices: Prices) -> np.ndarray:
-        """Three planes: each pixel's best label along four paths, its lead over the next best, its cost."""
+        """Three planes: each block's best label along four paths, its lead over the next best, its cost."""
         jumps = (prices.step + prices.jump / (1 + np.arange(256) / prices.edge)).astype(np.uint8)
         out, height = np.empty((3, *grey.shape), np.float32), len(grey)
 
@@ -64,7 +79,15 @@ class Sweeper:
             middle = (height + which) // 2  # where the two directions meet
             rows = (middle, height) if choosing else (0, middle)
             inputs = 1 - 2 * which, *rows, choosing, grey, self.costs, prices.step, jumps
-            call("sweep_paths", *self._sizes, *inputs, self._scratch[which], self._means, out)
+            call(
+                "sweep_paths",
+                self.labels,
+                *self._blocks[::-1],
+                *inputs,
+                self._scratch[which],
+                self._means,
+                out,
+            )
 
         for choosing in False, True:
             self._cores.both(partial(paths, 0, choosing), partial(paths, 1, choosing))
