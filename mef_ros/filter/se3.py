@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+_IDENTITY = np.eye(4)
+
 
 def skew(a: np.ndarray) -> np.ndarray:
     """The matrix of the cross product a × ·."""
@@ -18,13 +20,14 @@ def hat(twist: np.ndarray) -> np.ndarray:
 
 
 def compose(rotation: np.ndarray, translation: np.ndarray) -> np.ndarray:
-    T = np.eye(4)
+    T = _IDENTITY.copy()
     T[:3, :3], T[:3, 3] = rotation, translation
     return T
 
 
 def inverse(T: np.ndarray) -> np.ndarray:
-    return compose(T[:3, :3].T, -T[:3, :3].T @ T[:3, 3])
+    back = T[:3, :3].T
+    return compose(back, -back.dot(T[:3, 3]))
 
 
 def scaled(T: np.ndarray, factor: float) -> np.ndarray:

@@ -16,7 +16,7 @@ from mef_ros.native.outlines import like_quantiles
 from mef_ros.native.pair import Pair
 from mef_ros.native.sweep import Prices, Sweeper
 
-FIRM = 0.08  # the standard deviation, as a share, at which a prior has half its say in the search
+FIRM = 0.1  # the standard deviation, as a share, at which a prior has half its say in the search
 BOW = 0.6  # how much denser the labels lie among far disparities
 FINE = 4  # steps to a label once it is interpolated, so that it still fits a byte
 CLEAR_LEAD = 6  # of the best label's cost over the next best's

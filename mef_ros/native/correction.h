@@ -23,22 +23,40 @@ typedef struct {
     float d, kept, hx, hy, ax, ay, zoom, at_d, Q;
 } Corrected;
 
-/* d / (1 − d) = e^(4s), so the group's product is the product of these odds. */
-static inline Corrected correct(const Model *m, float x, float y, float yx, float yy, float weight,
-                                float prior_odds, float p) {
-    float d = CLAMP(prior_odds / (1 + prior_odds), m->least_d, m->most_d), slope = 4 * d * (1 - d);
+/* The correction comes in three stages. Each is a long chain of divisions, so a loop over one stage at a time
+ * keeps a processor busier. d / (1 − d) = e^(4s), so the group's product is the product of these odds. */
+
+/* Where to linearise: the d that a plain Kalman step would give. */
+static inline float foreseen(const Model *m, float x, float y, float yx, float yy, float weight, float prior,
+                             float p) {
+    const float d = between(prior, m->least_d, m->most_d), slope = 4 * d * (1 - d);
     const Projection a = project(m, x, y, d);
     const float gain = p * slope * slope * weight;
-    d += gain * (a.ax * (yx - a.hx) + a.ay * (yy - a.hy)) / (1 + gain * (a.ax * a.ax + a.ay * a.ay));
-    d = CLAMP(d, m->least_d, m->most_d), slope = 4 * d * (1 - d);
-    const float odds = d / (1 - d), step = logarithm(odds / prior_odds) / 4;
+    const float step = gain * (a.ax * (yx - a.hx) + a.ay * (yy - a.hy)) / (1 + gain * (a.ax * a.ax + a.ay * a.ay));
+    return between(d + step, m->least_d, m->most_d);
+}
 
-    const Projection b = project(m, x, y, d);
+/* φ′ of the misfit at that d. */
+static inline float robustness(const Model *m, Projection b, float yx, float yy, float weight) {
     const float rx = yx - b.hx, ry = yy - b.hy, misfit = weight * (rx * rx + ry * ry) / 2;
-    const float Q = weight * exponential((m->beta - 1) * logarithm(1 + misfit / m->nu)) * slope;
-    const float G = -Q * (b.ax * rx + b.ay * ry),
+    return exponential((m->beta - 1) * logarithm(1 + misfit * (1 / m->nu)));
+}
+
+/* `weight` includes the robustness. */
+static inline Corrected corrected(const Model *m, Projection b, float d, float yx, float yy, float weight,
+                                  float prior, float p) {
+    const float slope = 4 * d * (1 - d), Q = weight * slope, step = logarithm(d * (1 - prior) / ((1 - d) * prior)) / 4;
+    const float G = -Q * (b.ax * (yx - b.hx) + b.ay * (yy - b.hy)),
                 kept = 1 / (1 + p * Q * slope * (b.ax * b.ax + b.ay * b.ay));
-    const float new_odds = odds * exponential(-4 * CLAMP((step + p * G) * kept, -m->max_step, m->max_step));
-    const float new_d = CLAMP(new_odds / (1 + new_odds), m->least_d, m->most_d);
+    const float moved = d * exponential(-4 * between((step + p * G) * kept, -m->max_step, m->max_step));
+    const float new_d = between(moved / (1 - d + moved), m->least_d, m->most_d);
     return (Corrected){new_d, kept, b.hx, b.hy, b.ax, b.ay, b.zoom, d, Q};
+}
+
+static inline Corrected correct(const Model *m, float x, float y, float yx, float yy, float weight,
+                                float prior_odds, float p) {
+    const float prior = between(prior_odds / (1 + prior_odds), 1e-20f, 1 - 1e-7f);
+    const float d = foreseen(m, x, y, yx, yy, weight, prior, p);
+    const Projection b = project(m, x, y, d);
+    return corrected(m, b, d, yx, yy, weight * robustness(m, b, yx, yy, weight), prior, p);
 }

@@ -74,12 +74,13 @@ KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, 
         for (int first = 0; first < width; first += RUN) {
             const int size = MIN(RUN, width - first), start = v * width + first;
             const float y = (v - c.cy) / c.fy, per_pixel = 1 / c.fx;
-            float vouched[RUN], hx[RUN], hy[RUN], weights[RUN], widened[RUN], conflict[RUN];
-            for (int i = 0; i < size; i++) vouched[i] = trust[start + i] * usable[start + i];
+            float x[RUN], vouched[RUN], near[RUN], hx[RUN], hy[RUN], weights[RUN], widened[RUN], conflict[RUN];
+            for (int i = 0; i < size; i++)
+                x[i] = (first + i - c.cx) * per_pixel, vouched[i] = trust[start + i] * usable[start + i];
             for (int i = 0, at = start; i < size; i++, at++) {
                 const float z = found[at], prior = old_d[at], larger = MAX(z, prior),
                             slope = 4 * larger * (1 - larger);
-                const Projection h = project(&m, (first + i - c.cx) * per_pixel, y, z);
+                const Projection h = project(&m, x[i], y, z);
                 const float reach = h.ax * h.ax + h.ay * h.ay + 1e-12f;
                 const float spread = 1 / (information[at] + 1e-3f) + n.best_share * n.best_share * z * z;
                 weights[i] =
@@ -91,9 +92,13 @@ KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, 
                 hx[i] = h.hx, hy[i] = h.hy, conflict[i] = trust[at] * MAX(excess, 0);
                 widened[i] = MIN(old_p[at] + trust[at] * n.noise + 1.5f * gap, c.unknown);
             }
+            for (int i = 0; i < size; i++)
+                near[i] = foreseen(&m, x[i], y, hx[i], hy[i], weights[i], old_d[start + i], widened[i]);
+            for (int i = 0; i < size; i++)
+                weights[i] *= robustness(&m, project(&m, x[i], y, near[i]), hx[i], hy[i], weights[i]);
             for (int i = 0, at = start; i < size; i++, at++) {
-                const float x = (first + i - c.cx) * per_pixel, odds = old_d[at] / (1 - old_d[at]);
-                const Corrected r = correct(&m, x, y, hx[i], hy[i], weights[i], odds, widened[i]);
+                const Projection b = project(&m, x[i], y, near[i]);
+                const Corrected r = corrected(&m, b, near[i], hx[i], hy[i], weights[i], old_d[at], widened[i]);
                 d[at] = r.d, p[at] = MIN(widened[i] * r.kept + conflict[i] + left[at], c.unknown);
             }
         }

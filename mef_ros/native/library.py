@@ -8,6 +8,8 @@ import numpy as np
 
 from mef_ros.errors import InputError
 
+_Bytes = ctypes.c_char * 0  # an array, which goes as a pointer
+
 
 @functools.cache
 def require_kernels() -> ctypes.CDLL:
@@ -33,13 +35,15 @@ def _holding_the_lock() -> ctypes.PyDLL:
 
 
 def _to_c(argument: np.ndarray | int | float) -> object:
+    if type(argument) is int:
+        return argument
     if not isinstance(argument, np.ndarray):
         return ctypes.c_float(argument) if isinstance(argument, float) else int(argument)
     flags = argument.flags
     if not flags.c_contiguous:
         raise ValueError("a kernel needs contiguous arrays")
-    if flags.writeable and argument.size and not argument.dtype.names:  # three times as quick as below
-        return ctypes.byref(ctypes.c_char.from_buffer(argument))  # type: ignore[arg-type]
+    if flags.writeable and not argument.dtype.names:  # three times as quick as below
+        return _Bytes.from_buffer(argument)  # type: ignore[arg-type]
     return ctypes.c_void_p(argument.ctypes.data)
 
 

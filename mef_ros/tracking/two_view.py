@@ -14,6 +14,7 @@ DIRECTIONS = 80
 SEEDS = 3
 NEIGHBOURS = np.indices((3, 3)).reshape(2, -1).T - 1
 MOST_POINTS = 250
+DRAWS = 200  # all but sure to find a plane that holds two fifths of the points
 
 
 def fit_rotation(observation: Observation, rounds: int = 8) -> tuple[np.ndarray, np.ndarray]:
@@ -55,7 +56,8 @@ def general_motions(observation: Observation, rotation: np.ndarray, noise: float
 
 def planar_motions(observation: Observation, noise: float) -> list[np.ndarray]:
     """The two motions that the dominant plane allows. Two views cannot tell them apart."""
-    H = cv2.findHomography(observation.rays[:2].T.copy(), observation.y.T.copy(), cv2.RANSAC, 3 * noise)[0]
+    points = observation.rays[:2].T.copy(), observation.y.T.copy()
+    H = cv2.findHomography(*points, cv2.RANSAC, 3 * noise, maxIters=DRAWS)[0]
     if H is None or not np.isfinite(H).all():
         return []
     _, rotations, translations, _ = cv2.decomposeHomographyMat(H, np.eye(3))
