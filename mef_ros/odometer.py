@@ -13,6 +13,7 @@ from mef_ros.config import load_settings
 from mef_ros.errors import InputError
 from mef_ros.estimate import Estimate, State
 from mef_ros.filter.belief import TYPICAL
+from mef_ros.frontend.frame import Frame
 from mef_ros.frontend.intake import Intake
 from mef_ros.frontend.pattern import Pattern
 from mef_ros.native.library import require_kernels
@@ -114,8 +115,8 @@ class Odometer:
         stamp = seconds(stamp)
         tick = self._clock.tick(stamp)
         self._use(intake)
-        if self._pattern.watch(frame):
-            self.restart()
+        self.catch_up()
+        self._unwatched = frame
 
         clean = self._pattern.removed
         aid = self._body.predict(stamp, tick, speed)
@@ -152,6 +153,9 @@ class Odometer:
     def catch_up(self) -> None:
         """Do now, with time to spare, what the next frame would otherwise begin with."""
         self._tracker.catch_up()
+        frame, self._unwatched = self._unwatched, None
+        if frame and self._pattern.watch(frame):
+            self._start(self._tracker.typical)
 
     def reset(self) -> None:
         """Back to the origin, as if new."""
@@ -210,6 +214,7 @@ class Odometer:
         self._clock, self._metres, self._trajectory = Clock(), metres, Trajectory()
         self._intake, self._pattern = Intake(self.camera, self.settings), Pattern()
         self._planar, self._schedule = Planar(), Schedule(metres, self._cores)
+        self._unwatched: Frame | None = None
         self._body.reset()
         self._start(TYPICAL)
 
@@ -238,7 +243,7 @@ class Odometer:
 
     def _use(self, intake: Intake) -> None:
         if intake is not self._intake:
-            self._intake, self._pattern = intake, Pattern()
+            self._intake, self._pattern, self._unwatched = intake, Pattern(), None
             self.restart()
 
 

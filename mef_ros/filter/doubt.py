@@ -36,7 +36,7 @@ def of_mismatch(mismatch: np.ndarray) -> np.ndarray:
     Where most of the surroundings mismatch, a match is luck.
     """
     mismatch = np.maximum(mismatch, 2 * cv2.blur(mismatch, (AROUND, AROUND)) - 0.55)
-    return (0.3 * np.maximum(mismatch - USUAL_MISMATCH, 0)) ** 2
+    return (0.3 * (mismatch - USUAL_MISMATCH).clip(0, np.inf)) ** 2
 
 
 def widened(pixels: Disparities, variance: np.ndarray) -> Disparities:

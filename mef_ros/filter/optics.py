@@ -32,8 +32,10 @@ def displacement(optics: np.ndarray, rate: np.ndarray, z: np.ndarray, d: np.ndar
 
 def lens_error(optics: np.ndarray, grid: Grid) -> float:
     """The distortion that the calibration has left, as a share: its root mean square over the image."""
-    rr = np.square(grid.rays[:2, ::32, ::32]).sum(0)
-    return float(np.sqrt(np.mean((rr * np.polyval(optics[:1:-1], rr)) ** 2)))
+    x, y = grid.rays[:2, ::32, ::32].reshape(2, -1)
+    rr, (k1, k2, k3) = x * x + y * y, optics[2:].tolist()
+    error = rr * (k1 + rr * (k2 + rr * k3))
+    return math.sqrt(error @ error / len(error))
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,10 +39,11 @@ def find(frame: Frame, count: int, taken: np.ndarray, anywhere: bool = False) ->
     """The strongest corner of each vacant cell that has one; `anywhere`, also of the blank cells."""
     grey, usable, size = frame.small
     cells, taken = Cells(grey.shape, count), taken / size
-    free = cv2.erode(usable.view(np.uint8), np.ones((2 * MARGIN + 1,) * 2, np.uint8))
-    apart = np.ones_like(free)
+    apart = np.ones(grey.shape, np.uint8)
     apart[tuple(np.clip(np.rint(taken).astype(int)[:, ::-1], 0, np.array(grey.shape) - 1).T)] = 0
-    free &= cv2.erode(apart, np.ones((cells.side | 1,) * 2, np.uint8))
+    free = cv2.erode(apart, np.ones((cells.side | 1,) * 2, np.uint8))
+    if not usable.all():
+        free &= cv2.erode(usable.view(np.uint8), np.ones((2 * MARGIN + 1,) * 2, np.uint8))
     points, scores = best_corners(grey, free, anywhere * (1 + FAINTEST), MARGIN, cells.side, cells.shape)
     points = points[scores > FAINTEST]
     return size * points[cells.vacant(points, taken)] + 0.5  # a patch's sides are even: no interpolation

@@ -54,7 +54,13 @@ class Columns:
     def __init__(self, d: np.ndarray, sigma: np.ndarray, grey: np.ndarray, n: np.ndarray, grid: Grid) -> None:
         down = n / np.linalg.norm(n)
         ahead = (np.eye(3)[2] - down[2] * down) / np.sqrt(1 - down[2] ** 2)
-        planes = d, sigma, grey, grid.plane(n), np.maximum(grid.plane(ahead), 0.05) * float(np.linalg.norm(n))
+        planes = (
+            d,
+            sigma,
+            grey,
+            grid.plane(n),
+            grid.plane(ahead).clip(0.05, np.inf) * float(np.linalg.norm(n)),
+        )
         self._d, self._sigma, self.grey, below, self._per_q = (upright(each, n) for each in planes)
         self.q, self.floor, self.focal = self._d / self._per_q, below / self._per_q, grid.focal
         self.sure, self.near = self._sigma <= SURE * self._d, self.floor > 1 / FARTHEST

@@ -261,4 +261,7 @@ class _Pair:
         rays[:2] -= displacement(window.optics, now, rays, d)
         at = Projection(rays, E, d)
         flow = at.h + displacement(window.optics, then, np.clip(at.h, -2, 2), d * at.zoom) - ideal
-        return np.stack([self._grid.resample(axis) for axis in (flow * self._grid.focal).astype(np.float32)])
+        offsets = np.empty((2, *self._grid.shape), np.float32)
+        for axis, plane in zip((flow * self._grid.focal).astype(np.float32), offsets):
+            cv2.resize(axis, plane.shape[::-1], plane)
+        return offsets

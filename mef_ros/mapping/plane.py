@@ -97,7 +97,8 @@ class Samples:
             return None
         # A strip of a wall fits too, where the parallax is small.
         own, weight = on & sure & lane, 1 / tolerance
-        free = np.linalg.lstsq((self.rays * weight / self.d).T[own], weight[own], rcond=None)[0]
+        J = (self.rays * (weight / self.d)).compress(own, 1)
+        free = np.linalg.lstsq(J @ J.T, J @ weight[own], rcond=None)[0]
         if _unit(free) @ _unit(n) < np.cos(ASKEW):
             return None
         # Traffic that goes our way also seems deep, but seldom on both sides.

@@ -86,14 +86,17 @@ class EpipolarSearch:
         clash = cv2.absdiff(label, rival := label.take(claims)) > HIDDEN * FINE
         label = cv2.copyTo(cv2.min(label, rival), clash.view(np.uint8), label)
         label, moved = _snapped(sweeper.enlarged(label), self._frame.shade)
-        lead = sweeper.enlarged(lead * ~clash) * ~moved
+        lead = sweeper.enlarged(cv2.convertScaleAbs(lead) * ~clash) * ~moved
         d, spacing = cv2.LUT(label, disparities), nearest / sweeper.labels
         even = cv2.absdiff(label, cv2.blur(label, (5, 5))) < FINE  # slopes without steps, edges without blur
-        match = self.refine(cv2.copyTo(cv2.blur(d, (5, 5)), even.view(np.uint8), d), spacing)
+        match = self.refine(cv2.copyTo(_mean(d, 5), even.view(np.uint8), d), spacing)
         if earlier:
             match = earlier._sharpened(match, spacing)
-        information = match.information + LEAD_WORTH / spacing**2 * np.minimum(lead, 5 * CLEAR_LEAD)
-        return replace(match, information=information, trust=match.trust * np.clip(lead / CLEAR_LEAD, 0.3, 1))
+        clearness = np.minimum(np.arange(256, dtype=np.float32) / CLEAR_LEAD, 5)
+        information = match.information + cv2.LUT(lead, LEAD_WORTH * CLEAR_LEAD / spacing**2 * clearness)
+        return replace(
+            match, information=information, trust=match.trust * cv2.LUT(lead, clearness.clip(0.3, 1))
+        )
 
     def refine(self, d: np.ndarray, reach: float = 1e-3) -> Match:
         """One Lucas-Kanade step along the line, of about `reach` at most."""
@@ -112,14 +115,21 @@ class EpipolarSearch:
 
     def _step(self, d: np.ndarray, reach: float) -> tuple[np.ndarray, ...]:
         """At half size: the step, its information and trust, the mismatch and the correlation."""
-        sums = self._pair.residual_sums(d, OUTLIER)
-        aa, ar, rr, contrast, seen = (cv2.blur(plane, (WINDOW, WINDOW)) / 4 for plane in sums)
+        aa, ar, rr, contrast, seen = (
+            _mean(plane, WINDOW, 1 / 4) for plane in self._pair.residual_sums(d, OUTLIER)
+        )
         precision = INDEPENDENT / (rr + NOISE**2)
         information = np.maximum(aa, 0) * precision
         step = np.clip(ar * precision / (information + 0.5 / reach**2), -2 * reach, 2 * reach)
         correlation, (low, high) = (contrast - rr) / (contrast + 2 * NOISE**2), CORRELATION
         trust = np.clip((correlation - low) / (high - low), LEAST_TRUST, 1) * np.clip(2 * seen - 0.8, 0, 1)
         return step, information, trust, rr / (contrast + FAINT), correlation
+
+
+def _mean(plane: np.ndarray, side: int, gain: float = 1.0) -> np.ndarray:
+    """Quicker than cv2.blur, for a small window."""
+    weights = np.full(side, 1 / side, np.float32)
+    return cv2.sepFilter2D(plane, -1, weights, gain * weights)
 
 
 def _snapped(label: np.ndarray, shade: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -131,7 +141,7 @@ def _snapped(label: np.ndarray, shade: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _label(d: np.ndarray, labels: np.ndarray, beyond: int = 0) -> np.ndarray:
     """The nearest to each disparity; `beyond` where that is out of range."""
-    levels = cv2.convertScaleAbs(np.maximum(d, 0), alpha=254 / float(labels[-1]))
+    levels = cv2.convertScaleAbs(d.clip(0, np.inf), alpha=254 / float(labels[-1]))
     table = np.interp(np.arange(256) / 254 * labels[-1], labels, np.arange(len(labels)), right=beyond)
     return cv2.LUT(levels, np.rint(table).astype(np.uint8))
 

@@ -105,17 +105,21 @@ def _plain(columns: Columns) -> Strips:
     allowed = STEP + cv2.min(cv2.absdiff(middle, left), cv2.absdiff(middle, right))[1:-1] // 3
     edge = cv2.absdiff(middle[2:], middle[:-2]) > allowed
 
-    u, rows = np.arange(edge.shape[1]), np.arange(len(edge), dtype=np.int16)[:, None]
-    below = edge & (rows > columns.horizon)
+    rows = np.arange(len(edge), dtype=np.int16)[:, None]
+    below = edge & (rows > np.floor(columns.horizon.clip(-1, len(edge))).astype(np.int16))
     feet, tops = below.argmax(0), ((edge ^ below) * rows).max(0).astype(int)
     tall = tops < columns.horizon - np.maximum(ON_GROUND * (feet - columns.horizon), FRINGE)
+    (u,) = np.nonzero(tall & columns.near[feet, np.arange(len(feet))])
+    if not len(u):
+        return Strips(u, u, u)
+    feet, tops = feet[u], tops[u]
     at_foot, grounded = columns.footing(feet, u)
     probes = np.rint(feet - 1.5 * BODY * (feet - tops)).astype(int)
     same = np.ptp(columns.grey[probes, u], axis=0) < 3 * allowed[probes, u].max(0).astype(int)
     other = np.abs(columns.q[probes, u] - at_foot) > AGREE * at_foot
     refuted = (columns.sure[probes, u] & ~columns.level[probes, u] & other).mean(0) > PARTLY
     refuted |= (columns.q[probes, u] > OTHER * at_foot).mean(0) > MOSTLY  # even a guess, if it is nearer
-    return Strips(u, tops, feet)[tall & same & grounded & ~refuted]
+    return Strips(u, tops, feet)[same & grounded & ~refuted]
 
 
 def _smoothed(values: np.ndarray, reach: int = FRINGE) -> np.ndarray:

@@ -11,3 +11,11 @@ KERNEL void summits(int width, int height, const int8_t *restrict votes, int32_t
             rows[u] = sums[u] > highest[u] ? v : rows[u], highest[u] = MAX(highest[u], sums[u]);
         }
 }
+
+/* In place, the least of each value and of all below it. */
+KERNEL void lowest_so_far(int width, int height, float *values) {
+    for (int v = height - 2; v >= 0; v--) {
+        float *restrict row = values + (ptrdiff_t)v * width;
+        for (int u = 0; u < width; u++) row[u] = MIN(row[u], row[width + u]);
+    }
+}

@@ -8,7 +8,9 @@ from mef_ros.native.library import call
 
 def soft_ranks(grey: np.ndarray, radius: int, limit: int) -> np.ndarray:
     """From −1 for the darkest to 1 for the brightest. A difference counts fully from `limit` on."""
-    padded = cv2.copyMakeBorder(grey, *[radius] * 4, cv2.BORDER_REFLECT_101)
+    padded = cv2.copyMakeBorder(
+        grey, radius, radius + 1 + 32 // grey.shape[1], radius, radius, cv2.BORDER_REFLECT_101
+    )
     sums = np.empty(grey.shape, np.int16)
     call("soft_ranks", *grey.shape[::-1], radius, limit, padded, sums)
     return sums.astype(np.float32) / (limit * (2 * radius + 1) ** 2)

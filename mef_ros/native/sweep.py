@@ -49,12 +49,14 @@ class Sweeper:
     def pooled(self, plane: np.ndarray) -> np.ndarray:
         """The mean of each block."""
         below, beside = (-side % self.block for side in self._shape)
-        whole = cv2.copyMakeBorder(plane, 0, below, 0, beside, cv2.BORDER_REPLICATE)
+        whole = (
+            cv2.copyMakeBorder(plane, 0, below, 0, beside, cv2.BORDER_REPLICATE) if below or beside else plane
+        )
         return cv2.resize(whole, self._blocks[::-1], interpolation=cv2.INTER_AREA)
 
     def enlarged(self, plane: np.ndarray) -> np.ndarray:
         """Each pixel with the value of its block."""
-        whole = cv2.resize(plane, None, fx=self.block, fy=self.block, interpolation=cv2.INTER_NEAREST)
+        whole = cv2.merge([plane] * self.block).reshape(len(plane), -1).repeat(self.block, 0)
         return whole[: self._shape[0], : self._shape[1]]
 
     def measure(

@@ -10,15 +10,17 @@ import numpy as np
 from mef_ros.estimate import Estimate
 from mef_ros.filter import se3
 from mef_ros.mapping.columns import upright
+from mef_ros.native.columns import lowest_so_far
 from mef_ros.products.cloud import POINT, thinned
 from mef_ros.products.memory import Memory
 
 BEAMS = 720
 ANGLES = np.linspace(-np.pi, np.pi, BEAMS, endpoint=False)
+BESIDE = np.arange(-10, 11)  # the beams that a near point may end, besides its own
 # In camera heights: the defaults of the limits, and the size to which points are thinned.
 LOWEST, RANGE, VOXEL = 0.15, 6.0, 0.1
 SLOPE = 0.15  # the steepest that ground may rise
-PROBES = 48  # of the ground along a beam
+PROBES = np.geomspace(1 / 16, 1, 48)[:, None, None]  # of the ground along a beam, as shares of it
 SPECK = np.ones((3, 3), np.uint8)  # the largest hole in the ground that hides nothing
 POST = np.ones((3, 1), np.uint8)  # the least that counts as an obstacle
 COLOUR = 60, 60, 255, 255
@@ -65,9 +67,8 @@ class Survey:
         distances, nearest = np.hypot(x, y), np.full(BEAMS, np.inf)
         beams = np.rint((np.arctan2(y, x) + np.pi) * BEAMS / (2 * np.pi)).astype(int)
         half = VOXEL * _height(self.estimate) * BEAMS / (2 * np.pi) / np.maximum(distances, 0.01)
-        for offset in range(-10, 11):
-            hit = (distances < self.range) & (abs(offset) <= half)
-            np.minimum.at(nearest, (beams[hit] + offset) % BEAMS, distances[hit])
+        which, offsets = np.nonzero(np.abs(BESIDE) <= np.where(distances < self.range, half, -1)[:, None])
+        np.minimum.at(nearest, (beams[which] + BESIDE[offsets]) % BEAMS, distances[which])
         return nearest
 
     def _clear(self, free: np.ndarray, mounting: np.ndarray) -> np.ndarray:
@@ -77,11 +78,12 @@ class Survey:
         x, y, up, origin = back[:3].T
         if abs(n @ up) < 0.3 * np.linalg.norm(n):  # this frame does not stand on that ground
             return np.zeros(BEAMS, bool)
-        distances = np.geomspace(self.range / 16, self.range, PROBES)[:, None, None]
-        points = origin + distances * (np.outer(np.cos(ANGLES), x) + np.outer(np.sin(ANGLES), y))
-        points += ((1 - points @ n) / (n @ up))[..., None] * up
-        pixels, in_view = self.estimate.camera.pixels_of(points)
-        return in_view[-1] & (free[pixels] | ~in_view).all(0)
+        ways, drop = np.outer(np.cos(ANGLES), x) + np.outer(np.sin(ANGLES), y), up / (n @ up)
+        start, ways = origin + (1 - origin @ n) * drop, self.range * (ways - np.outer(ways @ n, drop))
+        clear = self.estimate.camera.pixels_of(start + ways)[1]
+        pixels, in_view = self.estimate.camera.pixels_of(start + PROBES * ways[clear])
+        clear[clear] = (free[pixels] | ~in_view).all(0)
+        return clear
 
 
 class Surveyor:
@@ -108,7 +110,8 @@ class Surveyor:
         margin = 2 * np.abs(relief.height - relief.above) * estimate.disparity_sigma * z
         within = (relief.above < self._limits.max_height) & (relief.distance < self._range)
         raised = (sure & within & (relief.rise > lowest + margin)).view(np.uint8)
-        v, u = np.nonzero(cv2.morphologyEx(raised, cv2.MORPH_OPEN, upright(POST, relief.down).copy()))
+        raised = cv2.morphologyEx(raised, cv2.MORPH_OPEN, upright(POST, relief.down).copy()).view(bool)
+        v, u = np.divmod(np.flatnonzero(raised), raised.shape[1])
         points = np.column_stack([x[0, u], y[v, 0], np.ones(len(u))]) * z[v, u, None]
         free = cv2.morphologyEx((sure & (relief.rise < lowest)).view(np.uint8), cv2.MORPH_CLOSE, SPECK)
         return points[thinned(points, VOXEL * relief.height)], free.view(bool)
@@ -125,16 +128,16 @@ class _Relief:
         self.height, (x, y) = _height(estimate), estimate.camera.rays()
         self.down = down = estimate.ground * self.height
         a, b, c = down.tolist()
-        below, z = a * x + b * y + c, 1 / np.maximum(estimate.disparity, np.float32(1e-6))
-        outwards = np.sqrt(np.maximum(x * x + y * y + 1 - below * below, 0))
+        below, z = a * x + (b * y + c), 1 / estimate.disparity.clip(1e-6, np.inf)
+        outwards = np.sqrt((x * x + (y * y + 1) - below * below).clip(0, np.inf))
         self.above, self.distance = self.height - below * z, outwards * z
 
         own = self.above - SLOPE * self.distance
-        level = np.where(sure, own, np.inf)
-        upwards = upright(level, down)[::-1]
+        level = cv2.copyTo(own, sure.view(np.uint8), np.full_like(own, np.inf))
+        columns = upright(level, down)
         start = upright(outwards, down)[-1] / np.maximum(upright(below, down)[-1], 1 / RANGE)
-        upwards[0] = np.minimum(upwards[0], -SLOPE * self.height * start)
-        np.minimum.accumulate(upwards, axis=0, out=upwards)
+        columns[-1] = np.minimum(columns[-1], -SLOPE * self.height * start)
+        columns[:] = lowest_so_far(columns)
         self.rise = np.minimum(self.above, own - level)
 
 
