@@ -56,6 +56,7 @@ class Odometer:
         self._cores = Cores(self.settings.threads)
         cv2.setNumThreads(1)  # its pool would fight ours for the same cores
         self._body = Body(None)
+        self._unwatched: Frame | None = None  # for a pattern, which need not hold up its pose
         self.set_imu(imu)
         self.set_mounting(mounting)
         self.reset()
@@ -214,7 +215,7 @@ class Odometer:
         self._clock, self._metres, self._trajectory = Clock(), metres, Trajectory()
         self._intake, self._pattern = Intake(self.camera, self.settings), Pattern()
         self._planar, self._schedule = Planar(), Schedule(metres, self._cores)
-        self._unwatched: Frame | None = None
+        self._unwatched = None
         self._body.reset()
         self._start(TYPICAL)
 

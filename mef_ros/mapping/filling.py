@@ -42,7 +42,7 @@ def filled(
 
 
 def _vouched(d: np.ndarray, match: Match, half: Grid, ground: Ground | None) -> np.ndarray:
-    """One over a squared share: the match speaks for what is too far to be sure, if the map agrees with it."""
+    """One over a squared share. The match speaks for what is too far to be sure, if the map agrees."""
     d, found, information, trust = map(half.resample, (d, match.d, match.information, match.trust))
     vouched = information * trust * (TYPICAL / 2) ** 2 + np.maximum(trust - LEAST_TRUST, 0) / MATCHED**2
     vouched /= 1 + 2 * vouched * cv2.blur(np.square((d - found) / np.maximum(d, TYPICAL / 2)), (3, 3))

@@ -76,7 +76,7 @@ class EpipolarSearch:
         labels = disparities[::FINE][: sweeper.labels]
         shade = sweeper.pooled(self._frame.shade)
         favoured = _label(sweeper.pooled(ground.disparity(self._grid)), labels) if ground else 0 * shade
-        past = prior and _past(sweeper.pooled(prior.d), sweeper.pooled(prior.p), labels, prices)
+        past = _past(sweeper.pooled(prior.d), sweeper.pooled(prior.p), labels, prices) if prior else None
         sweeper.measure(self._pair, labels, favoured, prices, past)
         label, lead, cost = sweeper.choose(shade, prices)
         label = cv2.convertScaleAbs(label, alpha=FINE)

@@ -27,7 +27,7 @@ class Pair:
         return sums
 
     def best_claims(self, d: np.ndarray, cost: np.ndarray, block: int = 1) -> np.ndarray:
-        """For each block of pixels, the flat index of the cheapest that lands on its spot of the reference."""
+        """For each block, the flat index of the cheapest that lands on its spot of the reference."""
         (height, width), middle = d.shape, (block - 1) / 2
         to_pixels = np.array([[block, 0, middle, 0], [0, block, middle, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
         M = self.M @ to_pixels / [[block], [block], [1]]

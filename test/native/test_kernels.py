@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mef_ros import native
 from mef_ros.frontend.frame import Frame
-from mef_ros.native.columns import summits
+from mef_ros.native.columns import lowest_so_far, summits
+from mef_ros.native.outlines import like_quantiles
 from mef_ros.native.pair import Pair
 from mef_ros.native.ranks import soft_ranks
 from mef_ros.native.spreading import spread
@@ -72,6 +73,20 @@ def test_sweep_costs(pair, rng, fine):
         assert np.abs(sweeper.costs[..., k] - window / 4 - lean).mean() < 0.5
 
 
+@pytest.mark.parametrize("fine", [False, True])
+def test_the_costs_of_a_block_are_the_mean_of_its_pixels(pair, rng, fine):
+    single, blocks = (Sweeper(SHAPE, fine, Cores(1), block) for block in (1, 2))
+    labels, shape = np.linspace(0, 0.5, single.labels), blocks.costs.shape[:2]
+    leanings = rng.integers(0, 9, (3, *shape)).astype(np.uint8)
+    blocks.measure(pair, labels, leanings[0], PRICES, leanings[1:])
+    leanings = np.array([blocks.enlarged(plane) for plane in leanings])
+    assert_array_equal(blocks.pooled(leanings[0]), leanings[0, ::2, ::2])
+    single.measure(pair, labels, leanings[0], PRICES, leanings[1:])
+    means = single.costs[:-1, :-1].reshape(HEIGHT // 2, 2, WIDTH // 2, 2, -1).mean((1, 3))
+    assert_allclose(blocks.costs[:-1, :-1], means, atol=1.75)  # each rounds in its own way
+    assert np.abs(blocks.costs[-1, -1] - single.costs[-1, -1].astype(int)).mean() < 4
+
+
 def path_down(costs, grey):
     paths = np.zeros(costs.shape, int)
     for v in range(len(costs)):
@@ -115,6 +130,33 @@ def test_the_best_claim_on_each_spot(pair, rng):
         expected[i] = rivals[cost.take(rivals).argmin()]
     assert np.mean(expected != np.arange(U.size)) > 0.1
     assert_array_equal(pair.best_claims(d, cost).ravel(), expected)
+
+
+def test_blocks_claim_spots_of_their_own_size(pair, rng):
+    d, cost = np.zeros((2, HEIGHT // 2, WIDTH // 2))
+    d[:], cost[:] = rng.uniform(0, 0.5, d.shape), rng.uniform(size=d.shape)
+    v, u = 2 * np.indices(d.shape) + 0.5
+    q = np.tensordot(M, np.array([u, v, 1 + 0 * u, d]), 1)
+    x, y = np.floor(q[:2] / q[2] / 4).reshape(2, -1)
+    best, inside = pair.best_claims(d, cost, 2).ravel(), (x < d.shape[1]) & (y >= 0) & (y < d.shape[0])
+    lowest = [cost.ravel()[(x == x[i]) & (y == y[i])].min() for i in np.flatnonzero(inside)]
+    assert_array_equal(cost.take(best)[inside], lowest)
+
+
+@pytest.mark.parametrize("share", [0.25, 0.5])
+def test_the_quantile_of_like_pixels(rng, share):
+    labels, shade = rng.integers(0, 256, SHAPE).astype(np.uint8), texture(rng, SHAPE)
+    shade[:8, :8], shade[-8:, -8:] = 0, 255 * rng.integers(0, 2, (8, 8))
+    near, shades = (
+        np.lib.stride_tricks.sliding_window_view(np.pad(each.astype(int), 4, "edge"), (9, 9))[
+            ..., ::2, ::2
+        ].reshape(*SHAPE, 25)
+        for each in (labels, shade // 4)
+    )
+    weights, order = np.maximum(10 - np.abs(shades - shades[..., 12:13]), 0), near.argsort(2)
+    below = np.take_along_axis(weights, order, 2).cumsum(2)
+    first = (below > share * below[..., -1:]).argmax(2)
+    assert_array_equal(like_quantiles(labels, shade, share), np.sort(near, 2)[V, U, first])
 
 
 def test_residual_sums(pair):
@@ -184,3 +226,8 @@ def test_a_rank_is_the_mean_of_the_clipped_differences(rng):
 def test_a_summit_is_where_the_votes_from_below_are_highest(rng):
     votes = rng.integers(-1, 2, SHAPE).astype(np.int8)
     assert_array_equal(summits(votes), HEIGHT - 1 - np.cumsum(votes[::-1], axis=0).argmax(0))
+
+
+def test_the_lowest_so_far_from_below(rng):
+    values = np.where(rng.uniform(size=SHAPE) < 0.5, rng.normal(size=SHAPE), np.inf).astype(np.float32)
+    assert_array_equal(lowest_so_far(values), np.minimum.accumulate(values[::-1])[::-1])
