@@ -38,7 +38,7 @@ RENEWAL = 0.55, 0.4  # of it, at which a keyframe becomes the reference: usually
 HEADROOM = 2.0  # how much nearer than the nearest anchors the search goes,
 FOOTROOM = 1.3  # and than the nearest ground, as a blank road has no anchors
 BLOCK = 2  # pixels along each side that share a label: their outlines are then found in the image
-PRICES = Prices(step=13, jump=90, edge=45)  # for blocks
+PRICES = Prices(step=12, jump=70, edge=45)  # for blocks
 LEAST_OVERLAP = 0.8  # the share of the image that the reference must show
 
 

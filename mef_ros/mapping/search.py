@@ -22,7 +22,7 @@ FINE = 4  # steps to a label once it is interpolated, so that it still fits a by
 CLEAR_LEAD = 6  # of the best label's cost over the next best's
 LEAD_WORTH = 0.01  # the information, per squared label, that a unit of lead brings from the neighbours
 HIDDEN = 1  # labels beyond which two pixels on one spot of the reference differ if one hides the other
-BEHIND = 0.42  # the quantile of like pixels' labels that a pixel takes: a window swells what is in front
+THIN = 0.55  # the quantile of like pixels' labels that a pixel takes: a median would wear away a pole
 SNAP = 1, 0.03  # if that is so many fine labels away, plus this share
 OLDER = 4.0  # the say of an earlier reference, whose errors are its own, over what its texture claims
 
@@ -134,7 +134,7 @@ def _mean(plane: np.ndarray, side: int, gain: float = 1.0) -> np.ndarray:
 
 def _snapped(label: np.ndarray, shade: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """With its outlines moved to the image's edges, and which pixels have changed sides."""
-    like = like_quantiles(label, shade, BEHIND)
+    like = like_quantiles(label, shade, THIN)
     moved = cv2.absdiff(like, label) > cv2.convertScaleAbs(label, alpha=SNAP[1], beta=SNAP[0])
     return cv2.medianBlur(cv2.copyTo(like, moved.view(np.uint8), label), 3), moved
 

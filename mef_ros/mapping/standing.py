@@ -35,9 +35,9 @@ def stand_up(
     columns = Columns(d, sigma, grey, n, grid)
     columns.doubt_what_lies_beneath()
     columns.stand(_Things(columns).moving())
-    columns.stand(_plain(columns))
     if movers is not None and movers.any():
         columns.stand(_outlined(columns, upright(movers, n)))
+    columns.stand(_plain(columns))  # last, as a blank surface also matches a mover's search
     return d, sigma
 
 
