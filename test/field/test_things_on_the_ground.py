@@ -49,6 +49,12 @@ def test_a_pole_at_the_epipole_is_seen_from_two_metres():
     assert right > 0.6 and wrong < 0.06
 
 
+def test_a_thin_textured_pole_is_not_worn_away():
+    trial = run(hall([((3, 0.2, 0), (0.05, 0.05, 1.2), POSTER)]), Settings(camera_height=0.4))
+    right, wrong = shares(trial, 29)
+    assert right > 0.55 and wrong < 0.06
+
+
 def test_parallax_alone_is_sure_and_wrong_about_a_vehicle():
     assert shares(run(SCENES["vehicle ahead"], Settings(camera_height=0.4, footing=False)), 39)[1] > 0.6
 

@@ -36,6 +36,13 @@ def test_the_room_on_the_same_settings(indoors):
     assert indoors.depth(119)["depth_ratio"] == pytest.approx(indoors.depth(45)["depth_ratio"], rel=0.08)
 
 
+def test_earlier_views_pay():
+    frames = range(10, 60, 5)
+    with_them, without = (trial.depth(*frames) for trial in (clean(), run(DRIVE, CAR.replace(memory=False))))
+    assert without["abs_rel"] > 1.1 * with_them["abs_rel"], (with_them, without)
+    assert with_them["sure"] > without["sure"] + 5, (with_them, without)
+
+
 def test_the_sky_is_unsure():
     trial = run(street(20, CAMERA, first_turn=80))
     for index in (5, 12, 19):
