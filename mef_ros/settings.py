@@ -164,7 +164,7 @@ class Settings:
         True, "Lower a pixel's confidence at depth edges, and where views disagree.", live=True
     )
     memory: bool = _setting(
-        True, "Carry the depth map from keyframe to keyframe, so that it improves with each.", live=True
+        True, "Let earlier keyframes and their depth maps improve the present one.", live=True
     )
     footing: bool = _setting(
         True, "Give moving, plain and thin things the distance at which they meet the ground.", live=True

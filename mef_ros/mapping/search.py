@@ -11,19 +11,14 @@ from mef_ros.filter import disparity_group as group
 from mef_ros.filter.belief import Disparities
 from mef_ros.filter.grid import Grid
 from mef_ros.frontend.frame import CONTRAST, Frame
+from mef_ros.mapping.labels import FINE, Labels, snapped, uncovered
 from mef_ros.mapping.plane import Ground
-from mef_ros.native.outlines import like_quantiles
 from mef_ros.native.pair import Pair
 from mef_ros.native.sweep import Prices, Sweeper
 
 FIRM = 0.1  # the standard deviation, as a share, at which a prior has half its say in the search
-BOW = 0.6  # how much denser the labels lie among far disparities
-FINE = 4  # steps to a label once it is interpolated, so that it still fits a byte
 CLEAR_LEAD = 6  # of the best label's cost over the next best's
 LEAD_WORTH = 0.01  # the information, per squared label, that a unit of lead brings from the neighbours
-HIDDEN = 1  # labels beyond which two pixels on one spot of the reference differ if one hides the other
-THIN = 0.55  # the quantile of like pixels' labels that a pixel takes: a median would wear away a pole
-SNAP = 1, 0.03  # if that is so many fine labels away, plus this share
 OLDER = 4.0  # the say of an earlier reference, whose errors are its own, over what its texture claims
 
 WINDOW = 5  # blocks of 2×2 pixels over which a match is refined and judged
@@ -71,24 +66,19 @@ class EpipolarSearch:
         The price of leaving the prior is bounded, so that a clear match overrules an old error.
         An `earlier` reference, which lies further back, sharpens what is found.
         """
-        steps = np.arange(256) / (FINE * (sweeper.labels - 1))
-        disparities = (nearest * steps * (1 - BOW + BOW * steps)).astype(np.float32)  # of each fine label
-        labels = disparities[::FINE][: sweeper.labels]
-        shade = sweeper.pooled(self._frame.shade)
-        favoured = _label(sweeper.pooled(ground.disparity(self._grid)), labels) if ground else 0 * shade
+        labels, shade = Labels(sweeper.labels, nearest), sweeper.pooled(self._frame.shade)
+        favoured = labels.of(sweeper.pooled(ground.disparity(self._grid)), 0) if ground else 0 * shade
         past = _past(sweeper.pooled(prior.d), sweeper.pooled(prior.p), labels, prices) if prior else None
-        sweeper.measure(self._pair, labels, favoured, prices, past)
+        sweeper.measure(self._pair, labels.tried, favoured, prices, past)
         label, lead, cost = sweeper.choose(shade, prices)
-        label = cv2.convertScaleAbs(label, alpha=FINE)
 
-        # Background that has just come out from behind an object tends to get the object's label.
-        claims = self._pair.best_claims(cv2.LUT(label, disparities), cost, sweeper.block)
-        clash = cv2.absdiff(label, rival := label.take(claims)) > HIDDEN * FINE
-        label = cv2.copyTo(cv2.min(label, rival), clash.view(np.uint8), label)
-        label, moved = _snapped(sweeper.enlarged(label), self._frame.shade)
+        fine = cv2.convertScaleAbs(label, alpha=FINE)
+        fine, clash = uncovered(fine, self._pair.best_claims(labels.disparity(fine), cost, sweeper.block))
+        fine, moved = snapped(sweeper.enlarged(fine), self._frame.shade)
         lead = sweeper.enlarged(cv2.convertScaleAbs(lead) * ~clash) * ~moved
-        d, spacing = cv2.LUT(label, disparities), nearest / sweeper.labels
-        even = cv2.absdiff(label, cv2.blur(label, (5, 5))) < FINE  # slopes without steps, edges without blur
+
+        d, spacing = labels.disparity(fine), labels.spacing
+        even = cv2.absdiff(fine, cv2.blur(fine, (5, 5))) < FINE  # slopes without steps, edges without blur
         match = self.refine(cv2.copyTo(_mean(d, 5), even.view(np.uint8), d), spacing)
         if earlier:
             match = earlier._sharpened(match, spacing)
@@ -132,20 +122,6 @@ def _mean(plane: np.ndarray, side: int, gain: float = 1.0) -> np.ndarray:
     return cv2.sepFilter2D(plane, -1, weights, gain * weights)
 
 
-def _snapped(label: np.ndarray, shade: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """With its outlines moved to the image's edges, and which pixels have changed sides."""
-    like = like_quantiles(label, shade, THIN)
-    moved = cv2.absdiff(like, label) > cv2.convertScaleAbs(label, alpha=SNAP[1], beta=SNAP[0])
-    return cv2.medianBlur(cv2.copyTo(like, moved.view(np.uint8), label), 3), moved
-
-
-def _label(d: np.ndarray, labels: np.ndarray, beyond: int = 0) -> np.ndarray:
-    """The nearest to each disparity; `beyond` where that is out of range."""
-    levels = cv2.convertScaleAbs(d.clip(0, np.inf), alpha=254 / float(labels[-1]))
-    table = np.interp(np.arange(256) / 254 * labels[-1], labels, np.arange(len(labels)), right=beyond)
-    return cv2.LUT(levels, np.rint(table).astype(np.uint8))
-
-
-def _past(d: np.ndarray, p: np.ndarray, labels: np.ndarray, prices: Prices) -> np.ndarray:
+def _past(d: np.ndarray, p: np.ndarray, labels: Labels, prices: Prices) -> np.ndarray:
     firmness = cv2.convertScaleAbs(prices.memory / (1 + p * (4 / FIRM) ** 2))
-    return np.stack([_label(d, labels, len(labels) - 1), firmness])
+    return np.stack([labels.of(d, len(labels.tried) - 1), firmness])

@@ -1,0 +1,122 @@
+"""The keyframe that maps are filtered against, and a frame's relation to it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from mef_ros.filter import disparity_group as group
+from mef_ros.filter import doubt, se3
+from mef_ros.filter.belief import TYPICAL, Belief, Disparities, Motion
+from mef_ros.filter.grid import Grid
+from mef_ros.filter.observation import Projection
+from mef_ros.filter.optics import displacement
+from mef_ros.filter.prediction import Prediction
+from mef_ros.filter.propagation import propagate
+from mef_ros.filter.small import block_diagonal
+from mef_ros.filter.window import NOW
+from mef_ros.frontend.flow import Flow
+from mef_ros.frontend.frame import Frame
+from mef_ros.mapping import joint, quickly
+from mef_ros.mapping.plane import Ground
+from mef_ros.mapping.search import EpipolarSearch
+from mef_ros.mapping.view import View
+from mef_ros.settings import Settings
+from mef_ros.tracking.locator import Fix
+
+HEADROOM = 2.0  # how much nearer than the nearest anchors the search goes,
+FOOTROOM = 1.3  # and than the nearest ground, as a blank road has no anchors
+
+
+@dataclass
+class Reference:
+    view: View
+    place: int  # among the keyframes
+    stamp: float
+    latest: View  # of the frames since
+    earlier: tuple[Frame, int] | None = None  # the last reference's image and place
+
+
+class Pairing:
+    """A frame and its reference, in the unit of the reference's map."""
+
+    def __init__(self, frame: Frame, reference: Reference, fix: Fix, grid: Grid) -> None:
+        self.frame, self.old, self.place = frame, reference.view, reference.place
+        self._earlier, self._fix, self._grid = reference.earlier, fix, grid
+        self._per_unit = np.repeat([1 / self.old.unit, 1, 1], 3)
+        E, coarse = self._motion_to(self.place), grid.halved
+        P = 4 * fix.P * np.outer(self._per_unit[:6], self._per_unit[:6])
+        self.motion = Motion(E, np.zeros(6), block_diagonal(P, 1e-2 * np.eye(6)))
+        self._prediction: Prediction | None = None
+
+        latest = reference.latest if reference.latest.seconds else self.old
+        newest = cv2.blur(coarse.resample(latest.belief.pixels.d), (3, 3))
+        only_guess = latest is self.old or self.old.measured is None
+        known = newest if only_guess else coarse.resample(self.old.belief.pixels.d)
+        self.guess = quickly.propagate(known, known, coarse, E, newest).d  # predicted, at half size
+
+    def correct_jointly(self, flow: Flow, rough: bool, seconds: float, settings: Settings) -> None:
+        prediction = joint.predict_motion(self.old, seconds, settings)
+        motion = joint.correct_motion(
+            self.frame, self.old, flow, rough, prediction, self.motion.E, self._grid, settings
+        )
+        if motion and np.isfinite([motion.E.sum(), motion.P.sum()]).all():
+            self.motion, self._prediction = motion, prediction
+
+    def propagated(self) -> Belief:
+        old, grid = self.old.belief.pixels, self._grid
+        if self._prediction:
+            return self._prediction.of(
+                propagate(old.with_planes(), grid, self.motion.E, grid.resample(self.guess))
+            )
+        # The window has already weighed the old motion against the new one, so K has nothing to carry over.
+        return Belief(
+            self.motion, quickly.propagate(old.d, old.p, grid, self.motion.E, grid.resample(self.guess))
+        )
+
+    def kept(self, flow: Flow | None, settings: Settings) -> tuple[Disparities, np.ndarray | None]:
+        """The map of a frame without parallax, and its mismatch: somebody may have walked in front of us."""
+        pixels = self.propagated().pixels
+        if flow or not settings.doubt:
+            return pixels, None
+        mismatch = self.search().refine(pixels.d).mismatch
+        return doubt.widened(pixels, doubt.of_mismatch(mismatch)), mismatch
+
+    def search(self) -> EpipolarSearch:
+        return EpipolarSearch(self.frame, self.old.frame, self._grid, self.motion.E, self.offsets())
+
+    def earlier_search(self) -> EpipolarSearch | None:
+        if self._earlier is None or self._prediction:  # the paper's filter has no motion to it
+            return None
+        frame, place = self._earlier
+        E = self._motion_to(place)
+        return EpipolarSearch(self.frame, frame, self._grid, E, self._offsets(E, place))
+
+    def nearest(self, ground: Ground | None) -> float:
+        fix = self._fix
+        d = fix.window.seen_from(fix.pose)[1][fix.inliers] * self.old.unit
+        near = np.interp(0.98 * (len(d) - 1), np.arange(len(d)), np.sort(d))
+        floor = float(ground.disparity(self._grid.halved.halved).max()) if ground else 0.0
+        return min(max(HEADROOM * float(near), FOOTROOM * floor, TYPICAL), group.LIMITS[1])
+
+    def offsets(self) -> np.ndarray:
+        return self._offsets(self.motion.E, self.place)
+
+    def _motion_to(self, place: int) -> np.ndarray:
+        return se3.scaled(se3.inverse(self._fix.window.poses[place]) @ self._fix.pose, 1 / self.old.unit)
+
+    def _offsets(self, E: np.ndarray, place: int) -> np.ndarray:
+        """The flow that the optics add, in pixels. It is so smooth that an eighth of the size will do."""
+        window, small = self._fix.window, self._grid.halved.halved.halved
+        now, then = (window.rates[k] * self._per_unit for k in (NOW, place))
+        d, rays = cv2.blur(small.resample(self.guess), (3, 3)), small.rays.copy()
+        ideal = Projection(rays, E, d).h
+        rays[:2] -= displacement(window.optics, now, rays, d)
+        at = Projection(rays, E, d)
+        flow = at.h + displacement(window.optics, then, np.clip(at.h, -2, 2), d * at.zoom) - ideal
+        offsets = np.empty((2, *self._grid.shape), np.float32)
+        for axis, plane in zip((flow * self._grid.focal).astype(np.float32), offsets):
+            cv2.resize(axis, plane.shape[::-1], plane)
+        return offsets
