@@ -19,7 +19,7 @@ SIGMA = 0.03  # as a share: roads are not planes, and vehicles pitch
 NEARER = 1.5  # by this factor, a plane on another side is as likely to be the ground
 TURNED = 0.3  # radians of turning that show the vertical
 RAISED = 0.09  # the share of its surroundings that lie beneath a plane which is not the ground
-ALOFT = 0.02  # the same for all that lies deep beneath it
+ALOFT = 0.018  # the same for all that lies deep beneath it; in a queue, traffic on both sides gives 0.016
 CONFIRMED = 3  # planes that had no rival, after which none is looked for
 
 NO_GROUND = "no textured ground is in view"
@@ -39,10 +39,12 @@ class Finding:
     turned: float  # so many radians from the last
     underfoot: float | None = None  # the camera's height, if a map has shown the ground right beneath it
 
-    @property
-    def aloft(self) -> bool:
-        """As on a bridge or a wide table. Such a plane may confirm metres, but not give the first."""
-        return bool(self.ground and self.ground.deep > ALOFT)
+    def aloft(self, before: bool) -> bool:
+        """As on a bridge or a wide table. Such a plane may confirm metres, but not give the first.
+
+        If it was so `before`, a map that happens to show a little less of the depths does not clear it.
+        """
+        return bool(self.ground and self.ground.deep > ALOFT / (2 if before else 1))
 
     def measurement(self, camera_height: float) -> Measurement | None:
         if not (self.ground and camera_height):

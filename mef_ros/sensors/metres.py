@@ -24,7 +24,7 @@ class Metres:
         self._scale = Scale(metres)
         self._scales: WeakKeyDictionary[Segment, Scale] = WeakKeyDictionary()  # each segment has its own unit
         self._guessed: WeakKeyDictionary[Segment, bool] = WeakKeyDictionary()
-        self._started = self._anew = False
+        self._started = self._anew = self._aloft = False
         self._doubt: str | None = None  # of the ground
         self.warnings: list[str] = []
 
@@ -57,8 +57,8 @@ class Metres:
             self._scale.predict(finding.turned, settings.carry_anchors)
         if not (measurement := finding.measurement(settings.camera_height)):
             return
-        scale = self._scale
-        if finding.aloft and (scale.source == "none" or not scale.settled):
+        scale, self._aloft = self._scale, finding.aloft(self._aloft)
+        if self._aloft and (scale.source == "none" or not scale.settled):
             self._doubt = self._doubt or NOT_LOWEST
         refuted = self._doubt == MIRROR or (self._doubt == NOT_LOWEST and not scale.settled)
         if refuted and 1 / SAME < measurement.metres / scale.metres < SAME:

@@ -97,8 +97,9 @@ def test_a_table_is_not_the_floor(table):
     assert_true_where_metric(run(sequence, Settings(camera_height=1.2)))
 
 
-def test_nor_is_a_table_that_leaves_the_floor_only_the_edges_of_the_view():
-    sequence = hall(30, Camera.from_fov(320, 240, 55), mounting=mounted(0.9, pitch=10), table=(-1, 9))
+@pytest.mark.parametrize("fov", [53, 55])
+def test_nor_is_a_table_that_leaves_the_floor_only_the_edges_of_the_view(fov):
+    sequence = hall(30, Camera.from_fov(320, 240, fov), mounting=mounted(0.9, pitch=10), table=(-1, 9))
     estimates = run(sequence, Settings(camera_height=0.9), mounting=sequence.mounting).estimates
     assert not any(estimate.metric for estimate in estimates[5:])  # the floor shows in the fifth frame's map
     assert "may be a table" in estimates[-1].warnings[-1]
