@@ -14,7 +14,7 @@ DIRECTIONS = 80
 SEEDS = 3
 NEIGHBOURS = np.indices((3, 3)).reshape(2, -1).T - 1
 MOST_POINTS = 250
-DRAWS = 200  # all but sure to find a plane that holds two fifths of the points
+DRAWS = 1000  # fewer find a worse plane while the camera mostly turns
 
 
 def fit_rotation(observation: Observation, rounds: int = 8) -> tuple[np.ndarray, np.ndarray]:
