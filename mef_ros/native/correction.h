@@ -32,7 +32,8 @@ static inline float foreseen(const Model *m, float x, float y, float yx, float y
     const float d = between(prior, m->least_d, m->most_d), slope = 4 * d * (1 - d);
     const Projection a = project(m, x, y, d);
     const float gain = p * slope * slope * weight;
-    const float step = gain * (a.ax * (yx - a.hx) + a.ay * (yy - a.hy)) / (1 + gain * (a.ax * a.ax + a.ay * a.ay));
+    const float step =
+        gain * (a.ax * (yx - a.hx) + a.ay * (yy - a.hy)) / (1 + gain * (a.ax * a.ax + a.ay * a.ay));
     return between(d + step, m->least_d, m->most_d);
 }
 
@@ -45,7 +46,8 @@ static inline float robustness(const Model *m, Projection b, float yx, float yy,
 /* `weight` includes the robustness. */
 static inline Corrected corrected(const Model *m, Projection b, float d, float yx, float yy, float weight,
                                   float prior, float p) {
-    const float slope = 4 * d * (1 - d), Q = weight * slope, step = logarithm(d * (1 - prior) / ((1 - d) * prior)) / 4;
+    const float slope = 4 * d * (1 - d), Q = weight * slope,
+                step = logarithm(d * (1 - prior) / ((1 - d) * prior)) / 4;
     const float G = -Q * (b.ax * (yx - b.hx) + b.ay * (yy - b.hy)),
                 kept = 1 / (1 + p * Q * slope * (b.ax * b.ax + b.ay * b.ay));
     const float moved = d * exponential(-4 * between((step + p * G) * kept, -m->max_step, m->max_step));

@@ -74,7 +74,8 @@ KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, 
         for (int first = 0; first < width; first += RUN) {
             const int size = MIN(RUN, width - first), start = v * width + first;
             const float y = (v - c.cy) / c.fy, per_pixel = 1 / c.fx;
-            float x[RUN], vouched[RUN], near[RUN], hx[RUN], hy[RUN], weights[RUN], widened[RUN], conflict[RUN];
+            float x[RUN], vouched[RUN], near[RUN], hx[RUN], hy[RUN], weights[RUN], widened[RUN],
+                conflict[RUN];
             for (int i = 0; i < size; i++)
                 x[i] = (first + i - c.cx) * per_pixel, vouched[i] = trust[start + i] * usable[start + i];
             for (int i = 0, at = start; i < size; i++, at++) {
@@ -98,7 +99,8 @@ KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, 
                 weights[i] *= robustness(&m, project(&m, x[i], y, near[i]), hx[i], hy[i], weights[i]);
             for (int i = 0, at = start; i < size; i++, at++) {
                 const Projection b = project(&m, x[i], y, near[i]);
-                const Corrected r = corrected(&m, b, near[i], hx[i], hy[i], weights[i], old_d[at], widened[i]);
+                const Corrected r =
+                    corrected(&m, b, near[i], hx[i], hy[i], weights[i], old_d[at], widened[i]);
                 d[at] = r.d, p[at] = MIN(widened[i] * r.kept + conflict[i] + left[at], c.unknown);
             }
         }

@@ -123,7 +123,8 @@ static inline void costs_of(int L, int block, int width, int height, const uint8
             const uint8_t *s = sums + u * block * L;
 #pragma GCC ivdep
             for (int k = 0; k < L; k++)
-                out[u * L + k] = (uint8_t)(window(block, s[k - L], s[k], s[k + L], s[k + block * L]) + 2) >> 2;
+                out[u * L + k] =
+                    (uint8_t)(window(block, s[k - L], s[k], s[k + L], s[k + block * L]) + 2) >> 2;
         }
         const uint8_t *favoured = leanings + first, *expected = favoured + columns * rows;
         lean(L, columns, favoured, price, out);
