@@ -20,15 +20,13 @@ LEAK = 1e-3
 # Standard deviations, as shares.
 KNOWN = 0.07  # at which a pixel has half its say,
 USABLE = 0.14  # up to which it is left alone,
-KEPT = 0.13  # and at which about it keeps half of its own value
+KEPT = 0.13  # and beyond that, added in fourth powers, at which it keeps half of its own value
 MATCHED = 0.03  # that a pixel counts for where the images agree, though they may not tell its disparity,
 GROUNDED = 0.08  # and where it lies on the ground, which a fill would flatten
 ON_GROUND = 0.1  # as a share
 
 
-def filled(
-    pixels: Disparities, match: Match, frame: Frame, grid: Grid, ground: Ground | None = None
-) -> Disparities:
+def filled(pixels: Disparities, match: Match, frame: Frame, grid: Grid, ground: Ground | None) -> Disparities:
     """Only d changes, so a guess stays one."""
     d, half = pixels.d, grid.halved
     vagueness = np.square(np.minimum(16 * pixels.p, grid.resample(1 / _vouched(d, match, half, ground))))

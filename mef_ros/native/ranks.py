@@ -7,7 +7,10 @@ from mef_ros.native.library import call
 
 
 def soft_ranks(grey: np.ndarray, radius: int, limit: int) -> np.ndarray:
-    """From −1 for the darkest to 1 for the brightest. A difference counts fully from `limit` on."""
+    """From −1 for the darkest to 1 for the brightest. A difference counts fully from `limit` on.
+
+    limit · (2 · radius + 1) must be below 128.
+    """
     padded = cv2.copyMakeBorder(
         grey, radius, radius + 1 + 32 // grey.shape[1], radius, radius, cv2.BORDER_REFLECT_101
     )

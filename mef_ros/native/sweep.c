@@ -91,8 +91,8 @@ static inline void remember(int L, int width, const uint8_t *restrict expected,
     }
 }
 
-/* The three weights of a window over a block: its two ends, and half of what lies beside them on either side.
- * For a single pixel, that is a window of three. */
+/* Three times the mean about a block, along one axis. A single pixel's two neighbours count fully, and those
+ * of a pair half. */
 static inline uint8_t window(int block, uint8_t before, uint8_t first, uint8_t last, uint8_t after) {
     return block == 1 ? before + first + after : ((before + after + 1) >> 1) + first + last;
 }

@@ -76,20 +76,13 @@ class Sweeper:
         """Three planes: each block's best label along four paths, its lead over the next best, its cost."""
         jumps = (prices.step + prices.jump / (1 + np.arange(256) / prices.edge)).astype(np.uint8)
         out, height = np.empty((3, *grey.shape), np.float32), len(grey)
+        sizes = self.labels, *self._blocks[::-1]
 
         def paths(which: int, choosing: bool) -> None:
             middle = (height + which) // 2  # where the two directions meet
             rows = (middle, height) if choosing else (0, middle)
             inputs = 1 - 2 * which, *rows, choosing, grey, self.costs, prices.step, jumps
-            call(
-                "sweep_paths",
-                self.labels,
-                *self._blocks[::-1],
-                *inputs,
-                self._scratch[which],
-                self._means,
-                out,
-            )
+            call("sweep_paths", *sizes, *inputs, self._scratch[which], self._means, out)
 
         for choosing in False, True:
             self._cores.both(partial(paths, 0, choosing), partial(paths, 1, choosing))
