@@ -19,7 +19,7 @@ from mef_ros.filter.observation import MIN_DEPTH_RATIO
 from mef_ros.native.library import call, call_briefly, doubles, indices
 
 # As in window.h. A frame's tangent is its pose, and a turn during its readout.
-VIEWS, FRAME, OPTICS, WIDE = 12, 9, 5, 16
+VIEWS, FRAME, OPTICS, WIDE, PADDED = 12, 9, 5, 16, 12
 NOW = 0  # the newest frame's place among the frames, and among an anchor's views
 UNSEEN = -1
 
@@ -134,14 +134,14 @@ def correct(
     """
     window = start.copy()
     for done in range(max(iterations, 1)):
-        H, descent, coupling = _linearise(window, prior.frames, phi)
+        H, descent, couplings = _linearise(window, prior.frames, phi)
         Z = prior.Z + H
         if not iterations:
             break
         step = _solved(Z, descent - prior.Z @ prior.offset(window))
         window.move(prior.frames, step)
         window.optics[:] += step[-OPTICS:]
-        move_anchors(window, coupling @ np.append(-step, 1))
+        move_anchors(window, _pulls_after(step, couplings, len(window.anchors)))
         if step @ Z @ step < (converged if done else at_once):
             break
     offset = prior.offset(window)
@@ -206,23 +206,19 @@ def _linearise(
     count, size = len(window.anchors), FRAME * len(free) + OPTICS
     blocks = np.full(len(window.poses), -1, np.int32)
     blocks[free] = np.arange(len(free))
-    sums = np.zeros((len(free) + 1, FRAME + OPTICS, WIDE))
-    coupling = np.empty((3 * count, size + 1))
+    parts, system = len(free) + 1, np.empty((size, size + 1))
+    sums = np.zeros((parts, FRAME + OPTICS, WIDE)), np.zeros((parts, parts, FRAME, PADDED))
+    couplings = np.empty((count * parts, 3 * PADDED + 1))
     state = count, window.anchors, window.poses, window.rates, blocks, len(free), _constants(window, phi)
-    call("linearise_window", *state, sums, coupling, np.zeros(1))
+    call("linearise_window", *state, *sums, couplings, system)
+    return system[:, :size], system[:, size], couplings
 
-    system, shared, sums = (
-        -(coupling.T @ coupling),
-        slice(size - OPTICS, None),
-        sums[..., : FRAME + OPTICS + 1],
-    )
-    for block, total in enumerate(sums[:-1]):
-        own = slice(FRAME * block, FRAME * (block + 1))
-        system[own, own] += total[:FRAME, :FRAME]
-        system[own, shared] += total[:FRAME, FRAME:]
-        system[size - OPTICS : size, own] += total[FRAME:, :FRAME]
-    system[size - OPTICS : size, shared] += sums[:, FRAME:, FRAME:].sum(0)
-    return system[:size, :size], system[:size, size], coupling
+
+def _pulls_after(step: np.ndarray, couplings: np.ndarray, count: int) -> np.ndarray:
+    """On each anchor, once the frames and the optics have taken this step."""
+    pulls = np.empty((count, 3))
+    call_briefly("pulls_after", count, couplings, len(step) // FRAME, step, pulls)
+    return pulls
 
 
 def _linearise_anchors(window: Window, phi: Charbonnier) -> tuple[np.ndarray, float]:

@@ -1,48 +1,57 @@
 /* The correction of the newest frame alone, against anchors that stand for all keyframes. */
 #include "window.h"
 
-/* [H, -G] of the newest frame alone, where L stands for all earlier views of an anchor. The misfit is that of
- * the innovation. `pulls` is where each anchor is linearised, as in move_anchors, and is improved. */
+#define FEW 32 /* anchors that take each step together, so that a processor overlaps their long chains */
+
+/* Q⁻¹ of the innovation, where L stands for all earlier views of the anchor. Sets the view's misfit.
+ * h is linearised at the anchor's `step`, which its `pulls` gave, as in move_anchors. They are improved. */
+static inline void innovate(Anchor *anchor, const double *step, Residual *restrict h, double *restrict pulls,
+                            double *restrict Q) {
+    const double *L = anchor->L;
+    const float *W = anchor->views->weight;
+    const double inverse[3] = {1 / L[0], 1 / L[2], 1 / L[5]}, floor = 1e-6 * (W[0] + W[2]) + 1e-9;
+    const double per_det = 1 / ((W[0] + floor) * (W[2] + floor) - (double)W[1] * W[1]);
+    double B[2][3], S[3] = {(W[2] + floor) * per_det, -W[1] * per_det, (W[0] + floor) * per_det};
+    for (int a = 0; a < 2; a++) {
+        const double *A = h->A[a];
+        h->J[a][LOCAL] = h->r[a] += A[0] * step[0] + A[1] * step[1] + A[2] * step[2];
+        B[a][0] = A[0] * inverse[0], B[a][1] = (A[1] - L[1] * B[a][0]) * inverse[1];
+        B[a][2] = (A[2] - L[3] * B[a][0] - L[4] * B[a][1]) * inverse[2];
+    }
+    for (int k = 0; k < 3; k++) S[0] += B[0][k] * B[0][k], S[1] += B[0][k] * B[1][k], S[2] += B[1][k] * B[1][k];
+    const double scale = 1 / (S[0] * S[2] - S[1] * S[1]);
+    Q[0] = S[2] * scale, Q[1] = -S[1] * scale, Q[2] = S[0] * scale;
+    const double u = Q[0] * h->r[0] + Q[1] * h->r[1], v = Q[1] * h->r[0] + Q[2] * h->r[1];
+    for (int k = 0; k < 3; k++) pulls[k] = B[0][k] * u + B[1][k] * v;
+    /* What would lie beyond infinity is left as a residual. */
+    const double beyond = MIN(pulls[2] * inverse[2] + anchor->x.d, 0);
+    const double x = h->A[0][2] * beyond, y = h->A[1][2] * beyond;
+    const double left = (W[0] * x * x + 2 * W[1] * x * y + W[2] * y * y) / 2;
+    anchor->views->misfit = MIN((u * h->r[0] + v * h->r[1] + left) / 2, BEHIND);
+}
+
+/* Adds [H, -G] of the newest frame alone to `sum`, if there is one. */
 static inline void linearise(int count, Anchor *anchors, const double *pose, const double *rate,
                              const Constants *c, double *pulls, double *sum) {
-    for (Anchor *anchor = anchors; anchor < anchors + count; anchor++, pulls += 3) {
-        View *view = anchor->views;
-        const double *L = anchor->L;
-        const float *W = view->weight;
-        double e[2][3], step[3], B[2][3], QJ[2][WIDE], energy = 0;
-        Point x = anchor->x;
-        Residual h;
-        across(x.ray, e);
-        move(&x, L, e, pulls, step);
-        view->misfit = BEHIND;
-        if (!project(&x, e, view, pose, rate, c, &h)) {
-            memset(pulls, 0, sizeof step);
-            continue;
-        }
-        const double inverse[3] = {1 / L[0], 1 / L[2], 1 / L[5]}, floor = 1e-6 * (W[0] + W[2]) + 1e-9;
-        const double per_det = 1 / ((W[0] + floor) * (W[2] + floor) - (double)W[1] * W[1]);
-        double S[3] = {(W[2] + floor) * per_det, -W[1] * per_det, (W[0] + floor) * per_det};
-        for (int a = 0; a < 2; a++) {
-            const double *A = h.A[a];
-            h.r[a] += A[0] * step[0] + A[1] * step[1] + A[2] * step[2];
-            h.J[a][LOCAL] = h.r[a];
-            B[a][0] = A[0] * inverse[0], B[a][1] = (A[1] - L[1] * B[a][0]) * inverse[1];
-            B[a][2] = (A[2] - L[3] * B[a][0] - L[4] * B[a][1]) * inverse[2];
-        }
-        for (int k = 0; k < 3; k++)
-            S[0] += B[0][k] * B[0][k], S[1] += B[0][k] * B[1][k], S[2] += B[1][k] * B[1][k];
-        const double scale = 1 / (S[0] * S[2] - S[1] * S[1]);
-        double Q[3] = {S[2] * scale, -S[1] * scale, S[0] * scale};
-        const double u = Q[0] * h.r[0] + Q[1] * h.r[1], v = Q[1] * h.r[0] + Q[2] * h.r[1];
-        for (int k = 0; k < 3; k++) pulls[k] = B[0][k] * u + B[1][k] * v;
-        /* What would lie beyond infinity is left as a residual. */
-        const double beyond = MIN(pulls[2] * inverse[2] + anchor->x.d, 0), ax = h.A[0][2] * beyond,
-                     ay = h.A[1][2] * beyond;
-        const double left = (W[0] * ax * ax + 2 * W[1] * ax * ay + W[2] * ay * ay) / 2;
-        view->misfit = MIN((u * h.r[0] + v * h.r[1] + left) / 2, BEHIND);
-        const double slope = charbonnier(view->misfit, c, &energy);
-        for (int k = 0; k < 3; k++) Q[k] *= slope;
-        accumulate(&h, Q, 0, FRAME, QJ, sum);
+    Point x[FEW];
+    Residual h[FEW];
+    double e[FEW][2][3], steps[FEW][3], Q[FEW][3], QJ[2][WIDE];
+    float misfits[FEW], slopes[FEW], energy;
+    int seen[FEW];
+    for (int n = 0; n < count; n++) {
+        x[n] = anchors[n].x, across(x[n].ray, e[n]);
+        move(x + n, anchors[n].L, e[n], pulls + 3 * n, steps[n]);
+    }
+    for (int n = 0; n < count; n++) seen[n] = project(x + n, e[n], anchors[n].views, pose, rate, c, 1, h + n);
+    for (int n = 0; n < count; n++) {
+        innovate(anchors + n, steps[n], h + n, pulls + 3 * n, Q[n]);
+        misfits[n] = anchors[n].views->misfit = seen[n] ? anchors[n].views->misfit : BEHIND;
+    }
+    if (!sum) return;
+    for (int n = 0; n < count; n++) slopes[n] = charbonnier(misfits[n], c, &energy);
+    for (int n = 0; n < count; n++) {
+        for (int k = 0; k < 3; k++) Q[n][k] *= slopes[n];
+        if (seen[n]) accumulate(h + n, Q[n], 0, FRAME, QJ, sum);
     }
 }
 
@@ -69,7 +78,8 @@ KERNEL void correct_newest(int count, Anchor *anchors, double *pose, double *rat
         Constants c = *constants;
         double sum[FRAME][WIDE] = {{0}}, Z[FRAME][FRAME], offset[FRAME], step[FRAME];
         c.nu *= pass < 0 || pass == steps ? 1 : widths[pass];
-        linearise(count, anchors, pose, rate, &c, pulls, sum[0]);
+        for (int n = 0; n < count; n += FEW)
+            linearise(MIN(count - n, FEW), anchors + n, pose, rate, &c, pulls + 3 * n, pass < 0 ? NULL : sum[0]);
         if (pass < 0) continue;
         pose_offsets(1, (ptrdiff_t[]){0}, FRAME, prior_pose, pose, offset);
         memcpy(offset + 6, rate + 6, 3 * sizeof(double));

@@ -1,45 +1,19 @@
 /* G and H of the window's energy, with the anchors eliminated. */
 #include "window.h"
 
-/* One anchor's share. Without `sums`, the frames are all held and `rows` has the one column of its pull. */
-static inline void linearise(Anchor *anchor, const double *poses, const double *rates, const int32_t *blocks,
-                             int free, const Constants *c, double *sums, int columns, double *restrict rows,
-                             double *energy) {
-    double e[2][3], V[3][3] = {{1e-2, 0, 0}, {0, 1e-2, 0}, {0, 0, 1 / anchor->prior_p}};
-    const double pull = (anchor->prior_d - anchor->x.d) / anchor->prior_p;
-    across(anchor->x.ray, e);
-    memset(rows, 0, 3 * columns * sizeof(double));
-    rows[3 * columns - 1] = pull, *energy += pull * pull * anchor->prior_p / 2;
-    for (View *view = anchor->views; view < anchor->views + VIEWS; view++) {
-        if (view->frame < 0) continue;
-        Residual h;
-        const int seen =
-            project(&anchor->x, e, view, poses + 16 * view->frame, rates + FRAME * view->frame, c, &h);
-        const float *W = view->weight, x = seen ? h.r[0] : 0, y = seen ? h.r[1] : 0;
-        view->misfit = seen ? MIN((W[0] * x * x + 2 * W[1] * x * y + W[2] * y * y) / 2, BEHIND) : BEHIND;
-        const double slope = charbonnier(view->misfit, c, energy),
-                     Q[3] = {slope * W[0], slope * W[1], slope * W[2]};
-        if (!seen) continue;
-        const int block = sums ? blocks[view->frame] : -1;
-        double QJ[2][WIDE];
-        if (sums && block < 0) accumulate(&h, Q, FRAME, LOCAL, QJ, sums + free * LOCAL * WIDE);
-        if (block >= 0) accumulate(&h, Q, 0, LOCAL, QJ, sums + block * LOCAL * WIDE);
-        for (int i = 0; i < 3; i++) {
-            double *row = rows + i * columns;
-            const double a = h.A[0][i], b = h.A[1][i], u = a * Q[0] + b * Q[1], v = a * Q[1] + b * Q[2];
-            for (int k = 0; k <= i; k++) V[i][k] += u * h.A[0][k] + v * h.A[1][k];
-            row[columns - 1] += u * h.r[0] + v * h.r[1];
-            for (int k = 0; sums && k < OPTICS; k++)
-                row[FRAME * free + k] += a * QJ[0][FRAME + k] + b * QJ[1][FRAME + k];
-            for (int k = 0; block >= 0 && k < FRAME; k++)
-                row[FRAME * block + k] += a * QJ[0][k] + b * QJ[1][k];
-        }
-    }
-    double *L = anchor->L;
-    L[0] = sqrt(V[0][0]), L[1] = V[1][0] / L[0], L[2] = sqrt(MAX(V[1][1] - L[1] * L[1], 1e-2));
-    L[3] = V[2][0] / L[0], L[4] = (V[2][1] - L[3] * L[1]) / L[2];
-    L[5] = sqrt(MAX(V[2][2] - L[3] * L[3] - L[4] * L[4], 1 / anchor->prior_p));
-    anchor->p = 1 / (L[5] * L[5]);
+#define FEW 8 /* anchors that are worked on together */
+
+/* An anchor's three rows of L⁻¹·[H_am, -G_a] are mostly zero, so only these blocks are kept: one for each
+ * free frame that shows it, and last the one of the optics and -G. */
+typedef struct {
+    double rows[3][PADDED];
+    ptrdiff_t block;
+} Coupling;
+
+typedef double Square[FRAME][PADDED];
+
+/* In place, L⁻¹ times three rows. */
+static inline void whiten(const double *L, int columns, double *restrict rows) {
     const double a = 1 / L[0], b = 1 / L[2], d = 1 / L[5], ba = L[1], da = L[3], db = L[4];
     double *restrict first = rows, *restrict second = first + columns, *restrict third = second + columns;
     for (int k = 0; k < columns; k++) {
@@ -48,22 +22,172 @@ static inline void linearise(Anchor *anchor, const double *poses, const double *
     }
 }
 
-/* `blocks` says for each frame which of the `free` ones it is, or -1. Each anchor gets three rows of
- * `coupling`, L⁻¹·[H_am, -G_a]. `sums` has [H, -G] for each free frame and the optics, and last for the
- * optics in all others. */
+/* The views of a few anchors. Each step is a long chain, and a processor overlaps those of one short loop. */
+typedef struct {
+    int ends[FEW]; /* of each anchor's views */
+    View *views[FEW * VIEWS];
+    Residual h[FEW * VIEWS];
+    float slopes[FEW * VIEWS]; /* φ′ */
+} Batch;
+
+/* Sets the views' misfits, and returns their energy. With `frames`, h gets its derivatives by those too. */
+static inline double observe(int count, Anchor *anchors, const double *poses, const double *rates,
+                             const Constants *c, int frames, Batch *restrict batch) {
+    int total = 0, owners[FEW * VIEWS];
+    double e[FEW][2][3], energy = 0;
+    float misfits[FEW * VIEWS], energies[FEW * VIEWS];
+    for (int n = 0; n < count; batch->ends[n++] = total) {
+        across(anchors[n].x.ray, e[n]);
+        for (View *view = anchors[n].views; view < anchors[n].views + VIEWS; view++)
+            batch->views[total] = view, owners[total] = n, total += view->frame >= 0;
+    }
+    for (int i = 0; i < total; i++) {
+        View *view = batch->views[i];
+        Residual *h = batch->h + i;
+        const double *pose = poses + 16 * view->frame, *rate = rates + FRAME * view->frame;
+        const int seen = project(&anchors[owners[i]].x, e[owners[i]], view, pose, rate, c, frames, h);
+        const float *W = view->weight, x = h->r[0], y = h->r[1];
+        view->misfit = seen ? MIN((W[0] * x * x + 2 * W[1] * x * y + W[2] * y * y) / 2, BEHIND) : BEHIND;
+        misfits[i] = view->misfit;
+    }
+    for (int i = 0; i < total; i++) batch->slopes[i] = charbonnier(misfits[i], c, energies + i);
+    for (int i = 0; i < total; i++) energy += energies[i];
+    return energy;
+}
+
+/* Each anchor's L and p, and its three `pulls`, -L⁻¹·G_a. Returns the energy of their priors. */
+static inline double own_blocks(int count, Anchor *anchors, const Batch *restrict batch, double *pulls) {
+    double blocks[FEW][3][3], energy = 0;
+    for (int n = 0, i = 0; n < count; n++) {
+        const double off = anchors[n].prior_d - anchors[n].x.d, Z = 1 / anchors[n].prior_p;
+        double V[3][3] = {{1e-2, 0, 0}, {0, 1e-2, 0}, {0, 0, Z}}, pull[3] = {0, 0, Z * off};
+        for (; i < batch->ends[n]; i++) {
+            const Residual *h = batch->h + i;
+            const float *W = batch->views[i]->weight;
+            const double slope = batch->slopes[i], Q[3] = {slope * W[0], slope * W[1], slope * W[2]};
+            for (int j = 0; j < 3; j++) {
+                const double a = h->A[0][j], b = h->A[1][j], u = a * Q[0] + b * Q[1], v = a * Q[1] + b * Q[2];
+                for (int k = 0; k <= j; k++) V[j][k] += u * h->A[0][k] + v * h->A[1][k];
+                pull[j] += u * h->r[0] + v * h->r[1];
+            }
+        }
+        memcpy(blocks[n], V, sizeof V), memcpy(pulls + 3 * n, pull, sizeof pull), energy += Z * off * off / 2;
+    }
+    for (int n = 0; n < count; n++) {
+        double *L = anchors[n].L, (*V)[3] = blocks[n];
+        L[0] = sqrt(V[0][0]), L[1] = V[1][0] / L[0], L[2] = sqrt(MAX(V[1][1] - L[1] * L[1], 1e-2));
+        L[3] = V[2][0] / L[0], L[4] = (V[2][1] - L[3] * L[1]) / L[2];
+        L[5] = sqrt(MAX(V[2][2] - L[3] * L[3] - L[4] * L[4], 1 / anchors[n].prior_p));
+    }
+    for (int n = 0; n < count; n++) {
+        anchors[n].p = 1 / (anchors[n].L[5] * anchors[n].L[5]);
+        whiten(anchors[n].L, 1, pulls + 3 * n);
+    }
+    return energy;
+}
+
+/* Adds the views of the batch's anchor n to `sums`. Writes its couplings, and returns their end. */
+static inline Coupling *couple(const Batch *restrict batch, int n, const double *L, const double *pull,
+                               const int32_t *blocks, int free, double *sums, Coupling *restrict out) {
+    double all[3][WIDE] = {{0}};
+    for (int i = n ? batch->ends[n - 1] : 0; i < batch->ends[n]; i++) {
+        const Residual *h = batch->h + i;
+        const float *W = batch->views[i]->weight;
+        const int block = blocks[batch->views[i]->frame];
+        const double slope = batch->slopes[i], Q[3] = {slope * W[0], slope * W[1], slope * W[2]};
+        double QJ[2][WIDE], rows[3][WIDE];
+        if (block < 0) accumulate(h, Q, FRAME, LOCAL, QJ, sums + free * LOCAL * WIDE);
+        if (block >= 0) accumulate(h, Q, 0, LOCAL, QJ, sums + block * LOCAL * WIDE);
+        for (int j = 0; j < 3; j++) {
+#pragma GCC unroll 1
+            for (int k = 0; k < WIDE; k++)
+                rows[j][k] = h->A[0][j] * QJ[0][k] + h->A[1][j] * QJ[1][k], all[j][k] += rows[j][k];
+            memcpy(out->rows[j], rows[j], sizeof out->rows[j]);
+        }
+        if (block >= 0) whiten(L, PADDED, out->rows[0]), out++->block = block;
+    }
+    whiten(L, WIDE, all[0]);
+    *out = (Coupling){.block = free};
+    for (int j = 0; j < 3; j++)
+        memcpy(out->rows[j], all[j] + FRAME, OPTICS * sizeof(double)), out->rows[j][OPTICS] = pull[j];
+    return out + 1;
+}
+
+/* Adds the first `rows` of aᵀ·b. */
+static inline void add_product(int rows, const Coupling *restrict a, const Coupling *restrict b,
+                               double *restrict sum) {
+    for (int i = 0; i < rows; i++, sum += PADDED)
+        for (int k = 0; k < PADDED; k++)
+            sum[k] += a->rows[0][i] * b->rows[0][k] + a->rows[1][i] * b->rows[1][k] + a->rows[2][i] * b->rows[2][k];
+}
+
+/* The Schur complement [H, -G]. Of two different couplings, `products` has only one order. */
+static inline void assemble(int free, const double *sums, const Square *products, double *system) {
+    const int shared = FRAME * free, size = shared + OPTICS;
+    for (int i = 0; i < size; i++)
+        for (int k = 0; k <= size; k++) {
+            const int a = i / FRAME, b = k / FRAME;
+            system[i * (size + 1) + k] = -products[a * (free + 1) + b][i % FRAME][k % FRAME] -
+                                         (a == b ? 0 : products[b * (free + 1) + a][k % FRAME][i % FRAME]);
+        }
+    for (int block = 0; block <= free; block++, sums += LOCAL * WIDE) {
+        const int first = block < free ? 0 : FRAME;
+        for (int i = first; i < LOCAL; i++)
+            for (int k = first; k <= LOCAL; k++) {
+                const int row = i < FRAME ? FRAME * block + i : shared + i - FRAME;
+                const int column = k < FRAME ? FRAME * block + k : shared + k - FRAME;
+                system[row * (size + 1) + column] += sums[i * WIDE + k];
+            }
+    }
+}
+
+/* `blocks` says for each frame which of the `free` ones it is, or -1; no frame shows an anchor twice.
+ * `sums` and `products` are zeros to work in: a block for each free frame and one more, and one for each
+ * pair of those. */
 KERNEL void linearise_window(int count, Anchor *anchors, const double *poses, const double *rates,
                              const int32_t *blocks, int free, const Constants *c, double *sums,
-                             double *restrict coupling, double *energy) {
-    const int columns = FRAME * free + OPTICS + 1;
-    for (int i = 0; sums && i < count; i++, coupling += 3 * columns)
-        linearise(anchors + i, poses, rates, blocks, free, c, sums, columns, coupling, energy);
+                             Square *products, Coupling *couplings, double *system) {
+    for (; count > 0; count -= FEW, anchors += FEW) {
+        Batch batch;
+        double pulls[3 * FEW];
+        observe(MIN(count, FEW), anchors, poses, rates, c, 1, &batch);
+        own_blocks(MIN(count, FEW), anchors, &batch, pulls);
+        for (int n = 0; n < MIN(count, FEW); n++) {
+            Coupling *end = couple(&batch, n, anchors[n].L, pulls + 3 * n, blocks, free, sums, couplings);
+            for (const Coupling *first = couplings; couplings < end; couplings++)
+                for (const Coupling *other = first; other <= couplings; other++) {
+                    double *sum = products[couplings->block * (free + 1) + other->block][0];
+                    add_product(couplings->block == free ? OPTICS + 1 : FRAME, couplings, other, sum);
+                }
+        }
+    }
+    assemble(free, sums, products, system);
 }
 
 /* The same for the anchors alone: each gets its three `pulls`, -L⁻¹·G_a. */
 KERNEL void linearise_anchors(int count, Anchor *anchors, const double *poses, const double *rates,
                               const Constants *c, double *restrict pulls, double *energy) {
-    for (int i = 0; i < count; i++)
-        linearise(anchors + i, poses, rates, NULL, 0, c, NULL, 1, pulls + 3 * i, energy);
+    for (; count > 0; count -= FEW, anchors += FEW, pulls += 3 * FEW) {
+        Batch batch;
+        *energy += observe(MIN(count, FEW), anchors, poses, rates, c, 0, &batch);
+        *energy += own_blocks(MIN(count, FEW), anchors, &batch, pulls);
+    }
+}
+
+/* Their pulls once the frames and the optics have taken this step. */
+void pulls_after(int count, const Coupling *couplings, int free, const double *step, double *pulls) {
+    for (int n = 0; n < count; n++, pulls += 3) {
+        pulls[0] = pulls[1] = pulls[2] = 0;
+        for (int last = 0; !last; couplings++) {
+            last = couplings->block == free;
+            for (int i = 0; i < 3; i++) {
+                const double *row = couplings->rows[i], *own = step + FRAME * couplings->block;
+                double pull = last ? row[OPTICS] : 0;
+                for (int k = 0; k < (last ? OPTICS : FRAME); k++) pull -= row[k] * own[k];
+                pulls[i] += pull;
+            }
+        }
+    }
 }
 
 /* The back-substitution: each anchor moves by L⁻ᵀ times its three entries of `pulls`. */

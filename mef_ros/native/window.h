@@ -6,6 +6,7 @@
 #define FRAME 9  /* a pose, and a turn during its readout */
 #define LOCAL (FRAME + OPTICS)
 #define WIDE 16     /* a row of [J, r], filled up to whole vectors */
+#define PADDED 12   /* and a frame's entries */
 #define BEHIND 1e6f /* the misfit of a point behind the camera */
 
 typedef struct {
@@ -52,8 +53,9 @@ static inline void move(Point *x, const double *L, double e[2][3], const double 
     x->d += step[2];
 }
 
+/* Returns whether the point lies ahead; if not, all is zero. J is only given for `frames`. */
 static inline int project(const Point *point, double e[2][3], const View *view, const double *T,
-                          const double *rate, const Constants *c, Residual *out) {
+                          const double *rate, const Constants *c, int frames, Residual *restrict out) {
     double q[3] = {0}, by[3][3] = {{0}};
     for (int k = 0; k < 3; k++)
         for (int i = 0; i < 3; i++) {
@@ -61,13 +63,13 @@ static inline int project(const Point *point, double e[2][3], const View *view, 
             q[i] += R * (point->ray[k] + point->d * w);
             by[0][i] += R * e[0][k], by[1][i] += R * e[1][k], by[2][i] += R * w;
         }
-    if (!(q[2] > c->least_ratio)) return 0;
+    if (!(q[2] > c->least_ratio)) return *out = (Residual){0}, 0;
     const double zoom = 1 / q[2], x = q[0] * zoom, y = q[1] * zoom, d = point->d * zoom, h[2] = {x, y};
     const double flow[2][6] = {{-d, 0, d * x, x * y, -1 - x * x, y}, {0, -d, d * y, 1 + y * y, -x * y, -x}};
     const double u = view->y[0], v = view->y[1], rr = u * u + v * v, *k = c->optics;
     const double size = 1 + k[1] + rr * (k[2] + rr * (k[3] + rr * k[4]));
     for (int a = 0; a < 2; a++) {
-        double velocity = 0, *J = out->J[a], *by_optics = J + FRAME;
+        double unused[WIDE], velocity = 0, *J = frames ? out->J[a] : unused, *by_optics = J + FRAME;
         for (int i = 0; i < 6; i++) velocity += flow[a][i] * rate[i], J[i] = size * flow[a][i];
         by_optics[0] = v * velocity, by_optics[1] = h[a];
         for (int i = 2; i < OPTICS; i++) by_optics[i] = rr * by_optics[i - 1];
@@ -81,11 +83,11 @@ static inline int project(const Point *point, double e[2][3], const View *view, 
     return 1;
 }
 
-/* Adds φ to the energy, and returns φ′. */
-static inline double charbonnier(float misfit, const Constants *c, double *energy) {
+/* Gives φ, and returns φ′. */
+static inline float charbonnier(float misfit, const Constants *c, float *energy) {
     const float base = 1 + MAX(misfit, 0) / (float)c->nu,
                 power = exponential((float)c->beta * logarithm(base));
-    *energy += c->nu / c->beta * (power - 1);
+    *energy = (float)(c->nu / c->beta) * (power - 1);
     return power / base;
 }
 
