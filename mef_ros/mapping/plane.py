@@ -10,6 +10,7 @@ from mef_ros.filter import disparity_group as group
 from mef_ros.filter.belief import Belief
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.small import cross, median
+from mef_ros.native import fits
 
 SAMPLES = 4000
 RIM = 4  # pixels: there the search's windows lie to one side, and so flatten a slope
@@ -17,6 +18,7 @@ FARTHEST = 11.0  # camera heights ahead, and
 WIDEST = 1.3  # to either side: the lane that the vehicle is about to drive on
 ROUGHNESS = 0.02  # of the ground, as a share of the height
 INDEPENDENT = 30  # measurements that all its pixels are worth
+SLACKS = 4.5, 3, 1.5, 1.5, 1.5  # of the tolerance, in each round of the fit
 PITCH_SIGMA = 0.004  # radians between the direction of travel and the ground
 ROLL_SIGMA = 0.05
 BIAS = 0.4  # pixels of error that all its matches may share
@@ -129,14 +131,7 @@ def _fit(
     side = cross(down, travel)
     n = down * _lowest_level(d / (down @ rays))
     tilt = np.outer(travel, travel) / PITCH_SIGMA**2 + np.outer(side, side) / ROLL_SIGMA**2 + 1e-6 * np.eye(3)
-    for slack in (4.5, 3, 1.5, 1.5, 1.5):
-        J = rays / np.maximum(n @ rays, 1e-4)
-        ratio = d * J[2]
-        weight = INDEPENDENT / len(d) / (tolerance * (1 + ((ratio - 1) / (slack * tolerance)) ** 2)) ** 2
-        weighted = J * weight
-        Z = weighted @ J.T + tilt / (n @ n)
-        n = np.linalg.solve(Z, weighted @ ratio)
-    return n, float(np.sqrt(n @ np.linalg.solve(Z, n)) / (n @ n))
+    return fits.plane(np.array([*rays[:2], d, tolerance]), n, tilt, SLACKS, INDEPENDENT)
 
 
 def _unit(vector: np.ndarray) -> np.ndarray:

@@ -81,3 +81,55 @@ KERNEL void set_views(int count, Anchor *anchors, int slot, int frame, const dou
         for (int k = 0; k < 3; k++) view->weight[k] = W[k];
     }
 }
+
+/* Puts each anchor on the ray of its oldest view, at the disparity `d` in that camera. `serials` are the
+ * frames' numbers, and 0 for one that is no keyframe. The views' rates are left out of the optics. */
+void put_on_first_rays(int count, Anchor *anchors, const int64_t *serials, const double *poses,
+                       const double *optics, const double *d) {
+    for (Anchor *anchor = anchors; anchor < anchors + count; anchor++, d++) {
+        const View *first = anchor->views;
+        int64_t oldest = INT64_MAX;
+        for (const View *view = anchor->views; view < anchor->views + VIEWS; view++)
+            if (view->frame >= 0 && serials[view->frame] && serials[view->frame] < oldest)
+                oldest = serials[view->frame], first = view;
+        const double *T = poses + 16 * MAX(first->frame, 0), u = first->y[0], v = first->y[1], rr = u * u + v * v;
+        const double size = 1 - optics[1] - rr * (optics[2] + rr * (optics[3] + rr * optics[4]));
+        const double per_length = 1 / sqrt(size * size * rr + 1);
+        for (int k = 0; k < 3; k++, T += 4)
+            anchor->x.origin[k] = T[3], anchor->x.ray[k] = (size * (T[0] * u + T[1] * v) + T[2]) * per_length;
+        anchor->x.d = anchor->prior_d = *d * per_length;
+    }
+}
+
+/* Keeps each anchor's newest view as one from the keyframe at `place`: in a free slot, or else in that of its
+ * oldest view but for the `first` few. `flow` is how far it lies from the last that was kept. */
+void keep_views(int count, const ptrdiff_t *ids, Anchor *anchors, const int64_t *serials, int place, int first,
+                double *flow) {
+    for (int n = 0; n < count; n++) {
+        View *views = anchors[ids[n]].views;
+        int64_t ages[VIEWS];
+        int oldest = 1, newest = 1;
+        for (int k = 1; k < VIEWS; k++) {
+            ages[k] = views[k].frame < 0 ? 0 : serials[views[k].frame];
+            oldest = ages[k] < ages[oldest] ? k : oldest, newest = ages[k] >= ages[newest] ? k : newest;
+        }
+        flow[n] = hypotf(views->y[0] - views[newest].y[0], views->y[1] - views[newest].y[1]);
+        for (int spared = 0; ages[oldest] && spared < first; spared++) {
+            ages[oldest] = INT64_MAX;
+            for (int k = 1; k < VIEWS; k++) oldest = ages[k] < ages[oldest] ? k : oldest;
+        }
+        views[oldest] = views[0], views[oldest].frame = place;
+    }
+}
+
+/* Drops the views whose misfit is beyond the `limit`, and counts each anchor's: all, and those dropped. */
+void drop_views(int count, const ptrdiff_t *ids, Anchor *anchors, float limit, int32_t *all, int32_t *dropped) {
+    for (int n = 0; n < count; n++) {
+        int seen = 0, outliers = 0;
+        for (View *view = anchors[ids[n]].views; view < anchors[ids[n]].views + VIEWS; view++) {
+            seen += view->frame >= 0;
+            if ((view->frame >= 0) & (view->misfit > limit)) view->frame = -1, outliers++;
+        }
+        all[n] = seen, dropped[n] = outliers;
+    }
+}

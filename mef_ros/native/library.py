@@ -3,12 +3,13 @@
 import ctypes
 import functools
 import importlib.util
+from typing import Any
 
 import numpy as np
 
 from mef_ros.errors import InputError
 
-_Bytes = ctypes.c_char * 0  # an array, which goes as a pointer
+_pointer = (ctypes.c_char * 0).from_buffer  # three times as quick as an array's own `ctypes`
 
 
 @functools.cache
@@ -21,12 +22,12 @@ def require_kernels() -> ctypes.CDLL:
 
 def call(kernel: str, *arguments: np.ndarray | int | float) -> None:
     """Arrays go as pointers, so their types and sizes are the caller's to get right."""
-    getattr(require_kernels(), kernel)(*map(_to_c, arguments))
+    getattr(require_kernels(), kernel)(*_to_c(arguments))
 
 
 def call_briefly(kernel: str, *arguments: np.ndarray | int | float) -> None:
     """For one of microseconds. It keeps the lock, as getting that back from another thread takes longer."""
-    getattr(_holding_the_lock(), kernel)(*map(_to_c, arguments))
+    getattr(_holding_the_lock(), kernel)(*_to_c(arguments))
 
 
 @functools.cache
@@ -34,16 +35,22 @@ def _holding_the_lock() -> ctypes.PyDLL:
     return ctypes.PyDLL(require_kernels()._name)
 
 
-def _to_c(argument: np.ndarray | int | float) -> object:
-    if type(argument) is int:
-        return argument
+def _to_c(arguments: tuple[Any, ...]) -> list[object]:
+    """A frame passes hundreds, so the usual ones take no detour."""
+    try:
+        return [
+            each if type(each) is int else _pointer(each) if type(each) is np.ndarray and not each.dtype.names else _rare(each)
+            for each in arguments
+        ]
+    except TypeError:  # an array that may not be written to, or is not contiguous
+        return [_rare(each) for each in arguments]
+
+
+def _rare(argument: np.ndarray | int | float) -> object:
     if not isinstance(argument, np.ndarray):
         return ctypes.c_float(argument) if isinstance(argument, float) else int(argument)
-    flags = argument.flags
-    if not flags.c_contiguous:
+    if not argument.flags.c_contiguous:
         raise ValueError("a kernel needs contiguous arrays")
-    if flags.writeable and not argument.dtype.names:  # three times as quick as below
-        return _Bytes.from_buffer(argument)  # type: ignore[arg-type]
     return ctypes.c_void_p(argument.ctypes.data)
 
 

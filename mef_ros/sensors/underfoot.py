@@ -12,6 +12,7 @@ import numpy as np
 
 from mef_ros.filter.small import cross
 from mef_ros.mapping.plane import INDEPENDENT, LOOSEST, ROUGHNESS, Ground, Samples
+from mef_ros.native import fits
 
 MAPS, POINTS = 30, 250  # that are kept, and the most points of each
 # In camera heights:
@@ -28,7 +29,7 @@ class Underfoot:
     def __init__(self) -> None:
         self._pose = np.eye(4)  # of the newest reference
         self._places: deque[np.ndarray] = deque(maxlen=MAPS)  # of the camera, newest first
-        self._points: deque[np.ndarray] = deque(maxlen=MAPS)  # columns of x, y, z and a tolerance
+        self._points: deque[np.ndarray] = deque(maxlen=MAPS)  # rows of x, y, z and a tolerance
 
     def move(self, E: np.ndarray) -> None:
         """To a new reference, at E in the last."""
@@ -38,7 +39,8 @@ class Underfoot:
     def measure(self, ground: Ground, samples: Samples, unit: float) -> float | None:
         """Take in the reference's map. None if no map has shown a place that the camera has been above."""
         height, travel = ground.height * unit, samples.travel
-        side = cross(ground.n, travel) / np.linalg.norm(cross(ground.n, travel))
+        side = cross(ground.n, travel)
+        side /= np.linalg.norm(side)
         axes = np.array([side, cross(travel, side), travel]) / height
 
         points = samples.rays * (unit / samples.d)
@@ -46,25 +48,13 @@ class Underfoot:
         on = np.abs(ground.n @ points / unit - 1) < OFF_PLANE
         (kept,) = np.nonzero(on & (aside < BESIDE) & (ahead < NEAR) & (samples.sigma < LOOSEST))
         kept = kept[:: len(kept) // POINTS + 1]
-        R, w = self._pose[:3, :3], self._pose[:3, 3:]
+        R, w = self._pose[:3, :3], self._pose[:3, 3]
         tolerance = np.hypot(samples.sigma[kept], ROUGHNESS)
-        self._points.appendleft(np.vstack([R @ points[:, kept] + w, tolerance]))
+        self._points.appendleft(np.column_stack([points.take(kept, 1).T @ R.T + w, tolerance]))
 
-        known, axes = np.hstack(self._points), axes @ R.T
-        seen = axes @ known[:3]
+        known, axes = np.concatenate(self._points), axes @ R.T
         for place in self._places:  # a camera that looks back sees where it has been
-            x, y, z = seen - (axes @ place)[:, None]
-            under = (np.abs(x) < WHEELS) & (np.abs(z) < AXLES)
-            if min(np.count_nonzero(under & (z > 0)), np.count_nonzero(under & (z < 0))) >= FEWEST:
-                level = _level(x[under], y[under], z[under], known[3, under])
+            level = fits.level(known, axes, place, (WHEELS, AXLES), SLOPES, FEWEST, INDEPENDENT)
+            if level is not None:
                 return height * level if abs(level - 1) < OFF_PLANE else None
         return None
-
-
-def _level(x: np.ndarray, y: np.ndarray, z: np.ndarray, tolerance: np.ndarray) -> float:
-    """y at x = z = 0, on a robust plane."""
-    J, plane = np.array([np.ones(len(x)), x, z]), np.array([1.0, 0, 0])
-    for _ in range(4):
-        weight = INDEPENDENT / len(y) / (tolerance + (y - plane @ J) ** 2 / (2 * tolerance)) ** 2
-        plane = np.linalg.solve(J * weight @ J.T + np.diag([0, *np.power(SLOPES, -2)]), J * weight @ y)
-    return float(plane[0])

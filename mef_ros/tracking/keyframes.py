@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from mef_ros.filter import se3
 from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.optics import Optics
 from mef_ros.filter.small import block_diagonal, median
-from mef_ros.filter.window import UNSEEN, Correction, Prior, Tie, correct
+from mef_ros.filter.window import Correction, Prior, Tie, correct
 from mef_ros.frontend import corners, patches
 from mef_ros.frontend.frame import Frame
 from mef_ros.frontend.patches import Matches
 from mef_ros.native.matches import distortion
+from mef_ros.native.points import neighbours_medians
 from mef_ros.settings import Settings
 from mef_ros.tracking.local_map import LocalMap
 from mef_ros.tracking.locator import FEWEST, GATE, Fix
@@ -50,27 +50,22 @@ def adjust(
     local_map: LocalMap, optics: Optics, tie: Tie | None, settings: Settings, travels: bool, prune: bool
 ) -> Correction:
     """Correct the newest keyframes together with all that they show. Views that do not fit are dropped."""
-    frames, seen_in = local_map.newest(WINDOW + 1)[1:], local_map.window.anchors["views"]["frame"]
+    frames = local_map.newest(WINDOW + 1)[1:]
     recent = np.flatnonzero(
         local_map.alive & (local_map.seen >= local_map.serials[frames].min(initial=local_map.count))
     )
-    ids = recent[np.count_nonzero(seen_in[recent] != UNSEEN, axis=1) > 1]
+    ids = recent[local_map.drop_views(recent)[0] > 1]
     prior = keyframe_prior(local_map, frames, local_map.window.poses, optics, travels)
     prior = tie.added_to(prior, local_map.window) if tie else prior
     result = correct(
         local_map.window.of(ids), prior, Charbonnier(settings.beta, settings.nu), 2, at_once=SETTLED
     )
-    anchors = result.window.anchors
-
-    views = anchors["views"]
-    seen = views["frame"] != UNSEEN
-    outliers = seen & (views["misfit"] > 2 * GATE) & prune
-    views["frame"][outliers] = UNSEEN
     local_map.store(ids, result.window)
-    local_map.remove(ids[3 * outliers.sum(1) >= seen.sum(1)])
+    views, outliers = local_map.drop_views(ids, 2 * GATE if prune else np.inf)
+    local_map.remove(ids[3 * outliers >= views])
     known, anchors = ids[local_map.known(ids)], local_map.window.anchors
-    anchors["prior_d"][known] = anchors["d"][known]
-    anchors["prior_p"][known] = (GAUGE * np.maximum(anchors["d"][known], local_map.typical)) ** 2
+    anchors["prior_d"][known] = d = anchors["d"][known]
+    anchors["prior_p"][known] = (GAUGE * np.maximum(d, local_map.typical)) ** 2
     return result
 
 
@@ -102,6 +97,5 @@ def add_anchors(
     if np.count_nonzero(known) >= FEWEST:
         theirs = local_map.window.seen_from(local_map.window.poses[place], tracked.ids[known])[1]
         local_map.typical = max(median(theirs), local_map.typical / 2)
-        tree = cKDTree(tracked.points[known], balanced_tree=False, compact_nodes=False)
-        d = np.sort(theirs[tree.query(points, 5)[1]])[:, 2]
+        d = neighbours_medians(tracked.points[known], theirs, points)
     return local_map.add_anchors(place, born, cuts, d)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from mef_ros.filter import se3
 from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.observation import MIN_DEPTH_RATIO
-from mef_ros.filter.optics import READOUT, Optics, displacement
+from mef_ros.filter.optics import READOUT, Optics
 from mef_ros.filter.small import median
 from mef_ros.filter.window import ANCHOR, NOW, UNSEEN, VIEWS, Window, triangulate
 from mef_ros.frontend.patches import Matches
@@ -40,7 +41,7 @@ class LocalMap:
         self.optics = optics
         self._pinhole = np.r_[grid.K.diagonal()[:2], grid.K[:2, 2], grid.width, grid.height, MIN_DEPTH_RATIO]
         self.count = 0  # of all keyframes so far
-        self.serials = np.zeros(KEYFRAMES + 1, int)  # each keyframe's number, from 1; 0 at UNSEEN
+        self.serials = np.zeros(KEYFRAMES + 1, np.int64)  # each keyframe's number, from 1; 0 at UNSEEN
         self.stamps = np.zeros(KEYFRAMES)
         self.alive = np.zeros(capacity, bool)
         self.born, self.seen, self.misses = np.zeros((3, capacity), int)  # two serials, and a count
@@ -119,18 +120,15 @@ class LocalMap:
     def add_keyframe(self, ids: np.ndarray, window: Window, stamp: float) -> int:
         """Keep the newest frame of the window, with its views. Returns its place."""
         self.store(ids, window)
-        place, views = self._vacate(), self.window.anchors["views"]
+        place, flow = self._vacate(), np.empty(len(ids))
         self.count += 1
         self.serials[place], self.stamps[place] = self.count, stamp
         self.window.poses[place], self.window.rates[place] = window.poses[NOW], window.rates[NOW]
 
-        serials = self.serials[views["frame"][ids, 1:]]
-        order = np.argsort(serials, axis=1)
-        self._confirm(ids, window.anchors["views"]["y"][:, NOW] - views["y"][ids, 1 + order[:, -1]])
-        slots = 1 + np.where(serials.min(1, initial=self.count) == 0, order[:, 0], order[:, FIRST_VIEWS])
-        for name in ("y", "weight"):
-            views[name][ids, slots] = window.anchors["views"][name][:, NOW]
-        views["frame"][ids, slots], self.seen[ids] = place, self.count
+        anchors = len(ids), indices(ids), self.window.anchors
+        call_briefly("keep_views", *anchors, self.serials, place, FIRST_VIEWS, flow)
+        self._confirm(ids, flow * self.grid.focal)
+        self.seen[ids] = self.count
         return place
 
     def add_anchors(self, place: int, matches: Matches, patches: np.ndarray, d: np.ndarray) -> Matches:
@@ -148,25 +146,23 @@ class LocalMap:
 
     def without_depth(self, anchors: np.ndarray, window: Window, d: np.ndarray | float) -> np.ndarray:
         """Put these anchors back on the rays of their first views, at a d that is a mere guess."""
-        serials = self.serials[anchors["views"]["frame"]]
-        first = anchors["views"][
-            np.arange(len(anchors)), np.where(serials, serials, self.count + 1).argmin(1)
-        ]
-        poses, y = window.poses[first["frame"]], first["y"].T.astype(float)
-        rays = np.vstack([y - displacement(window.optics, np.zeros(9), y, 0), np.ones(len(anchors))]).T
-        length = np.linalg.norm(rays, axis=1)
-        anchors["origin"], anchors["ray"] = poses[:, :3, 3], (poses[:, :3, :3] @ rays[..., None])[..., 0]
-        anchors["ray"] /= length[:, None]
-        anchors["d"] = anchors["prior_d"] = d / length
+        frames, d = (self.serials, window.poses, window.optics), np.full(len(anchors), d, float)
+        call_briefly("put_on_first_rays", len(anchors), anchors, *frames, d)
         anchors["p"] = anchors["prior_p"] = (UNKNOWN_DEPTH * np.maximum(d, self.typical)) ** 2
         return anchors
 
-    def remove(self, ids: np.ndarray) -> None:
-        self.alive[ids], self.window.anchors["views"]["frame"][ids] = False, UNSEEN
+    def drop_views(self, ids: np.ndarray, limit: float = math.inf) -> np.ndarray:
+        """Those with a misfit beyond the limit. Two rows: how many views each had, and how many it lost."""
+        counts = np.empty((2, len(ids)), np.int32)
+        call_briefly("drop_views", len(ids), indices(ids), self.window.anchors, float(limit), *counts)
+        return counts
 
-    def _confirm(self, ids: np.ndarray, flow: np.ndarray) -> None:
+    def remove(self, ids: np.ndarray) -> None:
+        if len(ids):
+            self.alive[ids], self.window.anchors["views"]["frame"][ids] = False, UNSEEN
+
+    def _confirm(self, ids: np.ndarray, moved: np.ndarray) -> None:
         """What stays behind in the image fits a point at infinity, but may be dirt on the lens."""
-        moved = np.hypot(*flow.T) * self.grid.focal
         stuck = moved < min(median(moved) / 4 - 0.1, STUCK) if len(ids) else False
         self.confirmed[ids] = np.where(stuck, 0, self.confirmed[ids] + 1)
 

@@ -7,14 +7,16 @@ import numpy as np
 
 from mef_ros.filter import se3
 from mef_ros.filter.belief import TYPICAL
-from mef_ros.filter.observation import Observation, Projection, dot
-from mef_ros.filter.small import median
+from mef_ros.filter.observation import AXES, Observation, Projection, dot
+from mef_ros.filter.small import cross, median
+from mef_ros.native import fits
 
 DIRECTIONS = 80
 SEEDS = 3
 NEIGHBOURS = np.indices((3, 3)).reshape(2, -1).T - 1
 MOST_POINTS = 250
 DRAWS = 1000  # fewer find a worse plane while the camera mostly turns
+SAMPLE, FINALISTS = 60, 100  # points that judge all draws, and the draws that all points judge
 
 
 def fit_rotation(observation: Observation, rounds: int = 8) -> tuple[np.ndarray, np.ndarray]:
@@ -56,8 +58,9 @@ def general_motions(observation: Observation, rotation: np.ndarray, noise: float
 
 def planar_motions(observation: Observation, noise: float) -> list[np.ndarray]:
     """The two motions that the dominant plane allows. Two views cannot tell them apart."""
-    points = observation.rays[:2].T.copy(), observation.y.T.copy()
-    H = cv2.findHomography(*points, cv2.RANSAC, 3 * noise, maxIters=DRAWS)[0]
+    z, y = observation.rays[:2].T, observation.y.T
+    on = _on_one_plane(observation, 3 * noise)
+    H = cv2.findHomography(z[on], y[on])[0] if np.count_nonzero(on) >= 4 else None
     if H is None or not np.isfinite(H).all():
         return []
     _, rotations, translations, _ = cv2.decomposeHomographyMat(H, np.eye(3))
@@ -79,6 +82,26 @@ def triangulate(observation: Observation, E: np.ndarray) -> tuple[np.ndarray, np
     return d / np.maximum(1 - d * at.w[2] * at.zoom, 0.1), across  # h is not quite linear in d
 
 
+def _on_one_plane(observation: Observation, tolerance: float) -> np.ndarray:
+    """The most points that a homography through four of them explains: RANSAC, with all draws at once."""
+    z, y = observation.rays, np.vstack([observation.y, observation.rays[2]])
+    draws = np.random.RandomState(0).randint(z.shape[1], size=(4, DRAWS))
+    ours, theirs = (points[:, draws].swapaxes(0, 1) for points in (z, y))
+    # In the basis of three points, H only scales the axes, and the fourth point says by how much.
+    duals, others = (np.array([cross(p[i - 2], p[i - 1]) for i in range(3)]) for p in (ours, theirs))
+    a, b = (duals * ours[3]).sum(1), (others * theirs[3]).sum(1)
+    H = np.einsum("kn,kin,kjn->inj", b * a[[1, 2, 0]] * a[[2, 0, 1]], theirs[:3], duals)
+    H = (H / (np.abs(H[2, :, 2:]) + 1e-60)).clip(-1e6, 1e6).astype(np.float32)
+
+    def explained(H: np.ndarray, step: int) -> np.ndarray:
+        (u, v, w), found = H @ z[:, ::step].astype(np.float32), y[:, ::step].astype(np.float32)
+        return (u - found[0] * w) ** 2 + (v - found[1] * w) ** 2 < (float(tolerance) * w) ** 2
+
+    rough = np.count_nonzero(explained(H, -(-z.shape[1] // SAMPLE)), axis=1)
+    on = explained(H[:, np.argsort(-rough, kind="stable")[:FINALISTS]], 1)
+    return on[on.sum(1).argmax()]
+
+
 def _descend(
     rays: np.ndarray, y: np.ndarray, rotation: np.ndarray, direction: np.ndarray, noise: float
 ) -> tuple[float, np.ndarray, np.ndarray]:
@@ -93,23 +116,11 @@ def _descend(
 
 def _epipolar_costs(
     at: Projection, y: np.ndarray, directions: np.ndarray, noise: float
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, ...]:
     """For each direction, the robust distance from the epipolar lines, and the turn that minimises it."""
-    along = directions[:, :2, None] - directions[:, 2:, None] * y
-    along /= np.linalg.norm(along, axis=1, keepdims=True) + 1e-9
-    across = np.stack([-along[:, 1], along[:, 0]])
-    J_x, J_y = (at.pull(axis[:, None])[3:] for axis in np.eye(2))
-    J = across[0][:, None] * J_x + across[1][:, None] * J_y
-    distance = dot(across, y - at.h)
-    miss, weight = distance, np.ones_like(distance)
-    for scale in (8, 4, 2, 1):
-        weighted = J * weight[:, None]
-        turns = np.linalg.solve(
-            weighted @ J.swapaxes(1, 2) + 1e-9 * np.eye(3), weighted @ distance[..., None]
-        )
-        miss = distance - (turns.swapaxes(1, 2) @ J)[:, 0]
-        weight = 1 / (1 + (miss / (scale * noise)) ** 2)
-    return -np.log(weight).sum(1), turns[..., 0]
+    by_turn = np.array([at.pull(axis)[3:] for axis in AXES])
+    flows = np.concatenate([(y - at.h)[:, None], by_turn], 1)
+    return fits.turns(y.T, flows.transpose(2, 0, 1), directions, noise)
 
 
 def _hemisphere(count: int) -> np.ndarray:
