@@ -7,10 +7,11 @@ import numpy as np
 
 from mef_ros.filter import disparity_group as group
 from mef_ros.filter.belief import UNKNOWN, Disparities
+from mef_ros.native.blocks import doubled, halved
 
 EDGE_WINDOW = np.ones((5, 5), np.uint8)
 USUAL_MISMATCH = 0.25
-AROUND = 25  # pixels
+AROUND = 13  # blocks of 2×2 pixels
 
 
 def disagreement(prior: Disparities, d: np.ndarray, information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -27,7 +28,7 @@ def disagreement(prior: Disparities, d: np.ndarray, information: np.ndarray) -> 
 
 def at_edges(d: np.ndarray) -> np.ndarray:
     """A window that straddles a depth edge may have given a pixel the other side's disparity."""
-    return (cv2.morphologyEx(d, cv2.MORPH_GRADIENT, EDGE_WINDOW) / (4 * group.slope(d))) ** 2
+    return (range_about(d) / (4 * group.slope(d))) ** 2
 
 
 def of_mismatch(mismatch: np.ndarray) -> np.ndarray:
@@ -35,8 +36,16 @@ def of_mismatch(mismatch: np.ndarray) -> np.ndarray:
 
     Where most of the surroundings mismatch, a match is luck.
     """
-    mismatch = np.maximum(mismatch, 2 * cv2.blur(mismatch, (AROUND, AROUND)) - 0.55)
+    mismatch = np.maximum(mismatch, 2 * mean_about(mismatch) - 0.55)
     return (0.3 * (mismatch - USUAL_MISMATCH).clip(0, np.inf)) ** 2
+
+
+def range_about(d: np.ndarray) -> np.ndarray:
+    return cv2.morphologyEx(d, cv2.MORPH_GRADIENT, EDGE_WINDOW)
+
+
+def mean_about(mismatch: np.ndarray) -> np.ndarray:
+    return doubled(cv2.blur(halved(mismatch), (AROUND, AROUND)), mismatch.shape)
 
 
 def widened(pixels: Disparities, variance: np.ndarray) -> Disparities:

@@ -16,6 +16,11 @@ class Grid:
         self.focal = float(K[0, 0] + K[1, 1]) / 2
 
     @cached_property
+    def inverse(self) -> np.ndarray:
+        """K⁻¹"""
+        return np.linalg.inv(self.K)
+
+    @cached_property
     def pixels(self) -> np.ndarray:
         return np.indices(self.shape, np.float32)[::-1].copy()
 
@@ -30,10 +35,10 @@ class Grid:
         x, y = width / self.width, height / self.height
         return Grid(width, height, np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2], [0, 0, 1]]) @ self.K)
 
-    def plane(self, n: np.ndarray) -> np.ndarray:
+    def plane(self, n: np.ndarray, stride: int = 1) -> np.ndarray:
         """n · z̄ at each pixel."""
         x, y, forward = n.tolist()
-        return x * self.rays[0, :1] + (y * self.rays[1, :, :1] + forward)
+        return x * self.rays[0, :1, ::stride] + (y * self.rays[1, ::stride, :1] + forward)
 
     def resample(self, image: np.ndarray) -> np.ndarray:
         """A map of another size, at this one."""

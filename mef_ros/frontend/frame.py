@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from mef_ros.frontend.features import Features
+from mef_ros.native.blocks import magnified
 from mef_ros.native.ranks import soft_ranks
 from mef_ros.native.tracking import Pyramid
 
@@ -77,10 +78,10 @@ class Frame:
     @cached_property
     def fine_texture(self) -> np.ndarray:
         """At twice the size, so that a search needs no interpolation. Also 0 on its border."""
-        fine = cv2.resize(self._contrast, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
+        fine = magnified(self._contrast)
         if not self.usable.all():
             fine *= cv2.resize(self.usable.view(np.uint8), None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST)
-        fine[[0, -1]] = fine[:, [0, -1]] = 0
+        fine[0] = fine[-1] = fine[:, 0] = fine[:, -1] = 0
         return fine
 
     def prepare(self, reference: Frame) -> None:

@@ -12,11 +12,14 @@ from mef_ros.filter.grid import Grid
 from mef_ros.frontend.frame import Frame
 from mef_ros.mapping.plane import Ground
 from mef_ros.mapping.search import LEAST_TRUST, Match
+from mef_ros.native.blocks import halved
+from mef_ros.native.filling import Weighing
 from mef_ros.native.spreading import spread
 
 REACH = 0.1  # radians
 EDGE = 3.0  # the step in shade that weakens a link to 1/e
 LEAK = 1e-3
+LINKS = (np.exp(-np.arange(256) / EDGE) + LEAK).astype(np.float32)
 # Standard deviations, as shares.
 KNOWN = 0.07  # at which a pixel has half its say,
 USABLE = 0.14  # up to which it is left alone,
@@ -28,20 +31,17 @@ ON_GROUND = 0.1  # as a share
 
 def filled(pixels: Disparities, match: Match, frame: Frame, grid: Grid, ground: Ground | None) -> Disparities:
     """Only d changes, so a guess stays one."""
-    d, half = pixels.d, grid.halved
-    vagueness = np.square(np.minimum(16 * pixels.p, grid.resample(1 / _vouched(d, match, half, ground))))
-    weights = KNOWN**4 / (KNOWN**4 + vagueness) + 1e-6
-    guide, links = half.resample(frame.shade), np.exp(-np.arange(256) / EDGE) + LEAK
-    around = grid.resample(
-        spread(half.resample(d * weights), half.resample(weights), guide, links, REACH * half.focal)
-    )
-    kept = KEPT**4 / (cv2.max(vagueness * frame.usable, USABLE**4) + (KEPT**4 - USABLE**4))
-    return replace(pixels, d=around + (d - around) * kept)
+    half = grid.halved
+    weighing = Weighing(pixels.d, pixels.p, 1 / _vouched(pixels.d, match, half, ground), (KNOWN, USABLE, KEPT))
+    guide = half.resample(frame.shade[: 2 * half.height, : 2 * half.width])
+    weighted, weights = weighing.says()
+    around = spread(weighted, weights, guide, LINKS, REACH * half.focal)
+    return replace(pixels, d=weighing.blended(around, frame.usable))
 
 
 def _vouched(d: np.ndarray, match: Match, half: Grid, ground: Ground | None) -> np.ndarray:
     """One over a squared share. The match speaks for what is too far to be sure, if the map agrees."""
-    d, found, information, trust = map(half.resample, (d, match.d, match.information, match.trust))
+    d, found, information, trust = map(halved, (d, match.d, match.information, match.trust))
     vouched = information * trust * (TYPICAL / 2) ** 2 + np.maximum(trust - LEAST_TRUST, 0) / MATCHED**2
     vouched /= 1 + 2 * vouched * cv2.blur(np.square((d - found) / np.maximum(d, TYPICAL / 2)), (3, 3))
     if ground:

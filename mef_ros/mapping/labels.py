@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import cv2
 import numpy as np
 
@@ -16,19 +18,30 @@ SNAP = 1, 0.03  # if that is so many fine labels away, plus this share
 
 class Labels:
     def __init__(self, count: int, nearest: float) -> None:
-        steps = np.arange(256) / (FINE * (count - 1))
-        self._fine = (nearest * steps * (1 - BOW + BOW * steps)).astype(np.float32)
+        self._fine = (nearest * _shares(count)).astype(np.float32)
         self.tried, self.spacing = self._fine[::FINE][:count], nearest / count
 
     def of(self, d: np.ndarray, beyond: int) -> np.ndarray:
         """The label nearest to each disparity; `beyond` where that is out of range."""
-        top, numbers = float(self.tried[-1]), np.arange(len(self.tried))
-        table = np.interp(np.arange(256) / 254 * top, self.tried, numbers, right=beyond)
-        levels = cv2.convertScaleAbs(d.clip(0, np.inf), alpha=254 / top)
-        return cv2.LUT(levels, np.rint(table).astype(np.uint8))
+        levels = cv2.convertScaleAbs(cv2.max(d, 0.0), alpha=254 / float(self.tried[-1]))
+        return cv2.LUT(levels, _nearest(len(self.tried), beyond))
 
     def disparity(self, fine: np.ndarray) -> np.ndarray:
         return cv2.LUT(fine, self._fine)
+
+
+@functools.cache
+def _shares(count: int) -> np.ndarray:
+    """Of the nearest disparity, for each fine label."""
+    steps = np.arange(256) / (FINE * (count - 1))
+    return steps * (1 - BOW + BOW * steps)
+
+
+@functools.cache
+def _nearest(count: int, beyond: int) -> np.ndarray:
+    """The label for each 254th of the nearest disparity."""
+    labels = np.interp(np.arange(256) / 254, _shares(count)[::FINE][:count], np.arange(count), right=beyond)
+    return np.rint(labels).astype(np.uint8)
 
 
 def uncovered(fine: np.ndarray, claims: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -68,7 +68,7 @@ class Passing:
     def _search(self, sighting: Sighting, lag: int, away: np.ndarray) -> tuple[Match, np.ndarray]:
         """As if we had moved `away`. Also gives the parallax in pixels."""
         (now, before, motion), grid = sighting.pair(lag), self._grid
-        E, ideal = se3.compose(motion[:3, :3], away), np.zeros((2, *grid.shape), np.float32)
+        E, ideal = se3.compose(motion[:3, :3], away), np.zeros((2, 1, grid.width), np.float32)
         match = EpipolarSearch(now, before, grid, E, ideal).sweep(self._sweeper, FASTEST, None, Prices())
         return match, grid.focal * match.d * np.hypot(*(away[:2, None, None] - away[2] * grid.rays[:2]))
 

@@ -35,10 +35,11 @@ def fuse(
     prior: Disparities, match: Match, frame: Frame, E: np.ndarray, grid: Grid, settings: Settings
 ) -> Disparities:
     """As `observe_match` and then `fuse` of fusion.py, with the Gauss-Newton matrix."""
-    left = doubt.at_edges(match.d) + doubt.of_mismatch(match.mismatch) if settings.doubt else 0 * match.d
+    near = doubt.range_about(match.d), match.mismatch, doubt.mean_about(match.mismatch)
     observed = fusion.BEST_SHARE, (fusion.BEST_PIXELS / grid.focal) ** 2, fusion.near_epipole(E, settings)
-    noise = np.array([*observed, fusion.FILLED, fusion.drift(settings), settings.doubt], np.float32)
-    maps, phi = (match.d, match.information, match.trust, left, prior.d, prior.p), fusion.energy(settings)
+    doubts = settings.doubt, doubt.USUAL_MISMATCH
+    noise = np.array([*observed, fusion.FILLED, fusion.drift(settings), *doubts], np.float32)
+    maps, phi = (match.d, match.information, match.trust, *near, prior.d, prior.p), fusion.energy(settings)
     usable = np.ascontiguousarray(frame.usable, bool)
     return _run("fuse_map", grid, E, (phi.beta, phi.nu), noise, usable, *map(floats, maps))
 

@@ -11,8 +11,7 @@ from mef_ros.filter import disparity_group as group
 from mef_ros.filter import doubt, se3
 from mef_ros.filter.belief import TYPICAL, Belief, Disparities, Motion
 from mef_ros.filter.grid import Grid
-from mef_ros.filter.observation import Projection
-from mef_ros.filter.optics import displacement
+from mef_ros.filter.observation import MIN_DEPTH_RATIO
 from mef_ros.filter.prediction import Prediction
 from mef_ros.filter.propagation import propagate
 from mef_ros.filter.small import block_diagonal
@@ -23,6 +22,8 @@ from mef_ros.mapping import joint, quickly
 from mef_ros.mapping.plane import Ground
 from mef_ros.mapping.search import EpipolarSearch
 from mef_ros.mapping.view import View
+from mef_ros.native.blocks import doubled, halved
+from mef_ros.native.projections import added_flow
 from mef_ros.settings import Settings
 from mef_ros.tracking.locator import Fix
 
@@ -52,9 +53,9 @@ class Pairing:
         self._prediction: Prediction | None = None
 
         latest = reference.latest if reference.latest.seconds else self.old
-        newest = cv2.blur(coarse.resample(latest.belief.pixels.d), (3, 3))
+        newest = cv2.blur(halved(latest.belief.pixels.d), (3, 3))
         only_guess = latest is self.old or self.old.measured is None
-        known = newest if only_guess else coarse.resample(self.old.belief.pixels.d)
+        known = newest if only_guess else halved(self.old.belief.pixels.d)
         self.guess = quickly.propagate(known, known, coarse, E, newest).d  # predicted, at half size
 
     def correct_jointly(self, flow: Flow, rough: bool, seconds: float, settings: Settings) -> None:
@@ -67,13 +68,14 @@ class Pairing:
 
     def propagated(self) -> Belief:
         old, grid = self.old.belief.pixels, self._grid
+        guess = doubled(self.guess, grid.shape)
         if self._prediction:
             return self._prediction.of(
-                propagate(old.with_planes(), grid, self.motion.E, grid.resample(self.guess))
+                propagate(old.with_planes(), grid, self.motion.E, guess)
             )
         # The window has already weighed the old motion against the new one, so K has nothing to carry over.
         return Belief(
-            self.motion, quickly.propagate(old.d, old.p, grid, self.motion.E, grid.resample(self.guess))
+            self.motion, quickly.propagate(old.d, old.p, grid, self.motion.E, guess)
         )
 
     def kept(self, flow: Flow | None, settings: Settings) -> tuple[Disparities, np.ndarray | None]:
@@ -85,7 +87,8 @@ class Pairing:
         return doubt.widened(pixels, doubt.of_mismatch(mismatch)), mismatch
 
     def search(self) -> EpipolarSearch:
-        return EpipolarSearch(self.frame, self.old.frame, self._grid, self.motion.E, self.offsets())
+        E = self.motion.E
+        return EpipolarSearch(self.frame, self.old.frame, self._grid, E, self._offsets(E, self.place))
 
     def earlier_search(self) -> EpipolarSearch | None:
         if self._earlier is None or self._prediction:  # the paper's filter has no motion to it
@@ -102,21 +105,15 @@ class Pairing:
         return min(max(HEADROOM * float(near), FOOTROOM * floor, TYPICAL), group.LIMITS[1])
 
     def offsets(self) -> np.ndarray:
-        return self._offsets(self.motion.E, self.place)
+        return np.array([self._grid.resample(axis) for axis in self._offsets(self.motion.E, self.place)])
 
     def _motion_to(self, place: int) -> np.ndarray:
         return se3.scaled(se3.inverse(self._fix.window.poses[place]) @ self._fix.pose, 1 / self.old.unit)
 
     def _offsets(self, E: np.ndarray, place: int) -> np.ndarray:
-        """The flow that the optics add, in pixels. It is so smooth that an eighth of the size will do."""
+        """The flow that the optics add, in pixels. It is so smooth that an eighth of the rows will do."""
         window, small = self._fix.window, self._grid.halved.halved.halved
-        now, then = (window.rates[k] * self._per_unit for k in (NOW, place))
-        d, rays = cv2.blur(small.resample(self.guess), (3, 3)), small.rays.copy()
-        ideal = Projection(rays, E, d).h
-        rays[:2] -= displacement(window.optics, now, rays, d)
-        at = Projection(rays, E, d)
-        flow = at.h + displacement(window.optics, then, np.clip(at.h, -2, 2), d * at.zoom) - ideal
-        offsets = np.empty((2, *self._grid.shape), np.float32)
-        for axis, plane in zip((flow * self._grid.focal).astype(np.float32), offsets):
-            cv2.resize(axis, plane.shape[::-1], plane)
-        return offsets
+        d, rates = cv2.blur(small.resample(self.guess), (3, 3)), window.rates[[NOW, place]] * self._per_unit
+        flow = self._grid.focal * added_flow(small.rays, d, E, window.optics, rates, MIN_DEPTH_RATIO)
+        rows = flow.reshape(-1, small.width)
+        return cv2.resize(rows, (self._grid.width, len(rows))).reshape(2, small.height, -1)

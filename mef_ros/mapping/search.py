@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -14,6 +14,7 @@ from mef_ros.frontend.frame import CONTRAST, Frame
 from mef_ros.mapping.labels import FINE, Labels, snapped, uncovered
 from mef_ros.mapping.plane import Ground
 from mef_ros.native.pair import Pair
+from mef_ros.native.refinement import Judge, spelt_out, stepped
 from mef_ros.native.sweep import Prices, Sweeper
 
 FIRM = 0.1  # the standard deviation, as a share, at which a prior has half its say in the search
@@ -21,14 +22,12 @@ CLEAR_LEAD = 6  # of the best label's cost over the next best's
 LEAD_WORTH = 0.01  # the information, per squared label, that a unit of lead brings from the neighbours
 OLDER = 4.0  # the say of an earlier reference, whose errors are its own, over what its texture claims
 
-WINDOW = 5  # blocks of 2×2 pixels over which a match is refined and judged
-INDEPENDENT = 12  # measurements that such a window is worth
 OUTLIER = 0.5 * CONTRAST
-NOISE = 0.1 * CONTRAST
 FAINT = 0.3 * CONTRAST**2  # contrast below which a mismatch means little
-CORRELATION = (0.3, 0.7)  # from no trust to full trust
-MEASURED = 0.2  # the largest standard deviation, as a share, of a disparity that counts as measured
 LEAST_TRUST = 0.2  # of a pixel in view: its neighbours vouch for it
+JUDGE = Judge(independent=12, noise=0.1 * CONTRAST, faint=FAINT, low=0.3, high=0.7, least_trust=LEAST_TRUST)
+MEASURED = 0.2  # the largest standard deviation, as a share, of a disparity that counts as measured
+TO_FINE = np.array([[2.0, 0, 1], [0, 2, 1], [0, 0, 1]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +46,8 @@ class EpipolarSearch:
         self, frame: Frame, reference: Frame, grid: Grid, E: np.ndarray, offsets: np.ndarray
     ) -> None:
         """`offsets` is the flow, in pixels, that the camera adds to an ideal one's."""
-        to_fine = np.array([[2, 0, 1], [0, 2, 1], [0, 0, 1]]) @ grid.K
-        M = to_fine @ np.column_stack([E[:3, :3] @ np.linalg.inv(grid.K), E[:3, 3]])
+        M = TO_FINE @ grid.K @ E[:3]
+        M[:, :3] = M[:, :3] @ grid.inverse
         self._pair = Pair(frame.texture, reference.fine_texture, M, 2 * offsets)
         self._frame, self._grid = frame, grid
 
@@ -67,7 +66,7 @@ class EpipolarSearch:
         An `earlier` reference, which lies further back, sharpens what is found.
         """
         labels, shade = Labels(sweeper.labels, nearest), sweeper.pooled(self._frame.shade)
-        favoured = labels.of(sweeper.pooled(ground.disparity(self._grid)), 0) if ground else 0 * shade
+        favoured = labels.of(self._of_blocks(ground, sweeper.block), 0) if ground else 0 * shade
         past = _past(sweeper.pooled(prior.d), sweeper.pooled(prior.p), labels, prices) if prior else None
         sweeper.measure(self._pair, labels.tried, favoured, prices, past)
         label, lead, cost = sweeper.choose(shade, prices)
@@ -79,47 +78,37 @@ class EpipolarSearch:
 
         d, spacing = labels.disparity(fine), labels.spacing
         even = cv2.absdiff(fine, cv2.blur(fine, (5, 5))) < FINE  # slopes without steps, edges without blur
-        match = self.refine(cv2.copyTo(_mean(d, 5), even.view(np.uint8), d), spacing)
-        if earlier:
-            match = earlier._sharpened(match, spacing)
-        clearness = np.minimum(np.arange(256, dtype=np.float32) / CLEAR_LEAD, 5)
-        information = match.information + cv2.LUT(lead, LEAD_WORTH * CLEAR_LEAD / spacing**2 * clearness)
-        return replace(
-            match, information=information, trust=match.trust * cv2.LUT(lead, clearness.clip(0.3, 1))
-        )
+        d = cv2.copyTo(_mean(d, 5), even.view(np.uint8), d)
+        blocks = self._judged(d, spacing)
+        d = stepped(d, blocks[0], group.LIMITS)
+        known = spelt_out(blocks, d, MEASURED, lead, CLEAR_LEAD, LEAD_WORTH * CLEAR_LEAD / spacing**2)
+        return Match(earlier._sharpened(d, blocks, spacing) if earlier else d, *known)
 
     def refine(self, d: np.ndarray, reach: float = 1e-3) -> Match:
         """One Lucas-Kanade step along the line, of about `reach` at most."""
-        step, information, trust, mismatch, correlation = self._step(d, reach)
-        full = self._grid.resample
-        d = group.clip(d + full(step))
-        measured = full(information * (correlation > CORRELATION[0])) * (MEASURED * d) ** 2 > 1
-        return Match(d, full(information), full(trust), full(mismatch), measured)
+        blocks = self._judged(d, reach)
+        d = stepped(d, blocks[0], group.LIMITS)
+        return Match(d, *spelt_out(blocks, d, MEASURED, np.ones(d.shape, np.uint8), 1, 0))
 
-    def _sharpened(self, match: Match, reach: float) -> Match:
+    def _sharpened(self, d: np.ndarray, blocks: np.ndarray, reach: float) -> np.ndarray:
         """Its information stays: both references share the errors of the newest image."""
-        step, information, trust, *_ = self._step(match.d, reach)
-        small = self._grid.halved.resample
-        ours, theirs = OLDER * information * trust**2, small(match.information) * small(match.trust) + 1e-3
-        return replace(match, d=group.clip(match.d + self._grid.resample(step * ours / (ours + theirs))))
+        step, information, trust, *_ = self._judged(d, reach)
+        ours, theirs = OLDER * information * trust**2, blocks[1] * blocks[2] + 1e-3
+        return stepped(d, step * ours / (ours + theirs), group.LIMITS)
 
-    def _step(self, d: np.ndarray, reach: float) -> tuple[np.ndarray, ...]:
-        """At half size: the step, its information and trust, the mismatch and the correlation."""
-        aa, ar, rr, contrast, seen = (
-            _mean(plane, WINDOW, 1 / 4) for plane in self._pair.residual_sums(d, OUTLIER)
-        )
-        precision = INDEPENDENT / (rr + NOISE**2)
-        information = np.maximum(aa, 0) * precision
-        step = np.clip(ar * precision / (information + 0.5 / reach**2), -2 * reach, 2 * reach)
-        correlation, (low, high) = (contrast - rr) / (contrast + 2 * NOISE**2), CORRELATION
-        trust = np.clip((correlation - low) / (high - low), LEAST_TRUST, 1) * np.clip(2 * seen - 0.8, 0, 1)
-        return step, information, trust, rr / (contrast + FAINT), correlation
+    def _of_blocks(self, ground: Ground, block: int) -> np.ndarray:
+        """Its disparity in the middle of each."""
+        (x, y, _), middle = ground.n @ self._grid.inverse, (block - 1) / 2
+        return self._grid.plane(ground.n + np.array([0, 0, middle * (x + y)]), block)
+
+    def _judged(self, d: np.ndarray, reach: float) -> np.ndarray:
+        return JUDGE.blocks(self._pair.residual_sums(d, OUTLIER), reach)
 
 
-def _mean(plane: np.ndarray, side: int, gain: float = 1.0) -> np.ndarray:
+def _mean(plane: np.ndarray, side: int) -> np.ndarray:
     """Quicker than cv2.blur, for a small window."""
     weights = np.full(side, 1 / side, np.float32)
-    return cv2.sepFilter2D(plane, -1, weights, gain * weights)
+    return cv2.sepFilter2D(plane, -1, weights, weights)
 
 
 def _past(d: np.ndarray, p: np.ndarray, labels: Labels, prices: Prices) -> np.ndarray:

@@ -1,4 +1,5 @@
 /* Some anchors of a local map, chosen by `ids`, as a camera at the pose T sees them. */
+#include "optics.h"
 #include "window.h"
 
 typedef struct {
@@ -23,27 +24,23 @@ KERNEL void seen_from(int count, const ptrdiff_t *ids, const Anchor *anchors, co
     }
 }
 
-/* Their pixels, with `displacement` of filter/optics.py up to `margin` beyond the image. */
+/* Their pixels, displaced by the optics up to `margin` beyond the image. */
 KERNEL void project_anchors(int count, const ptrdiff_t *ids, const Anchor *anchors, const double *T,
                             const double *rate, const double *optics, const Pinhole *c, int margin,
                             double *out) {
     double m[6];
-    for (int i = 0; i < 6; i++) m[i] = optics[0] * rate[i] + (i < 3 ? 0 : rate[i + 3]);
+    readout_twist(optics, rate, m);
     for (int n = 0; n < count; n++, out += 2) {
-        double h[4];
+        double h[4], off[2];
         see(&anchors[ids[n]].x, T, c->least_ratio, h);
-        const double x = h[0], y = h[1], d = h[2], rr = x * x + y * y,
-                     nearing = d * m[2] + m[3] * y - m[4] * x;
-        const double size = optics[1] + rr * (optics[2] + rr * (optics[3] + rr * optics[4]));
-        const double shear[2] = {x * nearing - d * m[0] - m[4] + m[5] * y,
-                                 y * nearing - d * m[1] + m[3] - m[5] * x};
+        displacement(optics, m, h[0], h[1], h[2], off);
         int near = 1;
         for (int a = 0; a < 2; a++) {
             const double pixel = h[a] * c->focal[a] + c->centre[a];
             near &= (pixel >= -margin) & (pixel <= c->size[a] - 1 + margin);
         }
         for (int a = 0; a < 2; a++) {
-            const double z = near ? h[a] + size * h[a] + y * shear[a] : h[a];
+            const double z = near ? h[a] + off[a] : h[a];
             out[a] = (h[3] > c->least_ratio ? z : 1e3) * c->focal[a] + c->centre[a];
         }
     }

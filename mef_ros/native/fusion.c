@@ -58,14 +58,14 @@ KERNEL void propagate_map(int width, int height, const Model *model, const Map *
 }
 
 typedef struct {
-    float best_share, least_variance, near_epipole, filled, noise, doubts;
+    float best_share, least_variance, near_epipole, filled, noise, doubts, usual_mismatch;
 } Noise;
 
-/* `left` is the doubt that stays with a pixel whatever its prior. */
+/* `range` is that of the found disparities about each pixel, and `around` the mean mismatch there. */
 KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, const Noise *noise,
                      const uint8_t *restrict usable, const float *restrict found,
                      const float *restrict information, const float *restrict trust,
-                     const float *restrict left, const float *restrict old_d, const float *restrict old_p,
+                     const float *restrict range, const float *restrict mismatch, const float *restrict around, const float *restrict old_d, const float *restrict old_p,
                      float *restrict d, float *restrict p) {
     const Model m = *model;
     const Map c = *map;
@@ -75,7 +75,7 @@ KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, 
             const int size = MIN(RUN, width - first), start = v * width + first;
             const float y = (v - c.cy) / c.fy, per_pixel = 1 / c.fx;
             float x[RUN], vouched[RUN], near[RUN], hx[RUN], hy[RUN], weights[RUN], widened[RUN],
-                conflict[RUN];
+left[RUN];
             for (int i = 0; i < size; i++)
                 x[i] = (first + i - c.cx) * per_pixel, vouched[i] = trust[start + i] * usable[start + i];
             for (int i = 0, at = start; i < size; i++, at++) {
@@ -90,8 +90,13 @@ KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, 
                 const float way = logarithm(z * (1 - prior) / (prior * (1 - z))) / 4,
                             gap = n.doubts * way * way;
                 const float excess = gap / 4 - old_p[at] - 1 / (weights[i] * reach * slope * slope + 1e-6f);
-                hx[i] = h.hx, hy[i] = h.hy, conflict[i] = trust[at] * MAX(excess, 0);
+                hx[i] = h.hx, hy[i] = h.hy, left[i] = trust[at] * MAX(excess, 0);
                 widened[i] = MIN(old_p[at] + trust[at] * n.noise + 1.5f * gap, c.unknown);
+            }
+            for (int i = 0, at = start; i < size; i++, at++) {
+                const float edge = range[at] / (16 * found[at] * (1 - found[at])), luck = 2 * around[at] - 0.55f;
+                const float worse = MAX(mismatch[at], luck), unmatched = 0.3f * MAX(worse - n.usual_mismatch, 0);
+                left[i] += n.doubts * (edge * edge + unmatched * unmatched);
             }
             for (int i = 0; i < size; i++)
                 near[i] = foreseen(&m, x[i], y, hx[i], hy[i], weights[i], old_d[start + i], widened[i]);
@@ -101,7 +106,7 @@ KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, 
                 const Projection b = project(&m, x[i], y, near[i]);
                 const Corrected r =
                     corrected(&m, b, near[i], hx[i], hy[i], weights[i], old_d[at], widened[i]);
-                d[at] = r.d, p[at] = MIN(widened[i] * r.kept + conflict[i] + left[at], c.unknown);
+                d[at] = r.d, p[at] = MIN(widened[i] * r.kept + left[i], c.unknown);
             }
         }
 }

@@ -1,28 +1,44 @@
 /* How well a disparity map explains the image, and which way it would have to change. */
-#include "kernels.h"
+#include "offsets.h"
+
+#define RUN 256
 
 /* One row of the reference, warped by the map, with the image's shift per unit of disparity. */
 static inline void warp_row(int width, int v, const float *restrict d, const uint8_t *restrict reference,
                             int columns, int rows, const float *restrict M, const float *restrict offset_x,
                             const float *restrict offset_y, float *restrict out) {
     float *restrict value = out, *restrict shift_x = out + width, *restrict shift_y = out + 2 * width;
-    float *restrict xs = out + 3 * width, *restrict ys = out + 4 * width;
-    for (int u = 0; u < width; u++) {
-        float zoom = 1 / MAX(M[8] * u + M[9] * v + M[10] + M[11] * d[u], 0.05f);
-        float x = (M[0] * u + M[1] * v + M[2] + M[3] * d[u]) * zoom;
-        float y = (M[4] * u + M[5] * v + M[6] + M[7] * d[u]) * zoom;
-        /* The parallax in the reference, turned back into the image by the inverse of M's top left. */
-        float px = M[3] - x * M[11], py = M[7] - y * M[11], det = MAX(M[0] * M[5] - M[1] * M[4], 1);
-        shift_x[u] = (M[5] * px - M[1] * py) / det, shift_y[u] = (M[0] * py - M[4] * px) / det;
-        xs[u] = CLAMP(x + offset_x[u] - 0.5f, 0, columns - 1.01f),
-        ys[u] = CLAMP(y + offset_y[u] - 0.5f, 0, rows - 1.01f);
-    }
-    for (int u = 0; u < width; u++) {
-        int column = xs[u], row = ys[u];
-        const uint8_t *p = reference + row * columns + column;
-        float fx = xs[u] - column, top = p[0] + fx * (p[1] - p[0]),
-              low = p[columns] + fx * (p[columns + 1] - p[columns]);
-        value[u] = p[0] && p[columns + 1] ? top + (ys[u] - row) * (low - top) : 0;
+    const float per_det = 1 / MAX(M[0] * M[5] - M[1] * M[4], 1);
+    typedef uint16_t two __attribute__((aligned(1), may_alias));
+    for (int first = 0; first < width; first += RUN) {
+        const int size = MIN(RUN, width - first);
+        float fx[RUN], fy[RUN];
+        uint32_t index[RUN], corners[RUN];
+#pragma GCC ivdep
+        for (int i = 0, u = first; i < size; i++, u++) {
+            const float zoom = 1 / MAX(M[8] * u + M[9] * v + M[10] + M[11] * d[u], 0.05f);
+            float x = (M[0] * u + M[1] * v + M[2] + M[3] * d[u]) * zoom;
+            float y = (M[4] * u + M[5] * v + M[6] + M[7] * d[u]) * zoom;
+            /* The parallax in the reference, turned back into the image by the inverse of M's top left. */
+            const float px = M[3] - x * M[11], py = M[7] - y * M[11];
+            shift_x[u] = (M[5] * px - M[1] * py) * per_det, shift_y[u] = (M[0] * py - M[4] * px) * per_det;
+            x = between(x + offset_x[u] - 0.5f, 0, columns - 1.01f);
+            y = between(y + offset_y[u] - 0.5f, 0, rows - 1.01f);
+            const int column = x, row = y;
+            index[i] = row * columns + column, fx[i] = x - column, fy[i] = y - row;
+        }
+        volatile two *pairs = (two *)corners; /* one by one beats a vectorised gather */
+#pragma GCC unroll 8
+        for (ptrdiff_t i = 0; i < size; i++) {
+            const uint8_t *above = reference + index[i];
+            pairs[2 * i] = *(const two *)above, pairs[2 * i + 1] = *(const two *)(above + columns);
+        }
+        for (int i = 0; i < size; i++) {
+            const int32_t p = corners[i] & 255, q = corners[i] >> 8 & 255, r = corners[i] >> 16 & 255,
+                          s = corners[i] >> 24; /* little-endian */
+            const float top = p + fx[i] * (q - p), low = r + fx[i] * (s - r);
+            value[first + i] = MIN(p, s) ? top + fy[i] * (low - top) : 0;
+        }
     }
 }
 
@@ -36,7 +52,7 @@ static inline void add_row(int width, const uint8_t *restrict own, const float *
         float dx = own[u + 1] - own[u - 1] + here[u + 1] - here[u - 1];
         float dy = own[u + width] - own[u - width] + below[u] - above[u];
         float a = (dx * here[width + u] + dy * here[2 * width + u]) / 4, r = seen * (value - warped);
-        float weighted = seen * a / (1 + r * r / (outlier * outlier));
+        float weighted = seen * a * (outlier * outlier) / (outlier * outlier + r * r);
         aa[u] += weighted * a, ar[u] += weighted * r, rr[u] += r * r, count[u] += seen;
         contrast[u] += seen * ((value - 128) * (value - 128) + (warped - 128) * (warped - 128));
     }
@@ -46,19 +62,19 @@ static inline void add_row(int width, const uint8_t *restrict own, const float *
  * a², a·r (both robustly weighted), r², the contrast of both images, and the pixels in view.
  * pair.py explains the arguments. */
 KERNEL void residual_sums(int width, int height, const uint8_t *image, const uint8_t *reference,
-                          const float *M, const float *offsets, const float *d, float outlier, float *scratch,
+                          const float *M, int offset_rows, const float *offsets, const float *d, float outlier, float *scratch,
                           float *sums) {
     const int columns = 2 * width, rows = 2 * height;
     const int blocks = width / 2, plane = blocks * (height / 2);
-    float *restrict terms = scratch + 15 * width;
+    float *terms = scratch + 9 * width, *offset = terms + 5 * width;
     memset(terms, 0, 5 * width * sizeof(float));
     for (int v = -2; v < height - 1; v++) {
         int next = MAX(v + 1, 0);
-        warp_row(width, next, d + next * width, reference, columns, rows, M, offsets + next * width,
-                 offsets + (height + next) * width, scratch + (v + 4) % 3 * 5 * width);
+        offsets_row(width, height, next, offset_rows, offsets, offset);
+        warp_row(width, next, d + next * width, reference, columns, rows, M, offset, offset + width, scratch + (v + 4) % 3 * 3 * width);
         if (v < 1) continue;
-        const float *above = scratch + (v + 2) % 3 * 5 * width, *here = scratch + v % 3 * 5 * width;
-        const float *below = scratch + (v + 1) % 3 * 5 * width;
+        const float *above = scratch + (v + 2) % 3 * 3 * width, *here = scratch + v % 3 * 3 * width;
+        const float *below = scratch + (v + 1) % 3 * 3 * width;
         add_row(width, image + v * width, above, here, below, outlier, terms, terms + width,
                 terms + 2 * width, terms + 3 * width, terms + 4 * width);
         if (v % 2 == 0 && v < height - 2) continue;

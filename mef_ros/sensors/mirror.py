@@ -14,6 +14,7 @@ from mef_ros.filter.grid import Grid
 from mef_ros.filter.small import cross, median
 from mef_ros.mapping.plane import LOOSEST, Ground, Samples
 from mef_ros.mapping.view import View
+from mef_ros.native.projections import along_lines
 
 LEVELS = np.geomspace(0.04, 0.6, 60, dtype=np.float32)[:, None]  # of the mirror, as shares of the plane's
 ROLLS = 0, 0.02, -0.02  # radians by which the vertical may be off
@@ -99,6 +100,5 @@ def _likeness(rays: np.ndarray, d: np.ndarray, detail: np.ndarray, grid: Grid, d
 
 def _along(image: np.ndarray, grid: Grid, start: np.ndarray, step: np.ndarray, t: np.ndarray) -> np.ndarray:
     """The image at the points start + t·step, a row for each t. 0 outside it."""
-    x, y, z = (a + t * b for a, b in zip(*((grid.K @ each).astype(np.float32) for each in (start, step))))
-    z = np.maximum(z, 0.05)
-    return cv2.remap(image, x / z, y / z, cv2.INTER_LINEAR, borderMode=cv2.BORDER_CONSTANT)
+    x, y = along_lines(grid.K @ start, grid.K @ step, t, 0.05)
+    return cv2.remap(image, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_CONSTANT)
