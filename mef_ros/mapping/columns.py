@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import cv2
@@ -10,17 +11,19 @@ import numpy as np
 from mef_ros.estimate import SURE
 from mef_ros.filter.grid import Grid
 from mef_ros.mapping.plane import BENEATH, FARTHEST
+from mef_ros.native.library import call, call_briefly, floats, indices
 
 STEEPEST = 0.8  # the sine of a pitch at which columns still run up the things
 ON_GROUND = 0.15  # of the height
 FRINGE = 5  # pixels about an outline in which the map is vague
+RIM = np.ones((2 * FRINGE + 1,) * 2, np.uint8)
 AGREE = 0.1  # the share within which two disparities say the same
 FOOT_SIGMA = 1.5, 0.03  # pixels, and a share
 
 
 def upright(image: np.ndarray, n: np.ndarray) -> np.ndarray:
     """A view of it, turned by quarters so that the ground with normal n lies at its foot."""
-    return np.rot90(image, -round(np.arctan2(n[0], n[1]) / (np.pi / 2)))
+    return np.rot90(image, quarters) if (quarters := _quarters(n)) else image
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,70 +37,76 @@ class Strips:
     def __getitem__(self, which: np.ndarray) -> Strips:
         return Strips(self.columns[which], self.tops[which], self.feet[which])
 
-    def pixels(self) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
-        """For each pixel of them all, its strip, and its row and column."""
-        lengths = self.feet - self.tops + 1
-        which = np.repeat(np.arange(len(lengths)), lengths)
-        return which, (
-            np.arange(len(which)) - (np.cumsum(lengths) - self.feet - 1)[which],
-            self.columns[which],
-        )
-
 
 class Columns:
-    """Turned so that down is down. `d` and `sigma` are changed in place; all else stays as it was made.
+    """A copy of the map that is turned so that down is down. Its loops are in native/standing.c.
 
     `q` is the camera's height over a pixel's distance ahead, so it is the same all the way up an upright
-    thing. `floor` is the q that the ground has there.
+    thing. `floor` is the q that the ground has there. Both stay as they were made, and so do the masks.
+    What seems to lie beneath the ground is doubted from the start.
     """
 
     def __init__(self, d: np.ndarray, sigma: np.ndarray, grey: np.ndarray, n: np.ndarray, grid: Grid) -> None:
-        down = n / np.linalg.norm(n)
-        ahead = (np.eye(3)[2] - down[2] * down) / np.sqrt(1 - down[2] ** 2)
-        planes = (
-            d,
-            sigma,
-            grey,
-            grid.plane(n),
-            grid.plane(ahead).clip(0.05, np.inf) * float(np.linalg.norm(n)),
-        )
-        self._d, self._sigma, self.grey, below, self._per_q = (upright(each, n) for each in planes)
-        self.q, self.floor, self.focal = self._d / self._per_q, below / self._per_q, grid.focal
-        self.sure, self.near = self._sigma <= SURE * self._d, self.floor > 1 / FARTHEST
-        self.level = np.abs(self.q - self.floor) < ON_GROUND * self.floor
-        self.ground = self.level & self.sure & self.near
-        self.horizon = below[0] / (below[0] - below[-1]) * (len(below) - 1)  # its row in each column
+        self._quarters, self.focal = _quarters(n), grid.focal
+        self._d, self._sigma = (np.array(upright(each, n), np.float32, order="C") for each in (d, sigma))
+        self.grey = np.ascontiguousarray(upright(grey, n))
+        shape, per_height = self._d.shape, math.sqrt(n @ n)
+        down = n / per_height
+        ahead = (np.eye(3)[2] - down[2] * down) / math.sqrt(1 - down[2] ** 2)
+        to_rays = grid.inverse @ _unturning(self._quarters, *shape)
+        below, per_q = n @ to_rays, [*(ahead @ to_rays * per_height), 0.05 * per_height]
+        self._scene = np.array([*below, *per_q, SURE, 1 / FARTHEST, ON_GROUND, BENEATH, AGREE], np.float32)
+        self.horizon = (below[0] * np.arange(shape[1]) + below[2]) / -below[1]  # its row in each column
+
+        planes, masks = np.empty((2, *shape), np.float32), np.empty((4, *shape), bool)
+        call("classify", *shape[::-1], self._scene, self._d, self._sigma, *planes, *masks)
+        (self.q, self.floor), (self.sure, self.near, self.level, self.ground) = planes, masks
+
+    def maps(self) -> tuple[np.ndarray, np.ndarray]:
+        """d and σ, turned back."""
+        if not self._quarters:
+            return self._d, self._sigma
+        return np.rot90(self._d, -self._quarters).copy(), np.rot90(self._sigma, -self._quarters).copy()
+
+    def index(self, rows: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """For `take`, which is much quicker than two indices."""
+        return rows * self.q.shape[1] + u
 
     def footing(self, feet: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The q of each foot, and whether ground has been measured just before it. That tells its level."""
-        reach = np.maximum(0.1 * (feet - self.horizon[u]), 3 * FRINGE)
-        rows = np.minimum(
-            feet + FRINGE + (np.linspace(0, 1, 6)[:, None] * reach).astype(int), len(self.q) - 1
-        )
-        ground = self.ground[rows, u]
-        lift = ((self.q[rows, u] - self.floor[rows, u]) * ground).sum(0) / np.maximum(ground.sum(0), 1)
-        return self.floor[feet, u] + lift, ground.any(0) & self.near[feet, u]
-
-    def doubt_what_lies_beneath(self) -> None:
-        beneath = self.near & (self.q * BENEATH < self.floor)
-        np.maximum(self._sigma, self._d, out=self._sigma, where=beneath)
+        at_foot, grounded = np.empty(len(u), np.float32), np.empty(len(u), bool)
+        maps = *self.q.shape[::-1], self.q, self.floor, self.near, self.ground, self.horizon
+        call_briefly("footing", *maps, FRINGE, len(u), indices(feet), indices(u), at_foot, grounded)
+        return at_foot, grounded
 
     def stand(self, strips: Strips) -> None:
         """They get the distance of their feet, unless they are sure to have about that already.
 
         The rim about them may have kept a thing's false disparity, and is doubted.
         """
-        if not len(strips.feet):
+        if not len(u := strips.columns):
             return
-        which, pixels = strips.pixels()
-        q = self.footing(strips.feet, strips.columns)[0][which]
-        share = np.hypot(FOOT_SIGMA[0] / (strips.feet - self.horizon[strips.columns]), FOOT_SIGMA[1])[which]
-        kept, d = self.sure[pixels] & (np.abs(self.q[pixels] - q) < AGREE * q), q * self._per_q[pixels]
-        self._d[pixels] = np.where(kept, self._d[pixels], d)
-        self._sigma[pixels] = np.where(kept, self._sigma[pixels], share * d)
+        at_foot, stood = self.footing(strips.feet, u)[0], np.zeros(self.q.shape, np.float32)
+        shares = floats(np.hypot(FOOT_SIGMA[0] / (strips.feet - self.horizon[u]), FOOT_SIGMA[1]))
+        maps, each = (self._scene, self.q, self.sure), map(indices, (u, strips.tops, strips.feet))
+        call_briefly("stand_strips", stood.shape[1], *maps, len(u), *each, at_foot, shares, self._d, self._sigma, stood)
 
-        stood = np.zeros(self.q.shape, np.float32)
-        stood[pixels] = q
-        beside = cv2.dilate(stood, np.ones((2 * FRINGE + 1,) * 2, np.uint8))
-        rim = (beside > 0) & (stood == 0) & ~self.ground & (np.abs(self.q - beside) > ON_GROUND * beside)
-        np.maximum(self._sigma, self._d, out=self._sigma, where=rim)
+        about = _span(strips.tops.min(), strips.feet.max()), _span(u.min(), u.max())
+        beside, sigma = cv2.dilate(stood[about], RIM), self._sigma[about]
+        rim = (beside > 0) & (stood[about] == 0) & ~self.ground[about]
+        rim &= np.abs(self.q[about] - beside) > ON_GROUND * beside
+        np.maximum(sigma, self._d[about], out=sigma, where=rim)
+
+
+def _quarters(n: np.ndarray) -> int:
+    return -round(math.atan2(n[0], n[1]) / (math.pi / 2)) % 4
+
+
+def _unturning(quarters: int, height: int, width: int) -> np.ndarray:
+    """From (u, v, 1) in a turned image of this size to the same pixel before."""
+    u, v, left, up = (1, 0, 0), (0, 1, 0), (-1, 0, width - 1), (0, -1, height - 1)
+    return np.array([*[(u, v), (up, u), (left, up), (v, left)][quarters], (0, 0, 1)])
+
+
+def _span(first: int, last: int) -> slice:
+    return slice(max(first - FRINGE, 0), last + FRINGE + 1)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import cv2
 import numpy as np
 
 from mef_ros.filter.grid import Grid
+from mef_ros.filter.small import median
 from mef_ros.mapping.columns import AGREE, FRINGE, ON_GROUND, STEEPEST, Columns, Strips, upright
 from mef_ros.mapping.plane import AROUND, FARTHEST
-from mef_ros.native.columns import summits
+from mef_ros.native.columns import blank_stretches, running_median, summits, summits_of_alike
 
 OTHER = 1.25  # the factor between two disparities that are not the same surface
 BODY = np.linspace(0.1, 0.6, 8)[:, None]  # where a thing is probed, from its foot to the horizon
@@ -31,14 +31,12 @@ def stand_up(
     """The map and its σ, with things at the distance of their feet. On the ground, d = n · z̄."""
     if abs(n[2]) > STEEPEST * np.linalg.norm(n):
         return d, sigma
-    d, sigma = d.copy(), sigma.copy()
     columns = Columns(d, sigma, grey, n, grid)
-    columns.doubt_what_lies_beneath()
     columns.stand(_Things(columns).moving())
     if movers is not None and movers.any():
         columns.stand(_outlined(columns, upright(movers, n)))
     columns.stand(_plain(columns))  # last, as a blank surface also matches a mover's search
-    return d, sigma
+    return columns.maps()
 
 
 def _outlined(columns: Columns, mask: np.ndarray) -> Strips:
@@ -57,72 +55,64 @@ class _Things:
         feet = _smoothed(np.maximum(summits(votes) - 1, 0))
         u, horizon = np.arange(len(feet)), np.clip(columns.horizon, 0, feet)
         rows = np.rint(feet - BODY * (feet - horizon)).astype(int)
-        q, sure = columns.q[rows, u], columns.sure[rows, u]
+        q, sure, floor = (each.take(columns.index(rows, u)) for each in (columns.q, columns.sure, columns.floor))
         at_foot, self._grounded = columns.footing(feet, u)
         self._at_foot = at_foot
-        self._own = own = np.sort(q.T)[:, len(BODY) // 2 - 1 : len(BODY) // 2 + 1].mean(1)
+        self._own = own = np.add(*np.sort(q.T).T[len(BODY) // 2 - 1 :][:2]) / 2
 
-        level = columns.floor[rows, u] + at_foot - columns.floor[feet, u]
-        off = (q * OTHER < level) | (q > OTHER * level)
+        level = floor[0] + at_foot - columns.floor.take(columns.index(feet, u))
+        off = (q[0] * OTHER < level) | (q[0] > OTHER * level)
         alike = np.abs(q - own) < AGREE * np.maximum(own, at_foot / 2)
-        erect = (alike.mean(0) > MOSTLY) & alike[1] & self._grounded
-        measured = erect & (sure.mean(0) > PARTLY)
-        self._receding = off[0] & erect & (np.maximum(own * OTHER, own + 1 / FARTHEST) < at_foot)
-        self._oncoming = off[0] & measured & (own > OTHER * at_foot)
+        erect = (_share(alike) > MOSTLY) & alike[1] & self._grounded
+        measured = erect & (_share(sure) > PARTLY)
+        self._receding = off & erect & (np.maximum(own * OTHER, own + 1 / FARTHEST) < at_foot)
+        self._oncoming = off & measured & (own > OTHER * at_foot)
 
         # What has no disparity of its own is known to reach the horizon, and no further.
-        tops, (which,) = np.rint(horizon).astype(int), np.nonzero(measured)
-        votes = 2 * (np.abs(columns.q[:, which] - own[which]) < ON_GROUND * own[which]).view(np.int8) - 1
-        tops[which] = summits(votes * (np.arange(len(votes))[:, None] <= rows[0, which]))
+        tops = np.where(measured, summits_of_alike(columns.q, own, ON_GROUND, rows[0]), np.rint(horizon))
         self._strips = Strips(u, np.minimum(_smoothed(tops), feet), feet)
 
     def moving(self) -> Strips:
         """One that goes our way seems to reach beneath the ground. One that crosses stays unknown."""
         taken, reach = self._receding | self._persons(), max(round(NARROWEST * self._columns.focal), 3)
-        wide = np.convolve(np.pad(taken, reach, "edge"), np.ones(2 * reach + 1), "valid") > reach
-        return self._strips[wide & self._grounded]
+        return self._strips[(running_median(taken, reach) > 0) & self._grounded]
 
     def _persons(self) -> np.ndarray:
         """One who comes towards us seems to float. What does float is wide, or held at its side."""
         (u,), taken, strips = np.nonzero(self._oncoming), np.zeros_like(self._oncoming), self._strips
-        for group in np.split(u, np.flatnonzero(np.diff(u) > FRINGE) + 1):
+        for group in np.split(u, np.flatnonzero(np.diff(u) > FRINGE) + 1) if len(u) >= FRINGE else []:
             if len(group) < FRINGE or len(group) < BROAD * self._columns.focal * self._at_foot[group[0]]:
                 continue
             left, right = group[0] - 2 * FRINGE, group[-1] + 2 * FRINGE
-            top, foot = (int(np.median(rows[group])) for rows in (strips.tops, strips.feet))
+            top, foot = (int(median(rows[group])) for rows in (strips.tops, strips.feet))
             aside = abs(group.mean() - len(taken) / 2) / (self._columns.focal * self._at_foot[group[0]])
             if aside < AROUND and left >= 0 and right < len(taken) and foot - top > SLENDER * len(group):
-                beside = self._columns.q[top:foot, [left, right]] / np.median(self._own[group])
+                beside = self._columns.q[top:foot, [left, right]] / median(self._own[group])
                 taken[group] = (np.abs(beside - 1) < ON_GROUND).mean() < PARTLY / 2
         return taken
 
 
 def _plain(columns: Columns) -> Strips:
     """A blank stretch that crosses the horizon is no part of the ground, as a shadow or a mark would be."""
-    grey = cv2.copyMakeBorder(np.ascontiguousarray(columns.grey), 1, 1, THIN, THIN, cv2.BORDER_REPLICATE)
-    left, middle, right = (grey[:, start:][:, : len(columns.horizon)] for start in (0, THIN, 2 * THIN))
     # A pole, which stands out from both its sides, may be a little less blank.
-    allowed = STEP + cv2.min(cv2.absdiff(middle, left), cv2.absdiff(middle, right))[1:-1] // 3
-    edge = cv2.absdiff(middle[2:], middle[:-2]) > allowed
-
-    rows = np.arange(len(edge), dtype=np.int16)[:, None]
-    below = edge & (rows > np.floor(columns.horizon.clip(-1, len(edge))).astype(np.int16))
-    feet, tops = below.argmax(0), ((edge ^ below) * rows).max(0).astype(int)
+    tops, feet, allowed = blank_stretches(columns.grey, columns.horizon, STEP, THIN)
     tall = tops < columns.horizon - np.maximum(ON_GROUND * (feet - columns.horizon), FRINGE)
-    (u,) = np.nonzero(tall & columns.near[feet, np.arange(len(feet))])
+    (u,) = np.nonzero(tall & columns.near.take(columns.index(feet, np.arange(len(feet)))))
     if not len(u):
         return Strips(u, u, u)
     feet, tops = feet[u], tops[u]
     at_foot, grounded = columns.footing(feet, u)
-    probes = np.rint(feet - 1.5 * BODY * (feet - tops)).astype(int)
-    same = np.ptp(columns.grey[probes, u], axis=0) < 3 * allowed[probes, u].max(0).astype(int)
-    other = np.abs(columns.q[probes, u] - at_foot) > AGREE * at_foot
-    refuted = (columns.sure[probes, u] & ~columns.level[probes, u] & other).mean(0) > PARTLY
-    refuted |= (columns.q[probes, u] > OTHER * at_foot).mean(0) > MOSTLY  # even a guess, if it is nearer
+    probes = columns.index(np.rint(feet - 1.5 * BODY * (feet - tops)).astype(int), u)
+    same = np.ptp(columns.grey.take(probes), axis=0) < 3 * allowed.take(probes).max(0).astype(int)
+    q, standing = columns.q.take(probes), columns.sure.take(probes) & ~columns.level.take(probes)
+    refuted = _share(standing & (np.abs(q - at_foot) > AGREE * at_foot)) > PARTLY
+    refuted |= _share(q > OTHER * at_foot) > MOSTLY  # even a guess, if it is nearer
     return Strips(u, tops, feet)[same & grounded & ~refuted]
 
 
-def _smoothed(values: np.ndarray, reach: int = FRINGE) -> np.ndarray:
-    """A running median."""
-    around = np.arange(len(values))[:, None] + np.arange(-reach, reach + 1)
-    return np.sort(values.astype(np.int32).take(around, mode="clip"))[:, reach].astype(values.dtype)
+def _smoothed(rows: np.ndarray) -> np.ndarray:
+    return running_median(rows, FRINGE)
+
+
+def _share(probes: np.ndarray) -> np.ndarray:
+    return probes.view(np.uint8).sum(0, np.uint8) / len(probes)

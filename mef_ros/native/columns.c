@@ -19,3 +19,52 @@ KERNEL void lowest_so_far(int width, int height, float *values) {
         for (int u = 0; u < width; u++) row[u] = MIN(row[u], row[width + u]);
     }
 }
+
+/* As `summits`, where a pixel up from the `lowest` row votes for being within a `share` of its column's own. */
+KERNEL void summits_of_alike(int width, int height, const float *restrict q, const float *restrict own,
+                             float share, const int32_t *restrict lowest, int32_t *restrict sums,
+                             int32_t *restrict highest, int32_t *restrict rows) {
+    for (int u = 0; u < width; u++) sums[u] = 0, highest[u] = INT32_MIN;
+    for (int v = height - 1; v >= 0; v--)
+        for (int u = 0; u < width; u++) {
+            const int alike = fabsf(q[(ptrdiff_t)v * width + u] - own[u]) < share * own[u];
+            sums[u] += (2 * alike - 1) & -(v <= lowest[u]);
+            rows[u] = sums[u] > highest[u] ? v : rows[u], highest[u] = MAX(highest[u], sums[u]);
+        }
+}
+
+static inline uint8_t distance(uint8_t a, uint8_t b) { return MAX(a, b) - MIN(a, b); }
+
+/* `grey` has a border: one row, and `thin` columns. `tops` and `feet` come as zeros. */
+KERNEL void blank_stretches(int width, int height, const uint8_t *restrict grey, int thin, int step,
+                            const int16_t *restrict horizon, uint8_t *restrict allowed, int16_t *restrict tops,
+                            int16_t *restrict feet) {
+    const ptrdiff_t pitch = width + 2 * thin;
+    for (int16_t v = 0; v < height; v++, allowed += width) {
+        const uint8_t *row = grey + (v + 1) * pitch + thin;
+        for (int u = 0; u < width; u++) {
+            const uint8_t left = distance(row[u], row[u - thin]), right = distance(row[u], row[u + thin]);
+            allowed[u] = step + (uint8_t)MIN(left, right) / 3;
+        }
+        for (int u = 0; u < width; u++) {
+            const int16_t edge = -(distance(row[u + pitch], row[u - pitch]) > allowed[u]);
+            const int16_t below = -(v > horizon[u]), top = v & edge & ~below;
+            tops[u] = MAX(tops[u], top), feet[u] |= v & edge & below & -(feet[u] == 0);
+        }
+    }
+}
+
+/* `padded` has `reach` more at either end. The median is the greatest that has no more than those below it. */
+KERNEL void running_median(int count, int reach, const int16_t *restrict padded, int16_t *restrict below,
+                           int16_t *restrict out) {
+    for (int i = 0; i < count; i++) out[i] = INT16_MIN;
+    for (int k = 0; k <= 2 * reach; k++) {
+        memset(below, 0, count * sizeof *below);
+        for (int other = 0; other <= 2 * reach; other++)
+            for (int i = 0; i < count; i++) below[i] += padded[i + other] < padded[i + k];
+        for (int i = 0; i < count; i++) {
+            const int16_t value = padded[i + k], tried = below[i] <= (int16_t)reach ? value : INT16_MIN;
+            out[i] = MAX(out[i], tried);
+        }
+    }
+}

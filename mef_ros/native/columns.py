@@ -1,8 +1,11 @@
 """Sums along the columns of an image. See columns.c."""
 
+from __future__ import annotations
+
+import cv2
 import numpy as np
 
-from mef_ros.native.library import call_briefly
+from mef_ros.native.library import call_briefly, floats
 
 
 def summits(votes: np.ndarray) -> np.ndarray:
@@ -17,3 +20,30 @@ def lowest_so_far(values: np.ndarray) -> np.ndarray:
     lowest = np.array(values, np.float32, order="C")
     call_briefly("lowest_so_far", *lowest.shape[::-1], lowest)
     return lowest
+
+
+def summits_of_alike(values: np.ndarray, own: np.ndarray, share: float, lowest: np.ndarray) -> np.ndarray:
+    """From each column's `lowest` row up, a value votes 1 if within a `share` of the `own`, and else −1."""
+    planes, votes = np.zeros((3, values.shape[1]), np.int32), (floats(own), share, lowest.astype(np.int32))
+    call_briefly("summits_of_alike", *values.shape[::-1], floats(values), *votes, *planes)
+    return planes[2].astype(int)
+
+
+def blank_stretches(grey: np.ndarray, horizon: np.ndarray, step: int, thin: int) -> tuple[np.ndarray, ...]:
+    """The rows of each column's last edge up to the horizon and of its first below, or 0; and the steps.
+
+    An edge is a `step` over two rows, plus a third of what a pixel differs from both that are `thin` aside.
+    """
+    padded = cv2.copyMakeBorder(grey, 1, 1, thin, thin, cv2.BORDER_REPLICATE)
+    steps, rows = np.empty(grey.shape, np.uint8), np.zeros((2, grey.shape[1]), np.int16)
+    last = np.floor(horizon.clip(-1, len(grey))).astype(np.int16)
+    call_briefly("blank_stretches", *grey.shape[::-1], padded, thin, step, last, steps, *rows)
+    return *rows.astype(int), steps
+
+
+def running_median(rows: np.ndarray, reach: int) -> np.ndarray:
+    """Of small whole numbers, with the ends continued."""
+    padded = rows.take(np.arange(-reach, len(rows) + reach), mode="clip").astype(np.int16)
+    planes = np.empty((2, len(rows)), np.int16)
+    call_briefly("running_median", len(rows), reach, padded, *planes)
+    return planes[1].astype(int)
