@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from glob import glob
 from pathlib import Path
 from xml.etree import ElementTree
@@ -29,7 +30,7 @@ def extensions():
         depends=glob(f"{NAME}/native/*.h"),
         libraries=["m"],
         # These let loops be vectorised; Python itself passes -fwrapv.
-        extra_compile_args=["-O3", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"],
+        extra_compile_args=["-O3", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv", "-g0"],
     )
     return [kernels] if sources else []
 
@@ -41,6 +42,13 @@ class BuildKernels(build_ext):
             raise SystemExit(
                 f"mef_ros needs a C compiler, and {compiler} is missing: apt install build-essential"
             )
+        serially = self.compiler.compile
+
+        def on_all_cores(sources, **options):
+            with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+                return [each for (each,) in pool.map(lambda source: serially([source], **options), sources)]
+
+        self.compiler.compile = on_all_cores
         super().build_extensions()
 
 

@@ -11,21 +11,20 @@ import re
 import sys
 import tempfile
 import time
-from collections import deque
 from dataclasses import asdict
 from pathlib import Path
 
 import cv2
 import numpy as np
 from geometry_msgs.msg import Vector3
-from rig import listening_robot, megabytes
-from sensor_msgs.msg import Imu
+from rclpy.serialization import serialize_message
+from rig import FRAME, listening_robot, megabytes, take_all
+from sensor_msgs.msg import CameraInfo, Image, Imu
 from speed import Bench
 from verdicts import judge
 
 from mef_ros import Camera
 from mef_ros.allocator import keep_freed_memory
-from mef_ros.products.outputs import TOPICS
 from mef_ros.recording import open_recording
 from mef_ros.ros.conversions import MESSAGES
 from mef_ros.sensors.imu_calibration import write_figures
@@ -39,9 +38,31 @@ def imu_message(stamp, row):
     return Imu(header=MESSAGES.header(stamp, "imu"), angular_velocity=turn, linear_acceleration=force)
 
 
+def send_on_time(robot, camera, frames, samples):
+    """All but the first frame. As little as can be is done meanwhile: a driver would not be in Python."""
+    start, topics = frames[0][0], ("imu", "front/camera_info", robot.image_topic)
+
+    def nanoseconds(stamp):
+        return 10**9 + round(1e9 * (stamp - start))
+
+    due = [(row[0], 0, serialize_message(imu_message(nanoseconds(row[0]), row))) for row in samples]
+    for stamp, image in frames[1:]:
+        header = MESSAGES.header(nanoseconds(stamp), FRAME)
+        messages = MESSAGES.camera_info(header, camera), MESSAGES.image(header, image)
+        due += [(stamp, kind, serialize_message(message)) for kind, message in enumerate(messages, 1)]
+    publishers = [robot.publisher(topic, kind) for topic, kind in zip(topics, (Imu, CameraInfo, Image))]
+    offset = time.monotonic() - start
+    for stamp, kind, message in sorted(due):
+        time.sleep(max(stamp + offset - time.monotonic(), 0))
+        publishers[kind].publish(message)
+        if topics[kind] == robot.image_topic:
+            take_all(robot)
+    robot.at("~/odom", nanoseconds(frames[-1][0]))
+
+
 def measure(title, camera, frames, config, height, samples=()):
     """`samples` are rows of an IMU like the simulation's."""
-    flow_call, samples = Bench(camera, frames[:16], height).flow_call, deque(samples)
+    flow_call = Bench(camera, frames[:16], height).flow_call
     unit = flow_call()
     rate = (len(frames) - 1) / (frames[-1][0] - frames[0][0])
     print(
@@ -51,24 +72,10 @@ def measure(title, camera, frames, config, height, samples=()):
         write_figures(asdict(IMU), imu_file := Path(folder, "imu.yaml"))
         launched = time.time()
         robot.start(config=config, camera_height=height, imu_file=imu_file).connected().calibrate(camera)
-        if samples:
-            robot.publisher("imu", Imu)
+        robot.publisher("imu", Imu)
         ready = float(re.findall(r"\[(\d+\.\d+)\].*ready for images", robot.log)[0])
         robot.step(frames[0][1], 10**9)
-        offset = time.monotonic() - frames[0][0]
-        for stamp, image in frames[1:]:
-            while samples and samples[0][0] <= stamp:
-                row = samples.popleft()
-                time.sleep(max(row[0] + offset - time.monotonic(), 0))
-                robot.publish("imu", imu_message(10**9 + round(1e9 * (row[0] - frames[0][0])), row))
-            for _ in TOPICS:
-                robot.spin(0)
-            while (wait := stamp + offset - time.monotonic()) > 0:
-                robot.spin(wait)
-            nanoseconds = 10**9 + round(1e9 * (stamp - frames[0][0]))
-            robot.send_info(camera, nanoseconds)
-            robot.send(image, nanoseconds)
-        robot.at("~/odom", nanoseconds)
+        send_on_time(robot, camera, frames, samples)
         reports = [{v.key: v.value for v in array.status[0].values} for array in robot.heard["/diagnostics"]]
         reports = [report for report in reports if int(report["frames processed"]) >= WINDOW]
         reports.append(robot.status(lambda _: True))

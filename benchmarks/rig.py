@@ -13,6 +13,7 @@ os.environ[isolation.profile_variable()] = str(Path(isolation.__file__).with_nam
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "0"  # as users run it
 sys.path.append(str(Path(__file__).parents[1] / "test" / "ros"))
 
+from harness import FRAME as FRAME
 from harness import Robot
 
 from mef_ros.ros.conversions import message_type
@@ -24,6 +25,14 @@ def listening_robot() -> Robot:
     for topic in TOPICS.keys() - {"~/odom"}:
         robot.listen(topic, message_type(TOPICS[topic]), lambda _: None, raw=True)
     return robot
+
+
+def take_all(robot: Robot) -> None:
+    """What has arrived, without the executor, which costs more than the messages."""
+    for subscription in robot.node.subscriptions:
+        with subscription.handle:
+            while taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
+                subscription.callback(taken[0])
 
 
 def megabytes(robot: Robot, field: str) -> float:

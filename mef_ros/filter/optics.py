@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from mef_ros.filter.grid import Grid
+from mef_ros.filter.small import block_diagonal
 
 READOUT, FOCAL = 0, 1  # seconds per unit of y, and an error as a share; then follow k₁, k₂ and k₃
 # Each column is a way for k₁, k₂, k₃ to be wrong. The last two ripple across the image, and so stay small.
@@ -49,9 +49,10 @@ class Optics:
     def of(cls, lens_sigma: float, readout_sigma: float, grid: Grid) -> Optics:
         """A calibration that leaves some distortion has its focal length off by about as much."""
         rim = float(np.square(grid.rays[:2]).sum(0).max())
-        lens = block_diag(1, RIPPLES / rim ** np.array([[0, 1, 1], [0, 2, 2], [0, 3, 3]]))
+        lens = block_diagonal(np.eye(1), RIPPLES / rim ** np.array([[0, 1, 1], [0, 2, 2], [0, 3, 3]]))
         # Zero would make Z singular.
-        root = block_diag(readout_sigma * grid.focal / grid.height + 1e-7, (lens_sigma + 1e-7) * lens)
+        readout = np.array([[readout_sigma * grid.focal / grid.height + 1e-7]])
+        root = block_diagonal(readout, (lens_sigma + 1e-7) * lens)
         inverse = np.linalg.inv(root)
         return cls(np.zeros(len(root)), OVERCOUNTED * inverse.T @ inverse)
 

@@ -26,6 +26,10 @@ def upright(image: np.ndarray, n: np.ndarray) -> np.ndarray:
     return np.rot90(image, quarters) if (quarters := _quarters(n)) else image
 
 
+def turned_back(image: np.ndarray, n: np.ndarray) -> np.ndarray:
+    return np.rot90(image, -quarters).copy() if (quarters := _quarters(n)) else image
+
+
 @dataclass(frozen=True, eq=False)
 class Strips:
     """Upright strips of single columns, from a top row down to that of the foot."""
@@ -47,13 +51,13 @@ class Columns:
     """
 
     def __init__(self, d: np.ndarray, sigma: np.ndarray, grey: np.ndarray, n: np.ndarray, grid: Grid) -> None:
-        self._quarters, self.focal = _quarters(n), grid.focal
+        self._n, self.focal = n, grid.focal
         self._d, self._sigma = (np.array(upright(each, n), np.float32, order="C") for each in (d, sigma))
         self.grey = np.ascontiguousarray(upright(grey, n))
         shape, per_height = self._d.shape, math.sqrt(n @ n)
         down = n / per_height
         ahead = (np.eye(3)[2] - down[2] * down) / math.sqrt(1 - down[2] ** 2)
-        to_rays = grid.inverse @ _unturning(self._quarters, *shape)
+        to_rays = grid.inverse @ _unturning(_quarters(n), *shape)
         below, per_q = n @ to_rays, [*(ahead @ to_rays * per_height), 0.05 * per_height]
         self._scene = np.array([*below, *per_q, SURE, 1 / FARTHEST, ON_GROUND, BENEATH, AGREE], np.float32)
         self.horizon = (below[0] * np.arange(shape[1]) + below[2]) / -below[1]  # its row in each column
@@ -64,9 +68,7 @@ class Columns:
 
     def maps(self) -> tuple[np.ndarray, np.ndarray]:
         """d and σ, turned back."""
-        if not self._quarters:
-            return self._d, self._sigma
-        return np.rot90(self._d, -self._quarters).copy(), np.rot90(self._sigma, -self._quarters).copy()
+        return turned_back(self._d, self._n), turned_back(self._sigma, self._n)
 
     def index(self, rows: np.ndarray, u: np.ndarray) -> np.ndarray:
         """For `take`, which is much quicker than two indices."""

@@ -12,14 +12,6 @@ KERNEL void summits(int width, int height, const int8_t *restrict votes, int32_t
         }
 }
 
-/* In place, the least of each value and of all below it. */
-KERNEL void lowest_so_far(int width, int height, float *values) {
-    for (int v = height - 2; v >= 0; v--) {
-        float *restrict row = values + (ptrdiff_t)v * width;
-        for (int u = 0; u < width; u++) row[u] = MIN(row[u], row[width + u]);
-    }
-}
-
 /* As `summits`, where a pixel up from the `lowest` row votes for being within a `share` of its column's own. */
 KERNEL void summits_of_alike(int width, int height, const float *restrict q, const float *restrict own,
                              float share, const int32_t *restrict lowest, int32_t *restrict sums,

@@ -15,13 +15,6 @@ def summits(votes: np.ndarray) -> np.ndarray:
     return planes[2].astype(int)
 
 
-def lowest_so_far(values: np.ndarray) -> np.ndarray:
-    """The least of each value and of all below it, as float32."""
-    lowest = np.array(values, np.float32, order="C")
-    call_briefly("lowest_so_far", *lowest.shape[::-1], lowest)
-    return lowest
-
-
 def summits_of_alike(values: np.ndarray, own: np.ndarray, share: float, lowest: np.ndarray) -> np.ndarray:
     """From each column's `lowest` row up, a value votes 1 if within a `share` of the `own`, and else −1."""
     planes, votes = np.zeros((3, values.shape[1]), np.int32), (floats(own), share, lowest.astype(np.int32))

@@ -15,6 +15,6 @@ def best_corners(
     """
     count, width = cells[0] * cells[1], grey.shape[1]
     scores, pixels = np.empty(count, np.float32), np.empty((count, 2), np.int32)
-    images, scratch = (np.ascontiguousarray(grey), allowed), np.zeros(21 * width, np.float32)
+    images, scratch = (np.ascontiguousarray(grey), allowed), np.zeros(20 * width, np.float32)
     call("best_corners", width, *images, float(bonus), margin, side, *cells, scratch, scores, pixels)
     return pixels, scores

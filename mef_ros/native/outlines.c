@@ -32,7 +32,7 @@ KERNEL void like_quantiles(int width, int height, const int8_t *restrict labels,
             for (int bit = 128; bit; bit >>= 1) {
                 const bytes tried = found | (int8_t)bit, limit = tried ^ INT8_MIN;
                 sums below = {0};
-#pragma GCC unroll 25
+#pragma GCC unroll 5
                 for (int k = 0; k < TAPS; k++) below += (sums)(weights[k] & (near[k] < limit));
                 found |= tried & ~(((bytes)below ^ INT8_MIN) > wanted);
             }

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from mef_ros.estimate import Estimate
+from mef_ros.native.products import gathered_points
 
 # As PCL and RViz read it: the last four bytes are their field `rgb`.
 POINT = np.dtype([("xyz", "<f4", 3), ("bgra", "u1", 4)])
@@ -34,15 +35,10 @@ def points(estimate: Estimate, image: np.ndarray | None = None, sure: np.ndarray
 
     Pixels on a depth edge are left out: they blend two surfaces, and would hang between them as streaks.
     """
-    disparity = estimate.disparity
-    keep = ~on_edges(disparity) & (estimate.sure if sure is None else sure)
     image = estimate.image if image is None else image
     bgra = cv2.cvtColor(image, cv2.COLOR_GRAY2BGRA if image.ndim == 2 else cv2.COLOR_BGR2BGRA)
-    x, y = estimate.camera.rays()
-    z = 1 / np.maximum(disparity, np.float32(1e-9))
-    # As integers, which no copy alters: some colours are a float's signalling NaN.
-    grid = cv2.merge([plane.view(np.int32) for plane in (x * z, y * z, z, bgra)])
-    return grid.view(np.complex128).ravel()[keep.ravel()].view(POINT)  # NumPy picks 16-byte numbers fastest
+    wanted = estimate.sure if sure is None else sure
+    return gathered_points(estimate.disparity, wanted, bgra, *estimate.camera.rays(), EDGE).view(POINT).ravel()
 
 
 def on_edges(disparity: np.ndarray) -> np.ndarray:

@@ -9,8 +9,8 @@ import numpy as np
 
 from mef_ros.estimate import Estimate
 from mef_ros.filter import se3
-from mef_ros.mapping.columns import upright
-from mef_ros.native.columns import lowest_so_far
+from mef_ros.mapping.columns import turned_back, upright
+from mef_ros.native.products import Relief
 from mef_ros.products.cloud import POINT, thinned
 from mef_ros.products.memory import Memory
 
@@ -106,39 +106,25 @@ class Surveyor:
 
     def _sorted(self, estimate: Estimate, sure: np.ndarray, lowest: float) -> tuple[np.ndarray, np.ndarray]:
         """The obstacles' points, and the pixels of the ground."""
-        relief, (x, y), z = _Relief(estimate, sure), estimate.camera.rays(), 1 / estimate.disparity
-        margin = 2 * np.abs(relief.height - relief.above) * estimate.disparity_sigma * z
-        within = (relief.above < self._limits.max_height) & (relief.distance < self._range)
-        raised = (sure & within & (relief.rise > lowest + margin)).view(np.uint8)
-        raised = cv2.morphologyEx(raised, cv2.MORPH_OPEN, upright(POST, relief.down).copy()).view(bool)
-        v, u = np.divmod(np.flatnonzero(raised), raised.shape[1])
-        points = np.column_stack([x[0, u], y[v, 0], np.ones(len(u))]) * z[v, u, None]
-        free = cv2.morphologyEx((sure & (relief.rise < lowest)).view(np.uint8), cv2.MORPH_CLOSE, SPECK)
-        return points[thinned(points, VOXEL * relief.height)], free.view(bool)
-
-
-class _Relief:
-    """Each pixel's `distance` along the ground's plane, its height `above` that, and its `rise`.
-
-    The rise is over a ground that may climb gently from wherever it was last seen, going up each column.
-    """
-
-    def __init__(self, estimate: Estimate, sure: np.ndarray) -> None:
         assert estimate.ground is not None
-        self.height, (x, y) = _height(estimate), estimate.camera.rays()
-        self.down = down = estimate.ground * self.height
-        a, b, c = down.tolist()
-        below, z = a * x + (b * y + c), 1 / estimate.disparity.clip(1e-6, np.inf)
-        outwards = np.sqrt((x * x + (y * y + 1) - below * below).clip(0, np.inf))
-        self.above, self.distance = self.height - below * z, outwards * z
+        height = _height(estimate)
+        down, (x, y) = estimate.ground * height, estimate.camera.rays()
+        # With the ground at the foot of the image, its rays are a row and a column again.
+        across, along = (upright(each, down) for each in (x, y))
+        turned = down if across.shape[0] == 1 else down[[1, 0, 2]]
+        across, along = (across, along) if across.shape[0] == 1 else (along, across)
+        last = np.array([across[0], np.full_like(across[0], along[-1, 0]), np.ones_like(across[0])])
+        below = turned @ last
+        start = height * np.sqrt(np.maximum((last * last).sum(0) - below**2, 0)) / np.maximum(below, 1 / RANGE)
 
-        own = self.above - SLOPE * self.distance
-        level = cv2.copyTo(own, sure.view(np.uint8), np.full_like(own, np.inf))
-        columns = upright(level, down)
-        start = upright(outwards, down)[-1] / np.maximum(upright(below, down)[-1], 1 / RANGE)
-        columns[-1] = np.minimum(columns[-1], -SLOPE * self.height * start)
-        columns[:] = lowest_so_far(columns)
-        self.rise = np.minimum(self.above, own - level)
+        maps = [upright(each, down) for each in (estimate.disparity, estimate.disparity_sigma, sure)]
+        relief = Relief(height, SLOPE, self._range, lowest, self._limits.max_height)
+        raised, free = relief.sorted(across, along, turned, *maps, start).view(np.uint8)
+        raised = turned_back(cv2.morphologyEx(raised, cv2.MORPH_OPEN, POST), down).view(bool)
+        v, u = np.divmod(np.flatnonzero(raised), raised.shape[1])
+        points = np.column_stack([x[0, u], y[v, 0], np.ones(len(u))]) * (1 / estimate.disparity[v, u, None])
+        free = turned_back(cv2.morphologyEx(free, cv2.MORPH_CLOSE, SPECK), down)
+        return points[thinned(points, VOXEL * height)], free.view(bool)
 
 
 def _height(estimate: Estimate) -> float:

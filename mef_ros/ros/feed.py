@@ -16,7 +16,7 @@ from mef_ros.node_options import Options, frame_name
 from mef_ros.products.outputs import CAMERA_FRAME
 from mef_ros.ros.conversions import nanoseconds
 from mef_ros.ros.health import Health
-from mef_ros.ros.inlet import Inlet, Source
+from mef_ros.ros.inlet import BatchInlet, Inlet, Source
 from mef_ros.ros.parameters import named
 from mef_ros.vision.calibration import read_calibration
 from mef_ros.vision.camera import Camera
@@ -59,7 +59,7 @@ class Feed:
             is_rectified_topic(topic) if options.rectified == "auto" else options.rectified == "true"
         )
         self.images = Inlet(node, self._image_sources(topic), self._image, depth=5)
-        self.info: Inlet | None = None
+        self.info: BatchInlet | None = None
         if options.camera_file:
             self.camera = named(
                 "camera_file", read_calibration, options.camera_file, rectified=self._rectified
@@ -69,7 +69,7 @@ class Feed:
             spelt = any(re.match(r"(\w+:)?camera_info:=", argument) for argument in arguments)
             chosen = spelt or self._remapped("camera_info")
             sibling = topic.removesuffix("/compressed").rpartition("/")[0] + "/camera_info"
-            self.info = Inlet(
+            self.info = BatchInlet(
                 node, [Source("camera_info" if chosen else sibling, INFO)], self._info, 5, latch=True
             )
 
@@ -106,6 +106,8 @@ class Feed:
         return {"auto": raw + compressed, "raw": raw, "compressed": compressed}[self._options.image_transport]
 
     def _image(self, message: Any) -> None:
+        if self.info:
+            self.info.fetch()
         self._image_times.append(time.monotonic())
         if len(message.data) > LARGE:
             self._stamps.append(nanoseconds(message.header))

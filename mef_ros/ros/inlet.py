@@ -124,9 +124,9 @@ class Inlet:
 class BatchInlet(Inlet):
     """Its callback runs only in `fetch` and `adapt`: waking the executor costs far more than a message."""
 
-    def __init__(self, node: Node, sources: list[Source], callback: Callable[[Any], None], depth: int):
+    def __init__(self, *arguments: Any, **named: Any):
         self._group, self._lock = _Unattended(), threading.RLock()
-        super().__init__(node, sources, callback, depth)
+        super().__init__(*arguments, **named)
 
     def adapt(self) -> None:
         with self._lock:

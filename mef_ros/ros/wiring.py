@@ -1,4 +1,4 @@
-"""How the node's parts connect. Callbacks only hand over the newest frame; a worker thread does the rest."""
+"""How the node's parts connect. Callbacks only hand over the frames; a worker thread does the rest."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ from mef_ros.ros.worker import Worker
 from mef_ros.sensors.readings import IMUS
 
 TICK = 0.1  # seconds between looks at the graph; by the wall clock, as simulated time may stand still
+# Images that may wait besides the newest, and for how many seconds: one slow frame should cost no other.
+ROOM, PATIENCE = 3, 0.09
 
 
 class Mef:
@@ -31,7 +33,7 @@ class Mef:
         self._health = Health(node)
         self._streams = Stream(node, self._health, "imu", IMUS), Speedometer(node, self._health)
         placer = Placer(node, parameters.options.odom_frame, self._health, lambda: self._resets)
-        self._worker: Worker[Arrival] = Worker(self._work)
+        self._worker: Worker[Arrival] = Worker(self._work, ROOM, PATIENCE)
         self._pipeline = Pipeline(node, parameters, self._health, self._streams, placer, self._worker.behind)
         self._resets, self._enabled = 0, True
         node.create_service(SetBool, "~/enable", self._enable)
@@ -78,7 +80,7 @@ class Mef:
         if not self._enabled:
             return
         self._health.count("frames received")
-        if self._worker.offer(Arrival(message, time.monotonic(), self._resets)):
+        for _ in range(self._worker.offer(Arrival(message, time.monotonic(), self._resets))):
             self._health.count("frames dropped")
 
     def _work(self, arrival: Arrival) -> None:

@@ -1,0 +1,46 @@
+"""What is made of a finished map. The loops are in products.c."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mef_ros.native.library import call, floats
+
+
+def gathered_points(
+    d: np.ndarray, wanted: np.ndarray, bgra: np.ndarray, x: np.ndarray, y: np.ndarray, edge: float
+) -> np.ndarray:
+    """Sixteen bytes for each `wanted` pixel: x, y, z and its colour. The rays are a row and a column.
+
+    Those are left out whose 3×3 neighbours' d vary by more than the share `edge`.
+    """
+    if not d.shape == wanted.shape == bgra.shape[:2] == (y.size, x.size):
+        raise ValueError(f"the map, its mask, the image and the camera differ in size: {d.shape}, {wanted.shape}, {bgra.shape[:2]}, {(y.size, x.size)}")
+    wanted, count = np.ascontiguousarray(wanted, bool), np.zeros(1, np.int32)
+    points, scratch = np.empty((np.count_nonzero(wanted) + 1, 16), np.uint8), np.empty(3 * x.size + 4, np.float32)
+    maps = floats(d), wanted, np.ascontiguousarray(bgra, np.uint8), floats(x), floats(y)
+    call("gather_points", *d.shape[::-1], *maps, edge, scratch, points, count)
+    return points[: count[0]]
+
+
+class Relief(NamedTuple):
+    """A pixel's rise is over a ground that may climb from wherever it was last seen, going up each column."""
+
+    height: float  # of the camera
+    slope: float  # the steepest that ground may rise
+    range: float  # along the ground's plane, of what is raised
+    lowest: float  # the rise from which it is raised, by two standard deviations, and up to which it is free
+    highest: float  # above the plane
+
+    def sorted(
+        self, x: np.ndarray, y: np.ndarray, down: np.ndarray, d: np.ndarray, sigma: np.ndarray, sure: np.ndarray, start: np.ndarray
+    ) -> np.ndarray:
+        """Two masks: raised and free. The ground is taken to reach the distances `start` below the last row."""
+        if not d.shape == sigma.shape == sure.shape == (y.size, x.size):
+            raise ValueError(f"the maps and the camera differ in size: {d.shape}, {(y.size, x.size)}")
+        masks, levels = np.empty((2, *d.shape), bool), floats(-self.slope * start)
+        maps = floats(x), floats(y), floats(d), floats(sigma), np.ascontiguousarray(sure, bool)
+        call("sort_relief", *d.shape[::-1], np.array([*down, *self], np.float32), *maps, levels, *masks)
+        return masks
