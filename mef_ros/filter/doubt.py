@@ -45,6 +45,8 @@ def range_about(d: np.ndarray) -> np.ndarray:
 
 
 def mean_about(mismatch: np.ndarray) -> np.ndarray:
+    if mismatch.ndim != 2 or min(mismatch.shape) < 2:  # a list of pixels has no surroundings
+        return np.zeros_like(mismatch)
     return doubled(cv2.blur(halved(mismatch), (AROUND, AROUND)), mismatch.shape)
 
 

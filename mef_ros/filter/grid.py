@@ -26,7 +26,13 @@ class Grid:
 
     @cached_property
     def rays(self) -> np.ndarray:
-        return self.to_rays(self.pixels)
+        return np.array(np.broadcast_arrays(*self.axes, np.float32(1)))
+
+    @cached_property
+    def axes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rays' x as a row, and their y as a column."""
+        x, y = self.normalise(np.indices((2, max(self.shape)), np.float32)[1])
+        return x[None, : self.width], y[: self.height, None]
 
     @cached_property
     def halved(self) -> Grid:
@@ -38,7 +44,7 @@ class Grid:
     def plane(self, n: np.ndarray, stride: int = 1) -> np.ndarray:
         """n · z̄ at each pixel."""
         x, y, forward = n.tolist()
-        return x * self.rays[0, :1, ::stride] + (y * self.rays[1, ::stride, :1] + forward)
+        return x * self.axes[0][:, ::stride] + (y * self.axes[1][::stride] + forward)
 
     def resample(self, image: np.ndarray) -> np.ndarray:
         """A map of another size, at this one."""

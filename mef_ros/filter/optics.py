@@ -32,8 +32,8 @@ def displacement(optics: np.ndarray, rate: np.ndarray, z: np.ndarray, d: np.ndar
 
 def lens_error(optics: np.ndarray, grid: Grid) -> float:
     """The distortion that the calibration has left, as a share: its root mean square over the image."""
-    x, y = grid.rays[:2, ::32, ::32].reshape(2, -1)
-    rr, (k1, k2, k3) = x * x + y * y, optics[2:].tolist()
+    x, y = (axis[::32, ::32] for axis in grid.axes)
+    rr, (k1, k2, k3) = (x * x + y * y).ravel(), optics[2:].tolist()
     error = rr * (k1 + rr * (k2 + rr * k3))
     return math.sqrt(error @ error / len(error))
 
@@ -48,7 +48,7 @@ class Optics:
     @classmethod
     def of(cls, lens_sigma: float, readout_sigma: float, grid: Grid) -> Optics:
         """A calibration that leaves some distortion has its focal length off by about as much."""
-        rim = float(np.square(grid.rays[:2]).sum(0).max())
+        rim = float(sum(np.square(axis).max() for axis in grid.axes))
         lens = block_diagonal(np.eye(1), RIPPLES / rim ** np.array([[0, 1, 1], [0, 2, 2], [0, 3, 3]]))
         # Zero would make Z singular.
         readout = np.array([[readout_sigma * grid.focal / grid.height + 1e-7]])

@@ -91,7 +91,9 @@ class Columns:
         at_foot, stood = self.footing(strips.feet, u)[0], np.zeros(self.q.shape, np.float32)
         shares = floats(np.hypot(FOOT_SIGMA[0] / (strips.feet - self.horizon[u]), FOOT_SIGMA[1]))
         maps, each = (self._scene, self.q, self.sure), map(indices, (u, strips.tops, strips.feet))
-        call_briefly("stand_strips", stood.shape[1], *maps, len(u), *each, at_foot, shares, self._d, self._sigma, stood)
+        call_briefly(
+            "stand_strips", stood.shape[1], *maps, len(u), *each, at_foot, shares, self._d, self._sigma, stood
+        )
 
         about = _span(strips.tops.min(), strips.feet.max()), _span(u.min(), u.max())
         beside, sigma = cv2.dilate(stood[about], RIM), self._sigma[about]

@@ -32,7 +32,9 @@ ON_GROUND = 0.1  # as a share
 def filled(pixels: Disparities, match: Match, frame: Frame, grid: Grid, ground: Ground | None) -> Disparities:
     """Only d changes, so a guess stays one."""
     half = grid.halved
-    weighing = Weighing(pixels.d, pixels.p, 1 / _vouched(pixels.d, match, half, ground), (KNOWN, USABLE, KEPT))
+    weighing = Weighing(
+        pixels.d, pixels.p, 1 / _vouched(pixels.d, match, half, ground), (KNOWN, USABLE, KEPT)
+    )
     guide = half.resample(frame.shade[: 2 * half.height, : 2 * half.width])
     weighted, weights = weighing.says()
     around = spread(weighted, weights, guide, LINKS, REACH * half.focal)

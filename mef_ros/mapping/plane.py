@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,7 +43,7 @@ class Ground:
 
     @property
     def height(self) -> float:
-        return 1 / float(np.linalg.norm(self.n))
+        return 1 / math.sqrt(self.n @ self.n)
 
     def seen_from(self, E: np.ndarray) -> Ground:
         return Ground(E[:3, :3].T @ self.n / max(1 - self.n @ E[:3, 3], 0.1), self.sigma)
@@ -69,47 +71,40 @@ class Samples:
         maps = belief.pixels.d, belief.pixels.p, np.ones(grid.shape, bool) if measured is None else measured
         inner = slice(RIM, -RIM, step)
         d, p, measured = (each[inner, inner].ravel() for each in maps)
-        rays = grid.rays[:, inner, inner].reshape(3, -1).astype(float)
-        flow = grid.focal * d * np.hypot(*(travel[:2, None] - travel[2] * rays[:2])) / 2
+        rays, d = _rays(grid, step), d.astype(float)
+        x, y = travel[:2, None] - travel[2] * rays[:2]
+        flow = grid.focal / 2 * d * np.sqrt(x * x + y * y)
         return cls(rays, d, group.slope(d) * np.sqrt(p) / d, flow, measured, _unit(travel))
-
-    def lane(self, down: np.ndarray, width: float = WIDEST) -> np.ndarray:
-        """The lane ahead, or the nearest one that a camera which looks sideways can see."""
-        below = down @ self.rays
-        aside = np.abs(cross(down, self.travel) @ self.rays) / np.maximum(below, 1e-6)
-        near = FARTHEST * below > 1
-        return near & (aside < width + aside[near].min(initial=np.inf))
 
     def plane(self, down: np.ndarray) -> Ground | None:
         """The one that lies about that way. A vehicle travels along the ground, which gives the pitch."""
         if abs(down @ self.travel) > 0.3:
             return None
         down = _unit(down - (down @ self.travel) * self.travel)
-        lane = self.lane(down)
-        ahead = lane & (self.sigma < LOOSEST)
+        below, aside = np.array([down, cross(down, self.travel)]) @ self.rays
+        lane, around = _lanes(below, aside)
+        ahead = lane & (tight := self.sigma < LOOSEST)
         if np.count_nonzero(ahead & self.measured) < 20:
             return None
-        tolerance = np.hypot(self.sigma, ROUGHNESS)
+        tolerance = np.sqrt(self.sigma**2 + ROUGHNESS**2)
         n, sigma = _fit(self.rays.compress(ahead, 1), self.d[ahead], tolerance[ahead], down, self.travel)
         ratio = self.d / np.maximum(n @ self.rays, 1e-4)
-        on, sure = np.abs(ratio - 1) < 2 * tolerance, self.measured & (self.sigma < LOOSEST)
-        agreeing, share = on[ahead].mean(), (on & sure)[lane].mean()
-        beneath = (sure & (ratio < 1 / BENEATH))[self.lane(down, AROUND)].mean()
+        on, sure = np.abs(ratio - 1) < 2 * tolerance, self.measured & tight
+        agreeing, share = _share(on, ahead), _share(on & sure, lane)
         if agreeing < LEAST_SHARE or share < MEASURED or _unit(n) @ down < 0.95:
             return None
         # A strip of a wall fits too, where the parallax is small.
         own, weight = on & sure & lane, 1 / tolerance
-        J = (self.rays * (weight / self.d)).compress(own, 1)
+        J = self.rays.compress(own, 1) * (weight / self.d)[own]
         free = np.linalg.lstsq(J @ J.T, J @ weight[own], rcond=None)[0]
-        if _unit(free) @ _unit(n) < np.cos(ASKEW):
+        if _unit(free) @ _unit(n) < math.cos(ASKEW):
             return None
         # Traffic that goes our way also seems deep, but seldom on both sides.
-        low, aside = sure & (down @ self.rays > 0.05), cross(down, self.travel) @ self.rays
-        sunken = low & (ratio * (1 + 2 * self.sigma) < 1 / DEEP)
-        sides = [side & low for side in (aside > 0, aside < 0) if (side & low).any()]
-        deep = min((sunken[side].mean() for side in sides), default=0.0)
-        shared = BIAS / median(self.flow[on & ahead])
-        return Ground(n, float(np.hypot(sigma / agreeing, shared)), share, float(beneath), float(deep))
+        low, sunken = sure & (below > 0.05), ratio * (1 + 2 * self.sigma) < 1 / DEEP
+        sides = low & (aside > 0), low & (aside < 0)
+        deep = min((_share(sunken, side) for side in sides if side.any()), default=0.0)
+        beneath, shared = _share(sure & (ratio < 1 / BENEATH), around), BIAS / median(self.flow[on & ahead])
+        return Ground(n, math.hypot(sigma / agreeing, shared), share, beneath, deep)
 
 
 def upright_down(travel: np.ndarray) -> np.ndarray:
@@ -124,6 +119,22 @@ def find_ground(belief: Belief, grid: Grid) -> Ground | None:
     return samples.plane(upright_down(samples.travel))
 
 
+@functools.lru_cache(4)
+def _rays(grid: Grid, step: int) -> np.ndarray:
+    return grid.rays[:, RIM:-RIM:step, RIM:-RIM:step].reshape(3, -1).astype(float)
+
+
+def _lanes(below: np.ndarray, aside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lane ahead, or the nearest one that a camera which looks sideways can see; and its surroundings."""
+    near, heights = FARTHEST * below > 1, np.abs(aside) / np.maximum(below, 1e-6)
+    heights -= heights[near].min() if near.any() else 0
+    return near & (heights < WIDEST), near & (heights < AROUND)
+
+
+def _share(which: np.ndarray, among: np.ndarray) -> float:
+    return np.count_nonzero(which & among) / np.count_nonzero(among)
+
+
 def _fit(
     rays: np.ndarray, d: np.ndarray, tolerance: np.ndarray, down: np.ndarray, travel: np.ndarray
 ) -> tuple[np.ndarray, float]:
@@ -135,7 +146,7 @@ def _fit(
 
 
 def _unit(vector: np.ndarray) -> np.ndarray:
-    return vector / (np.linalg.norm(vector) + 1e-12)
+    return vector / (math.sqrt(vector @ vector) + 1e-12)
 
 
 def _lowest_level(levels: np.ndarray) -> float:

@@ -70,13 +70,9 @@ class Pairing:
         old, grid = self.old.belief.pixels, self._grid
         guess = doubled(self.guess, grid.shape)
         if self._prediction:
-            return self._prediction.of(
-                propagate(old.with_planes(), grid, self.motion.E, guess)
-            )
+            return self._prediction.of(propagate(old.with_planes(), grid, self.motion.E, guess))
         # The window has already weighed the old motion against the new one, so K has nothing to carry over.
-        return Belief(
-            self.motion, quickly.propagate(old.d, old.p, grid, self.motion.E, guess)
-        )
+        return Belief(self.motion, quickly.propagate(old.d, old.p, grid, self.motion.E, guess))
 
     def kept(self, flow: Flow | None, settings: Settings) -> tuple[Disparities, np.ndarray | None]:
         """The map of a frame without parallax, and its mismatch: somebody may have walked in front of us."""

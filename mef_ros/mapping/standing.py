@@ -55,7 +55,9 @@ class _Things:
         feet = _smoothed(np.maximum(summits(votes) - 1, 0))
         u, horizon = np.arange(len(feet)), np.clip(columns.horizon, 0, feet)
         rows = np.rint(feet - BODY * (feet - horizon)).astype(int)
-        q, sure, floor = (each.take(columns.index(rows, u)) for each in (columns.q, columns.sure, columns.floor))
+        q, sure, floor = (
+            each.take(columns.index(rows, u)) for each in (columns.q, columns.sure, columns.floor)
+        )
         at_foot, self._grounded = columns.footing(feet, u)
         self._at_foot = at_foot
         self._own = own = np.add(*np.sort(q.T).T[len(BODY) // 2 - 1 :][:2]) / 2

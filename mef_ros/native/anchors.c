@@ -89,7 +89,8 @@ void put_on_first_rays(int count, Anchor *anchors, const int64_t *serials, const
         for (const View *view = anchor->views; view < anchor->views + VIEWS; view++)
             if (view->frame >= 0 && serials[view->frame] && serials[view->frame] < oldest)
                 oldest = serials[view->frame], first = view;
-        const double *T = poses + 16 * MAX(first->frame, 0), u = first->y[0], v = first->y[1], rr = u * u + v * v;
+        const double *T = poses + 16 * MAX(first->frame, 0), u = first->y[0], v = first->y[1],
+                     rr = u * u + v * v;
         const double size = 1 - optics[1] - rr * (optics[2] + rr * (optics[3] + rr * optics[4]));
         const double per_length = 1 / sqrt(size * size * rr + 1);
         for (int k = 0; k < 3; k++, T += 4)
@@ -100,8 +101,8 @@ void put_on_first_rays(int count, Anchor *anchors, const int64_t *serials, const
 
 /* Keeps each anchor's newest view as one from the keyframe at `place`: in a free slot, or else in that of its
  * oldest view but for the `first` few. `flow` is how far it lies from the last that was kept. */
-void keep_views(int count, const ptrdiff_t *ids, Anchor *anchors, const int64_t *serials, int place, int first,
-                double *flow) {
+void keep_views(int count, const ptrdiff_t *ids, Anchor *anchors, const int64_t *serials, int place,
+                int first, double *flow) {
     for (int n = 0; n < count; n++) {
         View *views = anchors[ids[n]].views;
         int64_t ages[VIEWS];
@@ -120,7 +121,8 @@ void keep_views(int count, const ptrdiff_t *ids, Anchor *anchors, const int64_t 
 }
 
 /* Drops the views whose misfit is beyond the `limit`, and counts each anchor's: all, and those dropped. */
-void drop_views(int count, const ptrdiff_t *ids, Anchor *anchors, float limit, int32_t *all, int32_t *dropped) {
+void drop_views(int count, const ptrdiff_t *ids, Anchor *anchors, float limit, int32_t *all,
+                int32_t *dropped) {
     for (int n = 0; n < count; n++) {
         int seen = 0, outliers = 0;
         for (View *view = anchors[ids[n]].views; view < anchors[ids[n]].views + VIEWS; view++) {

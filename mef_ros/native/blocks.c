@@ -21,7 +21,8 @@ KERNEL void magnify(int width, int height, const uint8_t *restrict image, float 
         for (int k = 0; k < 4; k++)
             rows[k] = image + (ptrdiff_t)CLAMP(v / 2 + (v % 2 ? k - 1 : 1 - k), 0, height - 1) * width;
         float *x = scratch + 2;
-        for (int u = 0; u < width; u++) x[u] = QUARTER(rows[0][u], rows[1][u], rows[2][u], rows[3][u]) / 65536.f;
+        for (int u = 0; u < width; u++)
+            x[u] = QUARTER(rows[0][u], rows[1][u], rows[2][u], rows[3][u]) / 65536.f;
         x[-2] = x[-1] = x[0], x[width] = x[width + 1] = x[width - 1];
         for (int u = 0; u < width; u++) {
             const int left = between(QUARTER(x[u + 1], x[u], x[u - 1], x[u - 2]) + 0.5f, 0, 255);

@@ -1,4 +1,5 @@
-/* Between a map and the blocks of 2×2 pixels that it is made of. The last block stands for what lies beyond. */
+/* Between a map and the blocks of 2×2 pixels that it is made of. The last block stands for what lies beyond.
+ */
 #include "kernels.h"
 
 /* Row v of a map, bilinear between its blocks. `scratch` has room for width / 2 + 3. */

@@ -12,7 +12,8 @@ KERNEL void summits(int width, int height, const int8_t *restrict votes, int32_t
         }
 }
 
-/* As `summits`, where a pixel up from the `lowest` row votes for being within a `share` of its column's own. */
+/* As `summits`, where a pixel up from the `lowest` row votes for being within a `share` of its column's own.
+ */
 KERNEL void summits_of_alike(int width, int height, const float *restrict q, const float *restrict own,
                              float share, const int32_t *restrict lowest, int32_t *restrict sums,
                              int32_t *restrict highest, int32_t *restrict rows) {
@@ -29,8 +30,8 @@ static inline uint8_t distance(uint8_t a, uint8_t b) { return MAX(a, b) - MIN(a,
 
 /* `grey` has a border: one row, and `thin` columns. `tops` and `feet` come as zeros. */
 KERNEL void blank_stretches(int width, int height, const uint8_t *restrict grey, int thin, int step,
-                            const int16_t *restrict horizon, uint8_t *restrict allowed, int16_t *restrict tops,
-                            int16_t *restrict feet) {
+                            const int16_t *restrict horizon, uint8_t *restrict allowed,
+                            int16_t *restrict tops, int16_t *restrict feet) {
     const ptrdiff_t pitch = width + 2 * thin;
     for (int16_t v = 0; v < height; v++, allowed += width) {
         const uint8_t *row = grey + (v + 1) * pitch + thin;
@@ -46,7 +47,8 @@ KERNEL void blank_stretches(int width, int height, const uint8_t *restrict grey,
     }
 }
 
-/* `padded` has `reach` more at either end. The median is the greatest that has no more than those below it. */
+/* `padded` has `reach` more at either end. The median is the greatest that has no more than those below it.
+ */
 KERNEL void running_median(int count, int reach, const int16_t *restrict padded, int16_t *restrict below,
                            int16_t *restrict out) {
     for (int i = 0; i < count; i++) out[i] = INT16_MIN;

@@ -31,7 +31,8 @@ KERNEL void best_corners(int width, const uint8_t *grey, const uint8_t *restrict
             float t[3];
             for (int k = 0, i = u; k < 3; k++, i += width)
                 t[k] = sums[i - 2] + sums[i - 1] + sums[i] + sums[i + 1] + sums[i + 2];
-            const float half = (t[0] - t[2]) / 2, least = (t[0] + t[2]) / 2 - sqrtf(half * half + t[1] * t[1]);
+            const float half = (t[0] - t[2]) / 2,
+                        least = (t[0] + t[2]) / 2 - sqrtf(half * half + t[1] * t[1]);
             const float score = row[u] * (least * (1.f / (64 * 25)) + bonus), before = highest[u] - restart;
             at[u] += (score > before ? 1.f : 0) * (here - at[u]), highest[u] = MAX(score, before);
         }

@@ -20,7 +20,8 @@ KERNEL void weigh_pixels(int width, int height, const Shares *shares, const floa
             doubled_row(width, height, 2 * v + k, limits, scratch + 4 * width, weight);
 #pragma GCC ivdep
             for (int u = 0; u < width; u++)
-                weight[u] = known / (known + vagueness(p[u], weight[u])) + 1e-6f, product[u] = weight[u] * d[u];
+                weight[u] = known / (known + vagueness(p[u], weight[u])) + 1e-6f,
+                product[u] = weight[u] * d[u];
         }
         halved_row(width / 2, scratch, scratch + width, weights);
         halved_row(width / 2, scratch + 2 * width, scratch + 3 * width, weighted);

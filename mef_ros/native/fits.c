@@ -59,7 +59,8 @@ void fit_plane(int count, const double *x, const double *y, const double *d, con
     Normal normal = {0};
     for (int round = 0; round < rounds; round++) {
         const double tight = 1 / (slacks[round] * slacks[round]), share = (double)worth / count;
-        for (int i = 0; i < 9; i++) normal.Z[i / 3][i % 3] = tilt[i / 3][i % 3] / dot(n, n), normal.b[i / 3] = 0;
+        for (int i = 0; i < 9; i++)
+            normal.Z[i / 3][i % 3] = tilt[i / 3][i % 3] / dot(n, n), normal.b[i / 3] = 0;
         for (int i = 0; i < count; i++) {
             const double depth = 1 / MAX(n[0] * x[i] + n[1] * y[i] + n[2], 1e-4), ratio = d[i] * depth;
             const double t = tolerance[i], root = t / (t * t + tight * (ratio - 1) * (ratio - 1));
@@ -80,7 +81,8 @@ void fit_level(int count, const double (*points)[4], const double (*axes)[3], co
         const double way[3] = {points[i][0] - place[0], points[i][1] - place[1], points[i][2] - place[2]};
         const double x = dot(axes[0], way), z = dot(axes[2], way);
         if (!((fabs(x) < half[0]) & (fabs(z) < half[1]))) continue;
-        memcpy(under[kept++], (double[]){x, z, dot(axes[1], way), points[i][3]}, sizeof *under), ahead += z > 0;
+        memcpy(under[kept++], (double[]){x, z, dot(axes[1], way), points[i][3]}, sizeof *under),
+            ahead += z > 0;
     }
     *level = NAN;
     if (MIN(ahead, kept - ahead) < fewest) return;

@@ -11,7 +11,7 @@ from mef_ros.native.library import call_briefly, doubles
 
 
 def turns(y: np.ndarray, flows: np.ndarray, directions: np.ndarray, noise: float) -> tuple[np.ndarray, ...]:
-    """For each direction of travel, Cauchy's cost of the distances from the epipolar lines, and its best turn.
+    """For each direction, Cauchy's cost of the distances from the epipolar lines, and its best turn.
 
     The lines pass through y, n×2. `flows` is n×2×4: a residual, and its derivatives by the turn.
     """
@@ -26,11 +26,13 @@ def plane(
 ) -> tuple[np.ndarray, float]:
     """n of d = n · z̄, and the standard deviation of its length as a share.
 
-    `pixels` has four rows: x, y, d and its tolerance as a share. Together they are `worth` so many measurements.
+    `pixels` has four rows: x, y, d and its tolerance as a share. All are `worth` so many measurements.
     `tilt` is the prior's Z for n's direction. There is a round for each of `slacks`, in tolerances.
     """
     n, sigma, rounds = np.array(start, float), np.empty(1), (len(slacks), np.array(slacks, float))
-    call_briefly("fit_plane", pixels.shape[1], *doubles(pixels), doubles(tilt), *rounds, float(worth), n, sigma)
+    call_briefly(
+        "fit_plane", pixels.shape[1], *doubles(pixels), doubles(tilt), *rounds, float(worth), n, sigma
+    )
     return n, float(sigma[0])
 
 
@@ -48,7 +50,10 @@ def level(
     `points` is n×4, each with its tolerance; x, y and z are theirs along `axes` from `place`.
     `slopes` are the prior's standard deviations. None unless the `fewest` lie on either side in z.
     """
-    patch, found = (doubles(axes), doubles(place), np.array(half, float), np.array(slopes, float)), np.empty(1)
+    patch, found = (
+        (doubles(axes), doubles(place), np.array(half, float), np.array(slopes, float)),
+        np.empty(1),
+    )
     scratch = np.empty(points.shape)
     call_briefly("fit_level", len(points), doubles(points), *patch, fewest, float(worth), scratch, found)
     return None if math.isnan(found[0]) else float(found[0])

@@ -65,7 +65,8 @@ typedef struct {
 KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, const Noise *noise,
                      const uint8_t *restrict usable, const float *restrict found,
                      const float *restrict information, const float *restrict trust,
-                     const float *restrict range, const float *restrict mismatch, const float *restrict around, const float *restrict old_d, const float *restrict old_p,
+                     const float *restrict range, const float *restrict mismatch,
+                     const float *restrict around, const float *restrict old_d, const float *restrict old_p,
                      float *restrict d, float *restrict p) {
     const Model m = *model;
     const Map c = *map;
@@ -74,8 +75,7 @@ KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, 
         for (int first = 0; first < width; first += RUN) {
             const int size = MIN(RUN, width - first), start = v * width + first;
             const float y = (v - c.cy) / c.fy, per_pixel = 1 / c.fx;
-            float x[RUN], vouched[RUN], near[RUN], hx[RUN], hy[RUN], weights[RUN], widened[RUN],
-left[RUN];
+            float x[RUN], vouched[RUN], near[RUN], hx[RUN], hy[RUN], weights[RUN], widened[RUN], left[RUN];
             for (int i = 0; i < size; i++)
                 x[i] = (first + i - c.cx) * per_pixel, vouched[i] = trust[start + i] * usable[start + i];
             for (int i = 0, at = start; i < size; i++, at++) {
@@ -94,8 +94,10 @@ left[RUN];
                 widened[i] = MIN(old_p[at] + trust[at] * n.noise + 1.5f * gap, c.unknown);
             }
             for (int i = 0, at = start; i < size; i++, at++) {
-                const float edge = range[at] / (16 * found[at] * (1 - found[at])), luck = 2 * around[at] - 0.55f;
-                const float worse = MAX(mismatch[at], luck), unmatched = 0.3f * MAX(worse - n.usual_mismatch, 0);
+                const float edge = range[at] / (16 * found[at] * (1 - found[at])),
+                            luck = 2 * around[at] - 0.55f;
+                const float worse = MAX(mismatch[at], luck),
+                            unmatched = 0.3f * MAX(worse - n.usual_mismatch, 0);
                 left[i] += n.doubts * (edge * edge + unmatched * unmatched);
             }
             for (int i = 0; i < size; i++)

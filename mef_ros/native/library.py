@@ -9,7 +9,7 @@ import numpy as np
 
 from mef_ros.errors import InputError
 
-_pointer = (ctypes.c_char * 0).from_buffer  # three times as quick as an array's own `ctypes`
+_pointer: Any = (ctypes.c_char * 0).from_buffer  # three times as quick as an array's own `ctypes`
 
 
 @functools.cache
@@ -39,7 +39,11 @@ def _to_c(arguments: tuple[Any, ...]) -> list[object]:
     """A frame passes hundreds, so the usual ones take no detour."""
     try:
         return [
-            each if type(each) is int else _pointer(each) if type(each) is np.ndarray and not each.dtype.names else _rare(each)
+            each
+            if type(each) is int
+            else _pointer(each)
+            if type(each) is np.ndarray and not each.dtype.names
+            else _rare(each)
             for each in arguments
         ]
     except TypeError:  # an array that may not be written to, or is not contiguous

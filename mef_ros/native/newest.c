@@ -18,7 +18,8 @@ static inline void innovate(Anchor *anchor, const double *step, Residual *restri
         B[a][0] = A[0] * inverse[0], B[a][1] = (A[1] - L[1] * B[a][0]) * inverse[1];
         B[a][2] = (A[2] - L[3] * B[a][0] - L[4] * B[a][1]) * inverse[2];
     }
-    for (int k = 0; k < 3; k++) S[0] += B[0][k] * B[0][k], S[1] += B[0][k] * B[1][k], S[2] += B[1][k] * B[1][k];
+    for (int k = 0; k < 3; k++)
+        S[0] += B[0][k] * B[0][k], S[1] += B[0][k] * B[1][k], S[2] += B[1][k] * B[1][k];
     const double scale = 1 / (S[0] * S[2] - S[1] * S[1]);
     Q[0] = S[2] * scale, Q[1] = -S[1] * scale, Q[2] = S[0] * scale;
     const double u = Q[0] * h->r[0] + Q[1] * h->r[1], v = Q[1] * h->r[0] + Q[2] * h->r[1];
@@ -79,7 +80,8 @@ KERNEL void correct_newest(int count, Anchor *anchors, double *pose, double *rat
         double sum[FRAME][WIDE] = {{0}}, Z[FRAME][FRAME], offset[FRAME], step[FRAME];
         c.nu *= pass < 0 || pass == steps ? 1 : widths[pass];
         for (int n = 0; n < count; n += FEW)
-            linearise(MIN(count - n, FEW), anchors + n, pose, rate, &c, pulls + 3 * n, pass < 0 ? NULL : sum[0]);
+            linearise(MIN(count - n, FEW), anchors + n, pose, rate, &c, pulls + 3 * n,
+                      pass < 0 ? NULL : sum[0]);
         if (pass < 0) continue;
         pose_offsets(1, (ptrdiff_t[]){0}, FRAME, prior_pose, pose, offset);
         memcpy(offset + 6, rate + 6, 3 * sizeof(double));

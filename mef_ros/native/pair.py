@@ -1,7 +1,5 @@
 """An image and its reference, as the kernels that compare them along epipolar lines take them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,14 +16,24 @@ class Pair:
     M: np.ndarray  # 3×4, from (u, v, 1, d) into the reference, where pixel i spans [i, i + 1)
     offsets: np.ndarray  # 2×H×W, added to where M leads; fewer rows are stretched to H
 
-    def arguments(self) -> tuple[np.ndarray | int, ...]:
-        return self.image, self.reference, floats(self.M), self.offsets.shape[1], floats(self.offsets)
+    def arguments(self) -> tuple[np.ndarray, ...]:
+        return self.image, self.reference, floats(self.M), floats(self.offsets)
 
     def residual_sums(self, d: np.ndarray, outlier: float) -> np.ndarray:
         """Five planes of half the size; residuals.c names them."""
         height, width = self.image.shape
         sums, scratch = np.empty((5, height // 2, width // 2), np.float32), np.empty(16 * width, np.float32)
-        call("residual_sums", width, height, *self.arguments(), floats(d), float(outlier), scratch, sums)
+        call(
+            "residual_sums",
+            width,
+            height,
+            self.offsets.shape[1],
+            *self.arguments(),
+            floats(d),
+            float(outlier),
+            scratch,
+            sums,
+        )
         return sums
 
     def best_claims(self, d: np.ndarray, cost: np.ndarray, block: int = 1) -> np.ndarray:

@@ -24,7 +24,8 @@ void clear_about(int width, int height, uint8_t *image, int count, const double 
     }
 }
 
-/* Each distance carries its point's number in its last bits, so the nearest are the least of some integers. */
+/* Each distance carries its point's number in its last bits, so the nearest are the least of some integers.
+ */
 KERNEL void neighbours_medians(int known, const float *restrict x, const float *restrict y,
                                const double *values, int count, const float *at, uint32_t *restrict keys,
                                double *out) {
@@ -44,7 +45,8 @@ KERNEL void neighbours_medians(int known, const float *restrict x, const float *
             for (int i = 0; i < known; i++) step = MIN(step, keys[i] - passed);
             passed += step + 1;
             int place = k;
-            for (; place && near[place - 1] > values[(passed - 1) & mask]; place--) near[place] = near[place - 1];
+            for (; place && near[place - 1] > values[(passed - 1) & mask]; place--)
+                near[place] = near[place - 1];
             near[place] = values[(passed - 1) & mask];
         }
         *out = near[NEIGHBOURS / 2];

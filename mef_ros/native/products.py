@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +17,12 @@ def gathered_points(
 
     Those are left out whose 3×3 neighbours' d vary by more than the share `edge`.
     """
-    if not d.shape == wanted.shape == bgra.shape[:2] == (y.size, x.size):
-        raise ValueError(f"the map, its mask, the image and the camera differ in size: {d.shape}, {wanted.shape}, {bgra.shape[:2]}, {(y.size, x.size)}")
+    _check_sizes(x, y, d, wanted, bgra)
     wanted, count = np.ascontiguousarray(wanted, bool), np.zeros(1, np.int32)
-    points, scratch = np.empty((np.count_nonzero(wanted) + 1, 16), np.uint8), np.empty(3 * x.size + 4, np.float32)
+    points, scratch = (
+        np.empty((np.count_nonzero(wanted) + 1, 16), np.uint8),
+        np.empty(3 * x.size + 4, np.float32),
+    )
     maps = floats(d), wanted, np.ascontiguousarray(bgra, np.uint8), floats(x), floats(y)
     call("gather_points", *d.shape[::-1], *maps, edge, scratch, points, count)
     return points[: count[0]]
@@ -35,12 +38,22 @@ class Relief(NamedTuple):
     highest: float  # above the plane
 
     def sorted(
-        self, x: np.ndarray, y: np.ndarray, down: np.ndarray, d: np.ndarray, sigma: np.ndarray, sure: np.ndarray, start: np.ndarray
+        self, x: np.ndarray, y: np.ndarray, down: np.ndarray, maps: Sequence[np.ndarray], start: np.ndarray
     ) -> np.ndarray:
-        """Two masks: raised and free. The ground is taken to reach the distances `start` below the last row."""
-        if not d.shape == sigma.shape == sure.shape == (y.size, x.size):
-            raise ValueError(f"the maps and the camera differ in size: {d.shape}, {(y.size, x.size)}")
+        """Two masks, raised and free, from d, σ and what is sure.
+
+        Below the last row, the ground is taken to be level up to the distances `start`.
+        """
+        _check_sizes(x, y, *maps)
+        d, sigma, sure = maps
         masks, levels = np.empty((2, *d.shape), bool), floats(-self.slope * start)
-        maps = floats(x), floats(y), floats(d), floats(sigma), np.ascontiguousarray(sure, bool)
-        call("sort_relief", *d.shape[::-1], np.array([*down, *self], np.float32), *maps, levels, *masks)
+        pixels = floats(x), floats(y), floats(d), floats(sigma), np.ascontiguousarray(sure, bool)
+        call("sort_relief", *d.shape[::-1], np.array([*down, *self], np.float32), *pixels, levels, *masks)
         return masks
+
+
+def _check_sizes(x: np.ndarray, y: np.ndarray, *maps: np.ndarray) -> None:
+    """These may come from a user, and a kernel would read beyond them."""
+    for each in maps:
+        if each.shape[:2] != (y.size, x.size):
+            raise ValueError(f"a map and its camera differ in size: {each.shape[:2]} and {y.size, x.size}")

@@ -5,13 +5,14 @@
 /* h = π(R z̄ + d·w), and the zoom. */
 static inline double project(const double *E, double x, double y, double d, double least_ratio, double *h) {
     const double zoom = 1 / MAX(E[8] * x + E[9] * y + E[10] + E[11] * d, least_ratio);
-    for (int a = 0; a < 2; a++) h[a] = (E[4 * a] * x + E[4 * a + 1] * y + E[4 * a + 2] + E[4 * a + 3] * d) * zoom;
+    for (int a = 0; a < 2; a++)
+        h[a] = (E[4 * a] * x + E[4 * a + 1] * y + E[4 * a + 2] + E[4 * a + 3] * d) * zoom;
     return zoom;
 }
 
-KERNEL void added_flow(int count, const float *restrict rays, const float *restrict ds, const double *restrict E,
-                       const double *restrict optics, const double *rates, float least_ratio,
-                       float *restrict flow) {
+KERNEL void added_flow(int count, const float *restrict rays, const float *restrict ds,
+                       const double *restrict E, const double *restrict optics, const double *rates,
+                       float least_ratio, float *restrict flow) {
     double now[6], then[6];
     readout_twist(optics, rates, now), readout_twist(optics, rates + 9, then);
 #pragma GCC ivdep

@@ -5,7 +5,9 @@ typedef struct {
     float independent, noise, faint, low, high, least_trust, reach;
 } Judge;
 
-static inline int mirrored(int i, int count) { return CLAMP(i < count ? abs(i) : 2 * count - 2 - i, 0, count - 1); }
+static inline int mirrored(int i, int count) {
+    return CLAMP(i < count ? abs(i) : 2 * count - 2 - i, 0, count - 1);
+}
 
 /* `scratch` has room for six rows and four more. */
 KERNEL void judge_blocks(int columns, int rows, const Judge *judge, const float *restrict sums,
@@ -29,33 +31,37 @@ KERNEL void judge_blocks(int columns, int rows, const Judge *judge, const float 
         for (int u = 0; u < columns; u++) {
             const float aa = scratch[u], ar = scratch[columns + u], rr = scratch[2 * columns + u];
             const float contrast = scratch[3 * columns + u], seen = scratch[4 * columns + u];
-            const float precision = j.independent / (rr + j.noise * j.noise), information = MAX(aa, 0) * precision;
+            const float precision = j.independent / (rr + j.noise * j.noise),
+                        information = MAX(aa, 0) * precision;
             const float step = ar * precision / (information + 0.5f / (j.reach * j.reach));
             const float correlation = (contrast - rr) / (contrast + 2 * j.noise * j.noise);
             const float agreeing = between((correlation - j.low) / (j.high - j.low), j.least_trust, 1);
             out[u] = between(step, -2 * j.reach, 2 * j.reach), out[plane + u] = information;
             out[2 * plane + u] = agreeing * between(2 * seen - 0.8f, 0, 1);
-            out[3 * plane + u] = rr / (contrast + j.faint), out[4 * plane + u] = correlation > j.low ? information : 0;
+            out[3 * plane + u] = rr / (contrast + j.faint),
+                            out[4 * plane + u] = correlation > j.low ? information : 0;
         }
     }
 }
 
-KERNEL void step_map(int width, int height, const float *restrict d, const float *steps, float least, float most,
-                     float *scratch, float *restrict out) {
+KERNEL void step_map(int width, int height, const float *restrict d, const float *steps, float least,
+                     float most, float *scratch, float *restrict out) {
     for (int v = 0; v < height; v++, d += width, out += width) {
         doubled_row(width, height, v, steps, scratch, out);
         for (int u = 0; u < width; u++) out[u] = between(d[u] + out[u], least, most);
     }
 }
 
-/* `blocks` has four planes, and `out` the first three of them. `scratch` has room for two rows and three more. */
+/* `blocks` has four planes, and `out` the first three of them. `scratch` has room for two rows and three
+ * more. */
 KERNEL void spell_out(int width, int height, const float *blocks, const float *restrict d, float share,
                       const uint8_t *restrict lead, float per_lead, float worth, float *scratch, float *out,
                       uint8_t *restrict measured) {
     const ptrdiff_t plane = (ptrdiff_t)width * height, small = (ptrdiff_t)(width / 2) * (height / 2);
     for (int v = 0; v < height; v++, out += width, d += width, lead += width, measured += width) {
         for (int k = 0; k < 4; k++)
-            doubled_row(width, height, v, blocks + k * small, scratch + width, k < 3 ? out + k * plane : scratch);
+            doubled_row(width, height, v, blocks + k * small, scratch + width,
+                        k < 3 ? out + k * plane : scratch);
 #pragma GCC ivdep
         for (int u = 0; u < width; u++) {
             const float clearness = lead[u] * per_lead;

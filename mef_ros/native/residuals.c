@@ -61,9 +61,9 @@ static inline void add_row(int width, const uint8_t *restrict own, const float *
 /* For blocks of 2×2 pixels, with r the residual and a its slope by the disparity, five planes of sums:
  * a², a·r (both robustly weighted), r², the contrast of both images, and the pixels in view.
  * pair.py explains the arguments. */
-KERNEL void residual_sums(int width, int height, const uint8_t *image, const uint8_t *reference,
-                          const float *M, int offset_rows, const float *offsets, const float *d, float outlier, float *scratch,
-                          float *sums) {
+KERNEL void residual_sums(int width, int height, int offset_rows, const uint8_t *image,
+                          const uint8_t *reference, const float *M, const float *offsets, const float *d,
+                          float outlier, float *scratch, float *sums) {
     const int columns = 2 * width, rows = 2 * height;
     const int blocks = width / 2, plane = blocks * (height / 2);
     float *terms = scratch + 9 * width, *offset = terms + 5 * width;
@@ -71,7 +71,8 @@ KERNEL void residual_sums(int width, int height, const uint8_t *image, const uin
     for (int v = -2; v < height - 1; v++) {
         int next = MAX(v + 1, 0);
         offsets_row(width, height, next, offset_rows, offsets, offset);
-        warp_row(width, next, d + next * width, reference, columns, rows, M, offset, offset + width, scratch + (v + 4) % 3 * 3 * width);
+        warp_row(width, next, d + next * width, reference, columns, rows, M, offset, offset + width,
+                 scratch + (v + 4) % 3 * 3 * width);
         if (v < 1) continue;
         const float *above = scratch + (v + 2) % 3 * 3 * width, *here = scratch + v % 3 * 3 * width;
         const float *below = scratch + (v + 1) % 3 * 3 * width;

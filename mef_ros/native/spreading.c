@@ -3,8 +3,8 @@
 
 /* Solves (1 + λ·L)·x = a and the same for b in place, where L is the Laplacian of each column.
  * `links` is the strength of the link from each pixel to the one below. */
-static inline void spread_down(int width, int height, const float *restrict links, float lambda, float *restrict a,
-                        float *restrict b, float *restrict shares) {
+static inline void spread_down(int width, int height, const float *restrict links, float lambda,
+                               float *restrict a, float *restrict b, float *restrict shares) {
     for (int u = 0; u < width; u++) {
         float down = lambda * links[u] * (height > 1), gain = 1 / (1 + down);
         shares[u] = down * gain, a[u] *= gain, b[u] *= gain;

@@ -10,9 +10,10 @@ static inline float per_q_at(const Scene *s, int u, int v) {
     return MAX(s->per_q[0] * u + (s->per_q[1] * v + s->per_q[2]), s->least_per_q);
 }
 
-KERNEL void classify(int width, int height, const Scene *scene, const float *restrict d, float *restrict sigma,
-                     float *restrict qs, float *restrict floors, uint8_t *restrict sure, uint8_t *restrict near,
-                     uint8_t *restrict level, uint8_t *restrict ground) {
+KERNEL void classify(int width, int height, const Scene *scene, const float *restrict d,
+                     float *restrict sigma, float *restrict qs, float *restrict floors,
+                     uint8_t *restrict sure, uint8_t *restrict near, uint8_t *restrict level,
+                     uint8_t *restrict ground) {
     const Scene s = *scene;
     for (int v = 0; v < height; v++)
         for (int u = 0, i = v * width; u < width; u++, i++) {
@@ -22,7 +23,8 @@ KERNEL void classify(int width, int height, const Scene *scene, const float *res
             const int is_level = fabsf(q - floor) < s.level * floor;
             const float least = is_near & (q * s.beneath < floor) ? d[i] : 0;
             qs[i] = q, floors[i] = floor, sigma[i] = MAX(sigma[i], least);
-            sure[i] = is_sure, near[i] = is_near, level[i] = is_level, ground[i] = is_sure & is_near & is_level;
+            sure[i] = is_sure, near[i] = is_near, level[i] = is_level,
+            ground[i] = is_sure & is_near & is_level;
         }
 }
 
@@ -42,8 +44,8 @@ void footing(int width, int height, const float *q, const float *floor, const ui
 }
 
 void stand_strips(int width, const Scene *s, const float *q, const uint8_t *sure, int count,
-                  const ptrdiff_t *columns, const ptrdiff_t *tops, const ptrdiff_t *feet, const float *at_foot,
-                  const float *shares, float *d, float *sigma, float *stood) {
+                  const ptrdiff_t *columns, const ptrdiff_t *tops, const ptrdiff_t *feet,
+                  const float *at_foot, const float *shares, float *d, float *sigma, float *stood) {
     for (int n = 0; n < count; n++)
         for (ptrdiff_t v = tops[n], i = v * width + columns[n]; v <= feet[n]; v++, i += width) {
             stood[i] = at_foot[n];

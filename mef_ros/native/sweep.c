@@ -98,9 +98,9 @@ static inline uint8_t window(int block, uint8_t before, uint8_t first, uint8_t l
 }
 
 /* The cost volume: for each block of pixels, 9/4 of the mean mismatch in a window about it. */
-static inline void costs_of(int L, int block, int width, int height, const uint8_t *image,
-                            const uint8_t *reference, const float *M, int offset_rows, const float *offsets,
- const float *labels, const uint8_t *leanings, int cap, int unseen, int price,
+static inline void costs_of(int L, int block, int width, int height, int offset_rows, const uint8_t *image,
+                            const uint8_t *reference, const float *M, const float *offsets,
+                            const float *labels, const uint8_t *leanings, int cap, int unseen, int price,
                             uint8_t *restrict phases, uint8_t *restrict scratch, uint8_t *restrict costs) {
     const ptrdiff_t used = (ptrdiff_t)width * L, n = used + GROUP * L;
     const int columns = (width + block - 1) / block, rows = (height + block - 1) / block;
@@ -110,7 +110,8 @@ static inline void costs_of(int L, int block, int width, int height, const uint8
     for (int v = -1; v <= rows * block; v++) {
         const int row = CLAMP(v, 0, height - 1);
         offsets_row(width, height, row, offset_rows, offsets, offset);
-        match_row(L, width, row, image + row * width, phases, 2 * height, M, labels, offset, offset + width, cap, unseen, scratch + (v & 3) * n);
+        match_row(L, width, row, image + row * width, phases, 2 * height, M, labels, offset, offset + width,
+                  cap, unseen, scratch + (v & 3) * n);
         if (v <= 0 || v % block) continue;
         const uint8_t *a = scratch + ((v - block - 1) & 3) * n, *b = scratch + ((v - block) & 3) * n,
                       *c = scratch + ((v - 1) & 3) * n, *d = scratch + (v & 3) * n;
@@ -219,12 +220,12 @@ static inline void paths_of(int L, int width, int height, int direction, int fir
 
 #define FOR_L(function, ...) (L == MOST ? function(MOST, __VA_ARGS__) : function(MOST / 2, __VA_ARGS__))
 
-KERNEL void sweep_costs(int L, int block, int width, int height, const uint8_t *image,
-                        const uint8_t *reference, const float *M, int offset_rows, const float *offsets, const float *labels,
+KERNEL void sweep_costs(int L, int block, int width, int height, int offset_rows, const uint8_t *image,
+                        const uint8_t *reference, const float *M, const float *offsets, const float *labels,
                         const uint8_t *leanings, int cap, int unseen, int price, uint8_t *phases,
                         uint8_t *scratch, uint8_t *costs) {
-    FOR_L(costs_of, block == 1 ? 1 : 2, width, height, image, reference, M, offset_rows, offsets, labels, leanings, cap,
-          unseen, price, phases, scratch, costs);
+    FOR_L(costs_of, block == 1 ? 1 : 2, width, height, offset_rows, image, reference, M, offsets, labels,
+          leanings, cap, unseen, price, phases, scratch, costs);
 }
 
 KERNEL void sweep_paths(int L, int width, int height, int direction, int first, int last, int choosing,

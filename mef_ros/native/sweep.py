@@ -69,7 +69,7 @@ class Sweeper:
         leanings = np.zeros((3, *favoured.shape), np.uint8)
         leanings[0], leanings[1:] = favoured, 0 if past is None else past
         terms = floats(d), leanings, prices.cap, prices.unseen, prices.lean
-        sizes = self.labels, self.block, *self._shape[::-1]
+        sizes = self.labels, self.block, *self._shape[::-1], pair.offsets.shape[1]
         call("sweep_costs", *sizes, *pair.arguments(), *terms, self._phases, self._scratch[0], self.costs)
 
     def choose(self, grey: np.ndarray, prices: Prices) -> np.ndarray:

@@ -75,7 +75,8 @@ static inline void sample(Image image, const float *at, const float *A, const Of
 
 /* Asks early for the pixels about a place, which are seldom in the cache. */
 static inline void prefetch(Image image, const float *at) {
-    const ptrdiff_t stride = image.width + 2 * PAD, u = between(at[0], 0, image.width), v = between(at[1], 0, image.height);
+    const ptrdiff_t stride = image.width + 2 * PAD, u = between(at[0], 0, image.width),
+                    v = between(at[1], 0, image.height);
     for (int row = 1; row < 2 * PAD; row++) __builtin_prefetch(image.pixels + (v + row) * stride + u + PAD);
 }
 
@@ -222,7 +223,8 @@ KERNEL void align_warped_patches(int width, int height, const uint8_t *pixels, c
     for (int i = 0; i < count; i++, at += 2, A += 4, out += 5) {
         Template t;
         float JJ[6][6], H[6][6], bent[6] = {0}, b[6];
-        for (int k = 0; i + 1 < count && k < CUT * CUT; k += 16) __builtin_prefetch(cuts + ids[i + 1] * CUT * CUT + k);
+        for (int k = 0; i + 1 < count && k < CUT * CUT; k += 16)
+            __builtin_prefetch(cuts + ids[i + 1] * CUT * CUT + k);
         prefetch((Image){pixels, width, height}, at);
         prepare(cuts + ids[i] * CUT * CUT, &window, &o, 6, &t);
         for (int row = 0; row < 6; row++)

@@ -118,7 +118,8 @@ static inline void add_product(int rows, const Coupling *restrict a, const Coupl
                                double *restrict sum) {
     for (int i = 0; i < rows; i++, sum += PADDED)
         for (int k = 0; k < PADDED; k++)
-            sum[k] += a->rows[0][i] * b->rows[0][k] + a->rows[1][i] * b->rows[1][k] + a->rows[2][i] * b->rows[2][k];
+            sum[k] +=
+                a->rows[0][i] * b->rows[0][k] + a->rows[1][i] * b->rows[1][k] + a->rows[2][i] * b->rows[2][k];
 }
 
 /* The Schur complement [H, -G]. Of two different couplings, `products` has only one order. */

@@ -38,7 +38,9 @@ def points(estimate: Estimate, image: np.ndarray | None = None, sure: np.ndarray
     image = estimate.image if image is None else image
     bgra = cv2.cvtColor(image, cv2.COLOR_GRAY2BGRA if image.ndim == 2 else cv2.COLOR_BGR2BGRA)
     wanted = estimate.sure if sure is None else sure
-    return gathered_points(estimate.disparity, wanted, bgra, *estimate.camera.rays(), EDGE).view(POINT).ravel()
+    return (
+        gathered_points(estimate.disparity, wanted, bgra, *estimate.camera.rays(), EDGE).view(POINT).ravel()
+    )
 
 
 def on_edges(disparity: np.ndarray) -> np.ndarray:

@@ -106,25 +106,30 @@ class Surveyor:
 
     def _sorted(self, estimate: Estimate, sure: np.ndarray, lowest: float) -> tuple[np.ndarray, np.ndarray]:
         """The obstacles' points, and the pixels of the ground."""
-        assert estimate.ground is not None
-        height = _height(estimate)
-        down, (x, y) = estimate.ground * height, estimate.camera.rays()
-        # With the ground at the foot of the image, its rays are a row and a column again.
-        across, along = (upright(each, down) for each in (x, y))
-        turned = down if across.shape[0] == 1 else down[[1, 0, 2]]
-        across, along = (across, along) if across.shape[0] == 1 else (along, across)
-        last = np.array([across[0], np.full_like(across[0], along[-1, 0]), np.ones_like(across[0])])
-        below = turned @ last
-        start = height * np.sqrt(np.maximum((last * last).sum(0) - below**2, 0)) / np.maximum(below, 1 / RANGE)
-
-        maps = [upright(each, down) for each in (estimate.disparity, estimate.disparity_sigma, sure)]
-        relief = Relief(height, SLOPE, self._range, lowest, self._limits.max_height)
-        raised, free = relief.sorted(across, along, turned, *maps, start).view(np.uint8)
-        raised = turned_back(cv2.morphologyEx(raised, cv2.MORPH_OPEN, POST), down).view(bool)
+        height, (x, y) = _height(estimate), estimate.camera.rays()
+        raised, free = _sort(
+            estimate, sure, Relief(height, SLOPE, self._range, lowest, self._limits.max_height)
+        )
         v, u = np.divmod(np.flatnonzero(raised), raised.shape[1])
-        points = np.column_stack([x[0, u], y[v, 0], np.ones(len(u))]) * (1 / estimate.disparity[v, u, None])
-        free = turned_back(cv2.morphologyEx(free, cv2.MORPH_CLOSE, SPECK), down)
-        return points[thinned(points, VOXEL * height)], free.view(bool)
+        points = np.column_stack([x[0, u], y[v, 0], np.ones(len(u))]) / estimate.disparity[v, u, None]
+        return points[thinned(points, VOXEL * height)], free
+
+
+def _sort(estimate: Estimate, sure: np.ndarray, relief: Relief) -> tuple[np.ndarray, np.ndarray]:
+    """The pixels that are raised, and those that are free. They are sorted with the ground at their foot."""
+    assert estimate.ground is not None
+    n = estimate.ground
+    down, (x, y) = n * relief.height, (upright(axis, n) for axis in estimate.camera.rays())
+    if len(x) > 1:  # a quarter turn has swapped the axes
+        down, x, y = down[[1, 0, 2]], y, x
+    last = np.array(np.broadcast_arrays(x[0], y[-1], 1))
+    below = down @ last
+    outwards = np.sqrt(np.maximum(np.square(last).sum(0) - below**2, 0))
+    maps = [upright(each, n) for each in (estimate.disparity, estimate.disparity_sigma, sure)]
+    raised, free = relief.sorted(x, y, down, maps, relief.height * outwards / np.maximum(below, 1 / RANGE))
+    raised = cv2.morphologyEx(raised.view(np.uint8), cv2.MORPH_OPEN, POST)
+    free = cv2.morphologyEx(free.view(np.uint8), cv2.MORPH_CLOSE, SPECK)
+    return turned_back(raised, n).view(bool), turned_back(free, n).view(bool)
 
 
 def _height(estimate: Estimate) -> float:

@@ -80,7 +80,7 @@ class Mef:
         if not self._enabled:
             return
         self._health.count("frames received")
-        for _ in range(self._worker.offer(Arrival(message, time.monotonic(), self._resets))):
+        if self._worker.offer(Arrival(message, time.monotonic(), self._resets)):
             self._health.count("frames dropped")
 
     def _work(self, arrival: Arrival) -> None:

@@ -9,11 +9,13 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
+OVERLOADED, RECENT = 0.15, 30  # a share of so many items
 
 
 class Worker(Generic[Item]):
     """Holds the newest item, and as many more as there is `room` for, while they are younger than `patience`.
 
+    That rides out a slow one. Under a lasting overload it would only add latency, so then it holds just one.
     The last item that is offered before `start` waits for it.
     """
 
@@ -21,6 +23,7 @@ class Worker(Generic[Item]):
         self._work, self._room, self._patience = work, room, patience
         self._waiting: deque[tuple[float, Item]] = deque()
         self._stopped = self._missed = False
+        self._losses = 0.0  # the share of the recent items that were pushed out
         self._change = threading.Condition()
         self._thread = threading.Thread(target=self._run, name="mef worker")
 
@@ -29,15 +32,16 @@ class Worker(Generic[Item]):
         if self._thread.ident is None:
             self._thread.start()
 
-    def offer(self, item: Item) -> int:
-        """How many items this pushed out that were never worked on."""
+    def offer(self, item: Item) -> bool:
+        """Whether this pushed out an item that was never worked on."""
         with self._change:
-            now, waiting, started, pushed_out = time.monotonic(), self._waiting, self._thread.is_alive(), 0
-            while waiting and (len(waiting) > started * self._room or now - waiting[0][0] > self._patience):
+            now, waiting, started = time.monotonic(), self._waiting, self._thread.is_alive()
+            room = self._room if started and self._losses < OVERLOADED else 0
+            if pushed_out := bool(waiting) and (len(waiting) > room or now - waiting[0][0] > self._patience):
                 waiting.popleft()
-                pushed_out += 1
             waiting.append((now, item))
-            self._missed |= started and pushed_out > 0
+            self._missed |= started and pushed_out
+            self._losses += ((started and pushed_out) - self._losses) / RECENT
             self._change.notify()
         return pushed_out
 

@@ -31,6 +31,7 @@ class Rectifier:
         self.covered = np.ones((self.camera.height, self.camera.width), bool)
         finer = min(shrink, FINER)  # for following the anchors
         self.fine_camera = self.camera.resized(round(finer * width), round(finer * height))
+        self._halves = shrink > FINER  # the maps' image is then made from the fine one, which is quicker
         self._bytes = Levels()
         self._maps: tuple[np.ndarray, np.ndarray] | None = None
         if not source.is_pinhole:
@@ -55,13 +56,15 @@ class Rectifier:
         """At the maps' size, and at the fine camera's."""
         image = _plain(image)
         ideal = self._ideal(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if image.ndim == 3 else image)
-        small = _resized(ideal, self.camera)
+        fine = _resized(ideal, self.fine_camera)
+        small = _resized(fine if self._halves else ideal, self.camera)
         self._bytes.follow(small)
-        return self._bytes(small), self._bytes(_resized(ideal, self.fine_camera))
+        return self._bytes(small), self._bytes(fine)
 
     def resample(self, image: np.ndarray) -> np.ndarray:
         """An image of the source's size in the maps' geometry. Always a new array."""
-        return _resized(self._ideal(image), self.camera)
+        ideal = self._ideal(image)
+        return _resized(_resized(ideal, self.fine_camera) if self._halves else ideal, self.camera)
 
     def _ideal(self, image: np.ndarray) -> np.ndarray:
         if self._maps is None:

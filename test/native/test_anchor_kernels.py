@@ -10,7 +10,7 @@ from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.observation import MIN_DEPTH_RATIO
 from mef_ros.filter.optics import Optics, displacement
-from mef_ros.filter.window import FRAME, NOW, OPTICS, Prior
+from mef_ros.filter.window import FRAME, NOW, OPTICS, UNSEEN, Prior
 from mef_ros.frontend import patches
 from mef_ros.tracking.local_map import BEYOND, RIM, LocalMap
 
@@ -79,3 +79,41 @@ def test_poses_move_by_exp_and_are_offset_by_log(born, size):
     expected = [start @ se3.exp(step[FRAME * i :][:6]) for i, start in enumerate(starts)]
     assert_allclose(window.poses[frames], expected, atol=1e-12)
     assert_allclose(Prior(frames, starts, window.optics, np.eye(len(step))).offset(window), step, atol=1e-12)
+
+
+def test_an_anchor_without_depth_lies_on_the_ray_of_its_oldest_view(born):
+    (local_map, matches), d = born, np.linspace(0.1, 0.3, N)
+    window = replace(local_map.window.of(matches.ids), optics=np.array([0.02, 0.01, -0.03, 0.02, 0.01]))
+    window.poses[1], views = POSE, window.anchors["views"]
+    local_map.serials[1:3], y = (4, 7), views["y"][:, -1].T.astype(float)
+    views["frame"][:, [NOW, 3]] = NOW, 2
+    q = in_camera(anchors := local_map.without_depth(window.anchors, window, d))
+    assert_allclose(q[:2] / q[2], y - displacement(window.optics, np.zeros(FRAME), y, 0))
+    assert_allclose(anchors["d"] / q[2], d)
+    assert_allclose(np.linalg.norm(anchors["ray"], axis=1), 1)
+
+
+def test_an_anchor_keeps_its_first_views_and_its_newest(born):
+    local_map, matches = born
+    places, still = {1: matches.points}, np.arange(N) < 5
+    for count in range(1, 17):
+        points = matches.points + 9.0 * count * ~still[:, None]
+        window = local_map.observed(replace(matches, points=points), POSE, np.zeros(FRAME))
+        places[local_map.add_keyframe(matches.ids, window, count)] = points
+    for number, views in enumerate(local_map.window.anchors["views"][matches.ids]):
+        assert sorted(views["frame"]) == [UNSEEN, 1, 2, 3, *range(10, 18)]
+        expected = [places[frame][number] for frame in views["frame"][1:]]
+        assert_allclose(GRID.to_pixels(views["y"][1:].T).T, expected, atol=1e-3)
+    assert list(local_map.confirmed[matches.ids]) == list(16 * ~still)
+
+
+def test_views_that_do_not_fit_are_dropped_and_counted(born):
+    (local_map, matches), rng = born, np.random.default_rng(1)
+    views, ids = local_map.window.anchors["views"], matches.ids[::2]
+    views["frame"], views["misfit"] = rng.integers(-1, 3, views.shape), rng.uniform(0, 9, views.shape)
+    expected, seen = views["frame"].copy(), views["frame"][ids] != UNSEEN
+    outliers = seen & (views["misfit"][ids] > 6)
+    expected[ids] = np.where(outliers, UNSEEN, expected[ids])
+    assert (local_map.drop_views(ids) == [seen.sum(1), np.zeros(len(ids))]).all()
+    assert (local_map.drop_views(ids, 6) == [seen.sum(1), outliers.sum(1)]).all()
+    assert (views["frame"] == expected).all()

@@ -1,5 +1,7 @@
 """Each kernel against its formula in plain NumPy. The correction's is with the filter's tests."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -7,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mef_ros import native
 from mef_ros.frontend.frame import Frame
-from mef_ros.native.columns import lowest_so_far, summits
+from mef_ros.native.columns import blank_stretches, running_median, summits, summits_of_alike
+from mef_ros.native.library import call
 from mef_ros.native.outlines import like_quantiles
 from mef_ros.native.pair import Pair
 from mef_ros.native.ranks import soft_ranks
@@ -228,6 +231,56 @@ def test_a_summit_is_where_the_votes_from_below_are_highest(rng):
     assert_array_equal(summits(votes), HEIGHT - 1 - np.cumsum(votes[::-1], axis=0).argmax(0))
 
 
-def test_the_lowest_so_far_from_below(rng):
-    values = np.where(rng.uniform(size=SHAPE) < 0.5, rng.normal(size=SHAPE), np.inf).astype(np.float32)
-    assert_array_equal(lowest_so_far(values), np.minimum.accumulate(values[::-1])[::-1])
+def test_pixels_that_are_like_a_columns_own_vote_for_its_summit(rng):
+    values, own, lowest = (
+        np.float32(rng.uniform(1, 2, SHAPE)),
+        np.float32(rng.uniform(1, 2, WIDTH)),
+        rng.integers(0, HEIGHT, WIDTH),
+    )
+    votes = np.where(np.abs(values - own) < 0.2 * own, 1, -1) * (lowest >= V)
+    assert_array_equal(summits_of_alike(values, own, 0.2, lowest), summits(votes))
+
+
+def test_a_blank_stretch_ends_at_the_edges_about_the_horizon(rng):
+    grey, horizon = texture(rng, SHAPE) // 4, np.linspace(-3, HEIGHT + 2, WIDTH)
+    grey[:, 20:24] = 9
+    padded = np.pad(grey.astype(int), ((1, 1), (6, 6)), "edge")
+    left, middle, right = (padded[:, start:][:, :WIDTH] for start in (0, 6, 12))
+    steps = 4 + np.minimum(abs(middle - left), abs(middle - right))[1:-1] // 3
+    edge = abs(middle[2:] - middle[:-2]) > steps
+    tops, feet, found = blank_stretches(grey, horizon, 4, 6)
+    assert_array_equal(found, steps)
+    assert_array_equal(tops, (V * (edge & (horizon >= V))).max(0))
+    assert_array_equal(feet, (edge & (horizon < V) & (V > 0)).argmax(0))
+    assert 0 < np.count_nonzero(feet) < WIDTH
+
+
+@pytest.mark.parametrize("count", [1, 4, 70])
+def test_a_running_median(rng, count):
+    rows = rng.integers(0, 12, count)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(rows, 5, "edge"), 11)
+    assert_array_equal(running_median(rows, 5), np.median(windows, axis=1))
+
+
+def test_offsets_with_few_rows_are_stretched(pair, rng):
+    few = np.float32(rng.normal(0, 2, (2, 4, WIDTH)))
+    rows = (np.arange(HEIGHT) + 0.5) * 4 / HEIGHT - 0.5
+    whole = np.apply_along_axis(lambda column: np.interp(rows, np.arange(4), column), 1, few)
+    pairs, sweeper, costs = (
+        [replace(pair, offsets=each) for each in (few, whole)],
+        Sweeper(SHAPE, False, Cores(1)),
+        [],
+    )
+    assert_allclose(*(each.residual_sums(0.1 + 0 * V, 8) for each in pairs), rtol=2e-3, atol=0.1)
+    for each in [*pairs, pair]:
+        sweeper.measure(each, np.linspace(0, 0.3, 32), np.zeros(SHAPE, np.uint8), PRICES)
+        costs.append(sweeper.costs.copy())
+    assert (costs[0] == costs[1]).mean() > 0.999 and (costs[0] == costs[2]).mean() < 0.5
+
+
+def test_a_kernel_takes_read_only_arrays_and_refuses_strided_ones():
+    votes, planes = np.ones((3, 4), np.int8), np.ones((3, 4), np.int32)
+    votes.flags.writeable = False
+    assert_array_equal(summits(votes), 0)
+    with pytest.raises(ValueError, match="contiguous"):
+        call("summits", 2, 3, np.ones((3, 4), np.int8)[:, ::2], *planes)
