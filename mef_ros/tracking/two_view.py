@@ -88,7 +88,9 @@ def _on_one_plane(observation: Observation, tolerance: float) -> np.ndarray:
     draws = np.random.RandomState(0).randint(z.shape[1], size=(4, DRAWS))
     ours, theirs = (points[:, draws].swapaxes(0, 1) for points in (z, y))
     # In the basis of three points, H only scales the axes, and the fourth point says by how much.
-    duals, others = (np.array([cross(p[i - 2], p[i - 1]) for i in range(3)]) for p in (ours, theirs))
+    duals, others = (
+        np.array([cross(p[i], p[k]) for i, k in ((1, 2), (2, 0), (0, 1))]) for p in (ours, theirs)
+    )
     a, b = (duals * ours[3]).sum(1), (others * theirs[3]).sum(1)
     H = np.einsum("kn,kin,kjn->inj", b * a[[1, 2, 0]] * a[[2, 0, 1]], theirs[:3], duals)
     H = (H / (np.abs(H[2, :, 2:]) + 1e-60)).clip(-1e6, 1e6).astype(np.float32)
