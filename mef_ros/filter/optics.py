@@ -64,7 +64,7 @@ class Optics:
     def held(self, at: np.ndarray) -> Optics:
         return Optics(at, 1e14 * np.eye(len(at)))
 
-    def learnt(self, corrected: np.ndarray, P: np.ndarray) -> Optics:
+    def learnt(self, corrected: np.ndarray, Z: np.ndarray) -> Optics:
         """With a share of what a correction from here has added."""
-        old, new = (1 - GAIN) * self.Z, GAIN * np.linalg.inv(P)
+        old, new = (1 - GAIN) * self.Z, GAIN * Z
         return Optics(np.linalg.solve(old + new, old @ self.mean + new @ corrected), old + new)

@@ -119,6 +119,12 @@ class Correction:
     def P(self) -> np.ndarray:
         return _solved(self.Z, np.eye(len(self.Z)))
 
+    @property
+    def optics_Z(self) -> np.ndarray:
+        """With the frames eliminated too."""
+        root = np.linalg.cholesky(self.Z)[-OPTICS:, -OPTICS:]
+        return root @ root.T
+
 
 def correct(
     start: Window,

@@ -41,7 +41,7 @@ static inline float exponential(float x) {
         float value;
     } power = {(whole + 127) << 23};
     return power.value *
-           (1 + t * (1 + t * (1 / 2.f + t * (1 / 6.f + t * (1 / 24.f + t * (1 / 120.f + t / 720))))));
+           (1 + t * (1 + t * (1 / 2.f + t * (1 / 6.f + t * (1 / 24.f + t * (1 / 120.f + t * (1 / 720.f)))))));
 }
 
 static inline float logarithm(float x) {
@@ -52,7 +52,7 @@ static inline float logarithm(float x) {
     int whole = (number.bits - 0x3f3504f3) >> 23; /* leaves a factor between 1/√2 and √2 */
     number.bits -= whole * (1 << 23);
     float t = (number.value - 1) / (number.value + 1), t2 = t * t;
-    return whole * 0.69314718f + 2 * t * (1 + t2 * (1 / 3.f + t2 * (1 / 5.f + t2 / 7)));
+    return whole * 0.69314718f + 2 * t * (1 + t2 * (1 / 3.f + t2 * (1 / 5.f + t2 * (1 / 7.f))));
 }
 
 /* (W⁻¹ + variance)⁻¹ in place, for the entries xx, xy and yy of a symmetric W. */

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from mef_ros.filter.window import FRAME, NOW, OPTICS, Tie, Window
+from mef_ros.filter.window import FRAME, NOW, Tie, Window
 from mef_ros.frontend import corners
 from mef_ros.frontend.flow import Flow
 from mef_ros.frontend.frame import Frame
@@ -139,7 +139,7 @@ class Segment:
             local_map, optics, self.tie, settings, initializer.started, initializer.proven
         )
         if initializer.started and not initializer.doubt.any():
-            local_map.optics = optics.learnt(result.window.optics, result.P[-OPTICS:, -OPTICS:])
+            local_map.optics = optics.learnt(result.window.optics, result.optics_Z)
 
     def _thinned(self, matches: Matches, frame: Frame, settings: Settings) -> Matches:
         """Where anchors have crowded together, all but the oldest rest until there is room again."""
