@@ -36,9 +36,11 @@ generate: setup
 	$(BIN)/python tools/write_configs.py config
 	$(BIN)/mef settings --markdown > docs/settings.md
 
-# build_ext compiles only when a C file has changed.
+# The install has compiled the kernels; this does so again only if they are gone, or a C file has changed.
 setup: $(VENV)/.package
-	@$(BIN)/python setup.py --quiet build_ext --inplace
+	@kernels=mef_ros/native/_kernels$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_config_var("EXT_SUFFIX"))'); \
+	test -e $$kernels && test -z "$$(find mef_ros/native -name '*.[ch]' -newer $$kernels)" || \
+	$(BIN)/python setup.py --quiet build_ext --inplace --force
 
 venv: $(VENV)/.dependencies
 tools: setup $(VENV)/.tools
