@@ -23,7 +23,7 @@ from mef_ros.sensors.readings import IMUS
 
 TICK = 0.1  # seconds between looks at the graph; by the wall clock, as simulated time may stand still
 # Images that may wait besides the newest, and for how many seconds: one slow frame should cost no other.
-ROOM, PATIENCE = 3, 0.09
+ROOM, PATIENCE = 4, 0.15
 
 
 class Mef:

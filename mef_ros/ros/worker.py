@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
-OVERLOADED, RECENT = 0.15, 30  # a share of so many items
+OVERLOADED, RECENT = 0.09, 30  # a share of so many items
 
 
 class Worker(Generic[Item]):
