@@ -1,9 +1,11 @@
 """The group SE(3) of rigid motions, as 4×4 matrices. Twists are (translation, rotation)."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+Rows = Sequence[Sequence[float]]
 _IDENTITY = np.eye(4)
 
 
@@ -26,8 +28,8 @@ def compose(rotation: np.ndarray, translation: np.ndarray) -> np.ndarray:
 
 
 def inverse(T: np.ndarray) -> np.ndarray:
-    back = T[:3, :3].T
-    return compose(back, -back.dot(T[:3, 3]))
+    *back, (x, y, z) = T[:3].T.tolist()
+    return _pose(back, [-(a * x + b * y + c * z) for a, b, c in back])
 
 
 def scaled(T: np.ndarray, factor: float) -> np.ndarray:
@@ -35,49 +37,64 @@ def scaled(T: np.ndarray, factor: float) -> np.ndarray:
     return compose(T[:3, :3], factor * T[:3, 3])
 
 
-def _polynomial(omega: np.ndarray, a: float, b: float) -> np.ndarray:
-    """I + a·W + b·W² with W = skew(ω), written out because it is called so often."""
-    x, y, z = omega.tolist()
+# These work on plain floats: a frame calls them dozens of times, and NumPy is slow with so few numbers.
+
+
+def _pose(rows: Rows, translation: Sequence[float]) -> np.ndarray:
+    (x, y, z), (first, second, third) = translation, rows
+    return np.array([*first, x, *second, y, *third, z, 0.0, 0.0, 0.0, 1.0]).reshape(4, 4)
+
+
+def _polynomial(omega: Sequence[float], a: float, b: float) -> Rows:
+    """I + a·W + b·W² with W = skew(ω)."""
+    x, y, z = omega
     c = 1 - b * (x * x + y * y + z * z)
-    return np.array(
-        [
-            [c + b * x * x, b * x * y - a * z, b * x * z + a * y],
-            [b * x * y + a * z, c + b * y * y, b * y * z - a * x],
-            [b * x * z - a * y, b * y * z + a * x, c + b * z * z],
-        ]
+    return (
+        (c + b * x * x, b * x * y - a * z, b * x * z + a * y),
+        (b * x * y + a * z, c + b * y * y, b * y * z - a * x),
+        (b * x * z - a * y, b * y * z + a * x, c + b * z * z),
     )
 
 
-def _coefficients(omega: np.ndarray) -> tuple[float, float, float]:
+def _times(rows: Rows, vector: np.ndarray) -> list[float]:
+    x, y, z = vector.tolist()
+    return [a * x + b * y + c * z for a, b, c in rows]
+
+
+def _coefficients(omega: Sequence[float]) -> tuple[float, float, float]:
     """sin θ / θ, (1 − cos θ) / θ² and (θ − sin θ) / θ³."""
-    angle = math.sqrt(omega @ omega)
+    angle = math.hypot(*omega)
     if angle < 1e-4:  # the closed forms cancel
         return 1 - angle**2 / 6, 1 / 2 - angle**2 / 24, 1 / 6 - angle**2 / 120
     a = math.sin(angle) / angle
-    return a, 2 * (math.sin(angle / 2) / angle) ** 2, (1 - a) / angle**2
+    return a, 2 * (math.sin(angle / 2) / angle) ** 2, (1 - a) / (angle * angle)
 
 
-def _rotation(omega: np.ndarray) -> np.ndarray:
-    return _polynomial(omega, *_coefficients(omega)[:2])
+def _rotation(omega: np.ndarray) -> Rows:
+    return _polynomial(omega.tolist(), *_coefficients(omega.tolist())[:2])
 
 
 def exp(twist: np.ndarray) -> np.ndarray:
-    omega = twist[3:]
+    omega = twist[3:].tolist()
     a, b, c = _coefficients(omega)
-    return compose(_polynomial(omega, a, b), _polynomial(omega, b, c) @ twist[:3])
+    return _pose(_polynomial(omega, a, b), _times(_polynomial(omega, b, c), twist[:3]))
 
 
 def log(T: np.ndarray) -> np.ndarray:
-    q = quaternion(T)
-    sine = math.sqrt(q[:3] @ q[:3])
-    half = math.atan2(sine, q[3])
-    omega = q[:3] * (2 * half / sine if sine > 1e-12 else 2.0)
-    b = (1 - half * q[3] / sine) / (2 * half) ** 2 if half > 1e-4 else 1 / 12
-    return np.concatenate([_polynomial(omega, -0.5, b) @ T[:3, 3], omega])
+    *axis, cosine = _quaternion(T)
+    sine = math.hypot(*axis)
+    half = math.atan2(sine, cosine)
+    omega = [each * (2 * half / sine if sine > 1e-12 else 2.0) for each in axis]
+    b = (1 - half * cosine / sine) / (2 * half) ** 2 if half > 1e-4 else 1 / 12
+    return np.array([*_times(_polynomial(omega, -0.5, b), T[:3, 3]), *omega])
 
 
 def quaternion(R: np.ndarray) -> np.ndarray:
     """The unit quaternion (x, y, z, w), w ≥ 0, of a rotation or a pose."""
+    return np.array(_quaternion(R))
+
+
+def _quaternion(R: np.ndarray) -> list[float]:
     (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = R[:3, :3].tolist()
     outer = [  # 4 q qᵀ, of which the largest row is the most exact
         (1 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
@@ -85,8 +102,10 @@ def quaternion(R: np.ndarray) -> np.ndarray:
         (xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy),
         (zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz),
     ]
-    q = outer[max(range(4), key=lambda i: outer[i][i])]
-    return np.array(q) / math.copysign(math.hypot(*q), q[3])
+    diagonal = [row[i] for i, row in enumerate(outer)]
+    q = outer[diagonal.index(max(diagonal))]
+    length = math.copysign(math.hypot(*q), q[3])
+    return [each / length for each in q]
 
 
 def from_quaternion(q: np.ndarray, translation: np.ndarray) -> np.ndarray:
@@ -98,7 +117,8 @@ def from_quaternion(q: np.ndarray, translation: np.ndarray) -> np.ndarray:
 
 def normalized(T: np.ndarray) -> np.ndarray:
     """The pose without the rounding errors that long products gather."""
-    return from_quaternion(quaternion(T), T[:3, 3])
+    *axis, cosine = _quaternion(T)
+    return _pose(_polynomial(axis, 2 * cosine, 2), T[:3, 3].tolist())
 
 
 def adjoint(T: np.ndarray) -> np.ndarray:

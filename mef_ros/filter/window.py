@@ -52,7 +52,7 @@ class Window:
     def of(self, which: np.ndarray) -> Window:
         """With some of the anchors: by their numbers, or by a mask."""
         which = np.flatnonzero(which) if which.dtype == bool else which
-        return replace(self, anchors=self.anchors.take(which))
+        return Window(self.poses, self.rates, self.optics, self.anchors.take(which))
 
     def seen_from(self, pose: np.ndarray, which: np.ndarray | None = None) -> tuple[np.ndarray, ...]:
         """Each anchor's h (2×n) and disparity in this camera, and its depth over its distance at birth."""
@@ -202,7 +202,7 @@ def _by_frame(tangent: np.ndarray) -> np.ndarray:
 
 
 def _constants(window: Window, phi: Charbonnier) -> np.ndarray:
-    return np.array([*window.optics, phi.beta, phi.nu, MIN_DEPTH_RATIO])
+    return np.array([*window.optics.tolist(), phi.beta, phi.nu, MIN_DEPTH_RATIO])
 
 
 def _linearise(

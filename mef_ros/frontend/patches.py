@@ -65,8 +65,7 @@ def align(
     image, stiffness = frame.pyramid.levels[0], 1 / (INDEPENDENT * slack**2)
     points, warps, fit = tracking.align(image, NARROW, patches, ids, guess, warps, stiffness, STEPS)
     points, warps = points.astype(float), warps.astype(float)
-    weights = matches.weights((fit[:3] * (INDEPENDENT / (fit[3] + 1))).T, warps, BEST_SIGMA)
-    good = (fit[4] > LEAST_CORRELATION) & np.isfinite(weights[:, 0] + weights[:, 2])
+    weights, good = matches.judged(fit, warps, INDEPENDENT, BEST_SIGMA, LEAST_CORRELATION)
     return Matches(ids, points, warps, weights, fit[4]), good
 
 
@@ -87,8 +86,3 @@ def floored(weights: np.ndarray, sigma: np.ndarray | float) -> np.ndarray:
     (xx, xy, yy), floor = weights.T, sigma**2
     det = floor * np.maximum(xx * yy - xy * xy, 0)
     return (np.array([xx + det, xy, yy + det]) / (1 + floor * (xx + yy + det))).T
-
-
-def inverted(warps: np.ndarray) -> np.ndarray:
-    a, b, c, d = warps.reshape(-1, 4).T
-    return (np.array([d, -b, -c, a]) / np.maximum(a * d - b * c, 1e-3)).T.reshape(-1, 2, 2)

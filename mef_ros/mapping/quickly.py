@@ -45,7 +45,7 @@ def fuse(
 
 
 def _run(kernel: str, grid: Grid, E: np.ndarray, phi: Sequence[float], *inputs: np.ndarray) -> Disparities:
-    model = np.array([*E[:3].ravel(), *phi, *group.LIMITS, MAX_STEP, MIN_DEPTH_RATIO], np.float32)
+    model = np.array([*E[:3].ravel().tolist(), *phi, *group.LIMITS, MAX_STEP, MIN_DEPTH_RATIO], np.float32)
     geometry = np.array([grid.K[0, 0], grid.K[1, 1], *grid.K[:2, 2], UNKNOWN], np.float32)
     d, p = np.empty(grid.shape, np.float32), np.empty(grid.shape, np.float32)
     call(kernel, grid.width, grid.height, model, geometry, *inputs, d, p)

@@ -61,6 +61,15 @@ KERNEL void warp_anchors(int count, const ptrdiff_t *ids, const Anchor *anchors,
     }
 }
 
+/* The angle between each one's view from T and that from its place in `others`. */
+void parallax_of(int count, const ptrdiff_t *ids, const Anchor *anchors, const double *T,
+                 const double (*others)[3], double *angles) {
+    for (int n = 0; n < count; n++) {
+        const double *other = others[ids[n]], x = T[3] - other[0], y = T[7] - other[1], z = T[11] - other[2];
+        angles[n] = sqrt(x * x + y * y + z * z) * anchors[ids[n]].x.d;
+    }
+}
+
 /* Gives each of `count` anchors a view in this `slot`, from pixels and their weights. Its error is at least
  * `rim` times its radius cubed. */
 KERNEL void set_views(int count, Anchor *anchors, int slot, int frame, const double *points,

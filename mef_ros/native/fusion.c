@@ -29,7 +29,8 @@ KERNEL void propagate_map(int width, int height, const Model *model, const Map *
             float across[RUN], down[RUN], sums[4 * RUN], depth[RUN], unseen[RUN], variance[RUN];
             int corner[RUN], nearest[RUN];
             for (int i = 0; i < size; i++) {
-                const Projection z = project(&m, (first + i - c.cx) * (1 / c.fx), (v - c.cy) / c.fy, guess[at + i]);
+                const Projection z =
+                    project(&m, (first + i - c.cx) * (1 / c.fx), (v - c.cy) / c.fy, guess[at + i]);
                 float x = z.hx * c.fx + c.cx, y = z.hy * c.fy + c.cy;
                 unseen[i] =
                     (x >= -0.5f) & (x <= width - 0.5f) & (y >= -0.5f) & (y <= height - 0.5f) ? 0 : c.unknown;

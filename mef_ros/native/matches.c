@@ -40,3 +40,25 @@ KERNEL void usable_about(int width, int height, const uint8_t *usable, int margi
         out[n] = p[-down - margin] & p[-down + margin] & p[down - margin] & p[down + margin];
     }
 }
+
+/* The `warps` A·B⁻¹. */
+void relate_warps(int count, const double *A, const double *B, float *warps) {
+    for (int n = 0; n < count; n++, A += 4, B += 4) {
+        const double scale = 1 / MAX(B[0] * B[3] - B[1] * B[2], 1e-3);
+        for (int row = 0; row < 4; row += 2) {
+            *warps++ = (A[row] * B[3] - A[row + 1] * B[2]) * scale;
+            *warps++ = (A[row + 1] * B[0] - A[row] * B[1]) * scale;
+        }
+    }
+}
+
+/* The weights of the matches with this `fit` of align_warped_patches, and whether each is `good`. */
+void judge_matches(int count, const float *fit, const double *warps, float independent, float sigma,
+                   float least, double *W, uint8_t *good) {
+    for (int n = 0; n < count; n++, fit += 5, warps += 4, W += 3) {
+        const float precision = independent / (fit[3] + 1);
+        weigh_matches(1, (double[]){fit[0] * precision, fit[1] * precision, fit[2] * precision}, warps, sigma,
+                      W);
+        good[n] = fit[4] > least && isfinite(W[0] + W[2]);
+    }
+}

@@ -108,8 +108,9 @@ class LocalMap:
 
     def parallax(self, ids: np.ndarray, pose: np.ndarray) -> np.ndarray:
         """The angle between this view of each anchor and the one that its patch was cut from."""
-        way = pose[:3, 3] - self._cut_at.take(ids, 0)
-        return np.sqrt(np.einsum("ij,ij->i", way, way)) * self.window.anchors["d"][ids]
+        angles, anchors = np.empty(len(ids)), self.window.anchors
+        call_briefly("parallax_of", len(ids), indices(ids), anchors, doubles(pose), self._cut_at, angles)
+        return angles
 
     def set_patches(self, ids: np.ndarray, patches: np.ndarray, pose: np.ndarray) -> None:
         """They are taken to face the camera that they were cut from."""

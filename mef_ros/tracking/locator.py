@@ -14,7 +14,7 @@ from mef_ros.frontend import corners, patches
 from mef_ros.frontend.flow import Flow
 from mef_ros.frontend.frame import Frame
 from mef_ros.frontend.patches import Matches
-from mef_ros.native.matches import distortion, usable_about
+from mef_ros.native.matches import distortion, relative, usable_about
 from mef_ros.settings import Settings
 from mef_ros.tracking.local_map import LocalMap
 from mef_ros.tracking.motion_model import Prediction
@@ -42,7 +42,10 @@ class Snapshot:
     serial: int  # of the last keyframe by then
 
     def __getitem__(self, which: np.ndarray) -> Snapshot:
-        return Snapshot(self.frame, self.pose, self.rate, self.ids[which], self.points[which], self.serial)
+        which = which.nonzero()[0] if which.dtype == bool else which
+        return Snapshot(
+            self.frame, self.pose, self.rate, self.ids[which], self.points.take(which, 0), self.serial
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +89,7 @@ class Locator:
         inside = np.flatnonzero(local_map.grid.contains(guess.T, -10))
         scouts = inside[self._senior(old.ids[inside])]
         scouts = scouts[:: len(scouts) // SCOUTS + 1]
-        found = self._follow(old[scouts], guess[scouts], prediction.pose)
+        found = self._follow(old[scouts], guess.take(scouts, 0), prediction.pose)
         if len(found) < FEWEST / 2:
             return None
         window = local_map.observed(found, prediction.pose, rate)
@@ -100,10 +103,11 @@ class Locator:
         rest = sought & ~self._among(old.ids, found.ids)
         known = local_map.known(old.ids) & (self._flow is None)
         ids, places = self._sleeping(old.ids, guess, pose, rate)
-        ids, places = np.append(old.ids[rest & known], ids), np.vstack([guess[rest & known], places])
-        found += self._align(ids, places, pose)
+        (direct,) = np.nonzero(rest & known)
+        ids, places = np.concatenate([old.ids[direct], ids]), np.concatenate([guess.take(direct, 0), places])
+        found += self._align(ids, places, pose, local_map.warps(ids, pose))
         rest &= ~self._among(old.ids, found.ids)
-        found += self._follow(old[rest], guess[rest], pose)
+        found += self._follow(old[rest], guess.compress(rest, 0), pose)
         if len(found) < FEWEST:
             return None
 
@@ -120,9 +124,9 @@ class Locator:
             fits &= view["misfit"] * noise < 10 * GATE
             claimed /= max(noise, 1)
         view["weight"] = claimed
-        jury = old.ids[sought][self._senior(old.ids[sought])]
-        support = self._among(jury, found.ids[fits]).sum() / max(len(jury), FEWEST)
-        tried = np.append(old.ids[sought], ids)
+        jury = (sought := old.ids[sought])[self._senior(sought)]
+        support = np.count_nonzero(self._among(jury, found.ids[fits])) / max(len(jury), FEWEST)
+        tried = np.concatenate([sought, ids])
         return Fix(window, found, fits, np.linalg.inv(Z)[:6, :6], noise, float(support), tried)
 
     def _follow(self, old: Snapshot, guess: np.ndarray, pose: np.ndarray) -> Matches:
@@ -132,8 +136,10 @@ class Locator:
             points, trust = self._flow.inverted(old.points, guess, self._map.grid)
             weights = np.outer(trust / self._settings.flow_noise**2, [1, 0, 1])
             return self._inside(Matches(old.ids, points, warps, weights, trust), trust > 0.05)
-        back = self._map.warps(old.ids, old.pose) @ patches.inverted(warps)
-        return self._align(old.ids, patches.follow(old.frame, self._frame, old.points, guess, back), pose)
+        back = relative(self._map.warps(old.ids, old.pose), warps)
+        return self._align(
+            old.ids, patches.follow(old.frame, self._frame, old.points, guess, back), pose, warps
+        )
 
     def _sleeping(
         self, awake: np.ndarray, taken: np.ndarray, pose: np.ndarray, rate: np.ndarray
@@ -146,11 +152,10 @@ class Locator:
         which = np.flatnonzero(local_map.grid.contains(points.T, corners.MARGIN))
         which = which[distortion(local_map.warps(ids[which], pose)) < MOST_DISTORTION]
         which = which[np.lexsort((local_map.born[ids[which]], local_map.misses[ids[which]]))]
-        which = which[self._cells.vacant(points[which], taken)]
-        return ids[which], points[which]
+        which = which[self._cells.vacant(points.take(which, 0), taken)]
+        return ids[which], points.take(which, 0)
 
-    def _align(self, ids: np.ndarray, guess: np.ndarray, pose: np.ndarray) -> Matches:
-        warps = self._map.warps(ids, pose)
+    def _align(self, ids: np.ndarray, guess: np.ndarray, pose: np.ndarray, warps: np.ndarray) -> Matches:
         slack = np.minimum(SLACK[0] + SLACK[1] * self._map.parallax(ids, pose), 0.3)
         return self._inside(*patches.align(self._frame, ids, self._map.patches, guess, warps, slack))
 
@@ -166,7 +171,7 @@ class Locator:
     def _senior(self, ids: np.ndarray) -> np.ndarray:
         """Those that keyframes have confirmed, if they are enough to judge the others."""
         age = np.minimum(self._map.confirmed[ids], SENIOR)
-        return age >= np.sort(age)[-JURY:].min(initial=99)
+        return age >= (np.sort(age)[-JURY:][0] if len(age) else 0)
 
     @staticmethod
     def _noise(window: Window, which: np.ndarray | slice = slice(None)) -> float:

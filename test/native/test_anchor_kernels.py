@@ -117,3 +117,10 @@ def test_views_that_do_not_fit_are_dropped_and_counted(born):
     assert (local_map.drop_views(ids) == [seen.sum(1), np.zeros(len(ids))]).all()
     assert (local_map.drop_views(ids, 6) == [seen.sum(1), outliers.sum(1)]).all()
     assert (views["frame"] == expected).all()
+
+
+def test_parallax_is_the_way_since_the_cut_over_the_distance(born):
+    local_map, matches = born
+    local_map.set_patches(ids := matches.ids[:9], local_map.patches[:9], cut_at := se3.inverse(POSE))
+    way = np.linalg.norm(POSE[:3, 3] - cut_at[:3, 3])
+    assert_allclose(local_map.parallax(ids, POSE), way * local_map.window.anchors["d"][ids])

@@ -124,3 +124,13 @@ def test_each_cell_gives_its_best_corner():
     cells = scores[5:, 5:][: 7 * rows, : 7 * columns].reshape(rows, 7, columns, 7)
     assert_allclose(best, cells.max((1, 3)).ravel(), rtol=1e-3)
     assert_allclose(scores[pixels[:, 1], pixels[:, 0]], best, rtol=1e-3)
+
+
+def test_a_match_is_judged_by_its_fit():
+    rng = np.random.default_rng(1)
+    fit = np.float32(rng.uniform((50, -20, 50, 0, 0.5), (300, 20, 300, 9, 1), (len(IDS), 5))).T
+    warps, fit[0, 0], fit[4, 0] = UPRIGHT + rng.normal(0, 0.2, UPRIGHT.shape), np.nan, 0.9
+    weights, good = matches.judged(fit, warps, 8, 0.07, 0.75)
+    assert_allclose(weights, matches.weights((8 * fit[:3] / (fit[3] + 1)).T, warps, 0.07), rtol=1e-5)
+    assert list(good) == [False, *(fit[4, 1:] > 0.75)]
+    assert_allclose(matches.relative(warps[::-1], warps), warps[::-1] @ np.linalg.inv(warps), atol=1e-6)
