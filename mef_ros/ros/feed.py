@@ -82,9 +82,10 @@ class Feed:
         now = time.monotonic()
         quiet = now < self._started + PATIENCE
         self.images.adapt()
+        if self.info:
+            self.info.adapt()  # this fetches its messages, which tell why images may be missing
         self._health.set("image", self._missing_images(now), quiet=quiet)
         if self.info:
-            self.info.adapt()
             waiting = f"waiting for a calibration on {self.info.topic}; remap camera_info or set camera_file"
             self._health.set("camera_info", None if self.camera else waiting, quiet=quiet)
 
@@ -106,12 +107,14 @@ class Feed:
         return {"auto": raw + compressed, "raw": raw, "compressed": compressed}[self._options.image_transport]
 
     def _image(self, message: Any) -> None:
-        if self.info:
-            self.info.fetch()
         self._image_times.append(time.monotonic())
         if len(message.data) > LARGE:
             self._stamps.append(nanoseconds(message.header))
-        self._on_image(message)
+        try:
+            if self.info:
+                self.info.fetch()
+        finally:  # an unreadable camera_info must not cost the image
+            self._on_image(message)
 
     def _info(self, message: Any) -> None:
         self._info_times.append(time.monotonic())

@@ -234,9 +234,18 @@ def test_odd_stamps_give_no_nan_and_no_leap(robot, tenths):
 
 def test_a_flood_of_frames_is_dropped_but_for_the_newest(robot):
     before = robot.status(lambda _: True)
-    for index, image in enumerate(images(20) * 3):
-        robot.send(image, EPOCH + index * 10**8)
-    robot.at("~/odom", EPOCH + 59 * 10**8)
+    sent = []
+
+    def flooded():
+        """Of one burst, DDS may pass on no more than the node has room for."""
+        for image in images(20):
+            robot.send(image, stamp := EPOCH + len(sent) * 10**8)
+            sent.append(stamp)
+        values = {each.key: each.value for each in robot.heard["/diagnostics"][-1].status[0].values}
+        return int(values["frames dropped"]) > before["frames dropped"]
+
+    robot.until(flooded)
+    robot.at("~/odom", sent[-1])
     after = robot.status(
         lambda s: s["frames processed"] - before["frames processed"] == len(robot.heard["~/odom"])
     )
