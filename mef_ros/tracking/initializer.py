@@ -133,7 +133,8 @@ class Initializer:
         for frame in [*baseline.frames[1:], NOW]:
             share = (stamps[frame] - stamps[first]) / (stamps[NOW] - stamps[first])
             R = (se3.exp(share * turn) @ se3.inverse(base) @ window.poses[frame])[:3, :3]
-            window.poses[frame] = base @ se3.compose(R, share * E[:3, 3])
+            # Rounding errors enter this product thrice, and so would triple with every start.
+            window.poses[frame] = se3.normalized(base @ se3.compose(R, share * E[:3, 3]))
         return window
 
     def _fit(self, window: Window, baseline: Baseline, phi: Charbonnier, travels: bool = True) -> Correction:
