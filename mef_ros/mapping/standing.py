@@ -55,14 +55,13 @@ class _Things:
         feet = _smoothed(np.maximum(summits(votes) - 1, 0))
         u, horizon = np.arange(len(feet)), np.clip(columns.horizon, 0, feet)
         rows = np.rint(feet - BODY * (feet - horizon)).astype(int)
-        q, sure, floor = (
-            each.take(columns.index(rows, u)) for each in (columns.q, columns.sure, columns.floor)
-        )
+        probes = columns.index(rows, u)
+        q, sure = columns.q.take(probes), columns.sure.take(probes)
         at_foot, self._grounded = columns.footing(feet, u)
         self._at_foot = at_foot
         self._own = own = np.add(*np.sort(q.T).T[len(BODY) // 2 - 1 :][:2]) / 2
 
-        level = floor[0] + at_foot - columns.floor.take(columns.index(feet, u))
+        level = columns.floor.take(probes[0]) + at_foot - columns.floor.take(columns.index(feet, u))
         off = (q[0] * OTHER < level) | (q[0] > OTHER * level)
         alike = np.abs(q - own) < AGREE * np.maximum(own, at_foot / 2)
         erect = (_share(alike) > MOSTLY) & alike[1] & self._grounded

@@ -27,7 +27,6 @@ KERNEL void magnify(int width, int height, const uint8_t *restrict image, float 
         for (int u = 0; u < width; u++) {
             const int left = between(QUARTER(x[u + 1], x[u], x[u - 1], x[u - 2]) + 0.5f, 0, 255);
             const int right = between(QUARTER(x[u - 1], x[u], x[u + 1], x[u + 2]) + 0.5f, 0, 255);
-            typedef uint16_t two __attribute__((aligned(1), may_alias));
             ((two *)out)[u] = left | right << 8; /* little-endian */
         }
     }

@@ -30,6 +30,7 @@ static inline float between(float x, float low, float high) {
 #endif
 typedef float vec __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 typedef float four __attribute__((vector_size(16), aligned(4), may_alias));
+typedef uint16_t two __attribute__((aligned(1), may_alias)); /* bytes side by side, anywhere */
 
 /* libm's would keep the loops from being vectorised. Both are good to about 1e-6. */
 static inline float exponential(float x) {

@@ -9,7 +9,6 @@ static inline void warp_row(int width, int v, const float *restrict d, const uin
                             const float *restrict offset_y, float *restrict out) {
     float *restrict value = out, *restrict shift_x = out + width, *restrict shift_y = out + 2 * width;
     const float per_det = 1 / MAX(M[0] * M[5] - M[1] * M[4], 1);
-    typedef uint16_t two __attribute__((aligned(1), may_alias));
     for (int first = 0; first < width; first += RUN) {
         const int size = MIN(RUN, width - first);
         float fx[RUN], fy[RUN];

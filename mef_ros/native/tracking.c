@@ -57,7 +57,6 @@ static inline void sample(Image image, const float *at, const float *A, const Of
         int column = x, row = y;
         index[i] = row * stride + column, fx[i] = x - column, fy[i] = y - row;
     }
-    typedef uint16_t two __attribute__((aligned(1), may_alias));
     volatile two *pairs = (two *)corners; /* one by one beats a vectorised gather */
     const uint8_t *above = image.pixels, *below = above + stride;
 #pragma GCC unroll 8
