@@ -49,6 +49,8 @@ class Estimate:
     warnings: tuple[str, ...] = ()  # what makes this estimate doubtful, in words for the user
     up: np.ndarray | None = None  # the vertical in the first optical frame, if an IMU tells it
     ground: np.ndarray | None = None  # n, with n · p = 1 for its points in the optical frame
+    # The twist and its covariance, for a `motion` that also corrects earlier ones.
+    velocity: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def metric(self) -> bool:
@@ -65,10 +67,15 @@ class Estimate:
         return np.where(self.sure, 1 / self.disparity, np.float32("nan"))
 
     @property
+    def corrected(self) -> bool:
+        """Whether `motion` also makes up for earlier frames, as after a loss."""
+        return self.velocity is not None
+
+    @property
     def twist(self) -> np.ndarray:
-        """Linear and angular velocity."""
-        return se3.log(self.motion) / self.interval
+        """Linear and angular velocity. No correction shows in it."""
+        return self.velocity[0] if self.velocity else se3.log(self.motion) / self.interval
 
     @property
     def twist_covariance(self) -> np.ndarray:
-        return self.motion_covariance / self.interval**2
+        return self.velocity[1] if self.velocity else self.motion_covariance / self.interval**2

@@ -130,7 +130,7 @@ class Odometer:
         self._body.correct(step, settings.carry_anchors, self._metres.by_height)
         scale = self._metres.joined(self._body.unit, self._body.scale_doubt)
         step = self._planar.flattened(step, self._mounting) if settings.planar else step
-        motion, covariance = self._trajectory.extend(step, scale)
+        motion, covariance, velocity = self._trajectory.extend(step, scale, tick.interval)
 
         guess = np.full(frame.grey.shape, self._tracker.typical / scale.metres, np.float32)
         estimate = Estimate(
@@ -148,8 +148,9 @@ class Odometer:
             scale_source=scale.source,
             warnings=self._warnings(step),
             up=None if settings.planar else self._body.up(self._trajectory.pose),
+            velocity=velocity,
         )
-        return Tracked(estimate, intake.rectify, mapping, scale.metres)
+        return Tracked(estimate, intake.rectify, mapping, scale.metres, step.stands, self._body.reckoned)
 
     def catch_up(self) -> None:
         """Do now, with time to spare, what the next frame would otherwise begin with."""

@@ -32,12 +32,21 @@ class Tracked:
     """Ask for the maps of several frames in their order, and from one thread at a time."""
 
     def __init__(
-        self, estimate: Estimate, rectify: Rectifier, mapping: Mapping | None, metres: float
+        self,
+        estimate: Estimate,
+        rectify: Rectifier,
+        mapping: Mapping | None,
+        unit: float,
+        stands: bool,
+        reckoned: np.ndarray | None,
     ) -> None:
         self.estimate = estimate  # whole but for its ground and its maps, in which no pixel is sure
         self.rectify = rectify  # as Odometer.rectify, for this frame's image
         self.skipped = mapping is None  # in a hurry
-        self._mapping, self._metres = mapping, metres
+        self.unit = unit  # the tracker's, in the estimate's
+        self.stands = stands  # which is exact in any unit
+        self.reckoned = reckoned  # the camera's twist by the wheels alone, if they tell it
+        self._mapping = mapping
         self._mapped: Estimate | None = None
 
     def start_map(self) -> None:
@@ -58,7 +67,7 @@ class Tracked:
     def _with_maps(self) -> Estimate:
         if self._mapping is None or (outcome := self._mapping.task.result()).view is None:
             return self.estimate
-        view, floor, metres = outcome.view, outcome.floor, self._metres
+        view, floor, metres = outcome.view, outcome.floor, self.unit
         d, sigma = self._mapping.movers.maps(
             view, self._mapping.pose, floor if outcome.settings.footing else None
         )

@@ -69,6 +69,12 @@ class Body:
             return UNEXCITED
         return COASTING if self.imu.calm and self.unit.source == "imu" else None
 
+    @property
+    def reckoned(self) -> np.ndarray | None:
+        """The camera's twist since the last frame, by the wheels alone."""
+        since = self._before if 0 < self._now - self._before < LONGEST else None
+        return None if since is None else self.wheels.twist(since, self._now)
+
     def set_imu(self, imu: Imu | None) -> None:
         self.imu, self._inertial, self._referee = ImuSensor(imu) if imu else None, None, Referee()
 

@@ -93,6 +93,14 @@ class WheelSensor:
             aid.sigma[:3] = max(rolled.along[0] / metres, across) / aid.seconds
         return aid
 
+    def twist(self, start: float, end: float) -> np.ndarray | None:
+        """The camera's mean twist, unless samples or mounting are missing, or have proved wrong."""
+        span = np.array([start]), np.array([end])
+        if not self.samples or self.has(STANDING) or self.has(ELSEWHERE):
+            return None
+        mean = self.samples.mean(*span)[0]
+        return mean[:6] if mean[6] > 0.999 and self.samples.gaps(*span)[0] < LONGEST_GAP else None
+
     def has(self, fault: str) -> bool:
         return self.faults[fault] >= LASTING
 

@@ -34,4 +34,5 @@ class Planar:
             step,
             motion=se3.exp(keep @ twist),
             correction=None if step.correction is None else se3.exp(keep @ se3.log(step.correction)),
+            gathered=None if step.gathered is None else keep @ step.gathered,
         )

@@ -17,6 +17,7 @@ from mef_ros.settings import Settings
 from mef_ros.tracking import covariance
 from mef_ros.tracking.blur import Blur
 from mef_ros.tracking.clock import Tick
+from mef_ros.tracking.initializer import DECISIVE
 from mef_ros.tracking.local_map import LocalMap
 from mef_ros.tracking.locator import FEWEST, Fix
 from mef_ros.tracking.motion_model import Aid, MotionModel, Prediction
@@ -48,6 +49,15 @@ class Step:
     correction: np.ndarray | None = None  # of earlier motions, to be added after this one
     unseen: float = 0.0  # seconds since the last frame of this segment
     repeated: bool = False
+    gathered: np.ndarray | None = None  # at a start: the twist in `motion` that earlier frames have travelled
+
+    @property
+    def stands(self) -> bool:
+        """Whether the camera is seen to stay in its place, or to have crept too little to be measured."""
+        initializer = self.segment.initializer
+        if self.state is State.INITIALIZING:
+            return not initializer.started and initializer.parallax < DECISIVE
+        return self.state in (State.STILL, State.ROTATING)
 
 
 class Tracker:
@@ -134,12 +144,12 @@ class Tracker:
             correction = se3.inverse(motion) @ since
         self._model.arrive(fix.pose.copy(), rate, tick, correction is None or revised)
         jitter, drift = covariance.of_fix(fix, segment, self._model.rate, tick.interval)
+        gathered = None
         if revised and not started:  # the way since the first keyframe arrives in one step
             gathered = se3.log(motion) - tick.interval * rate
             jitter = jitter + np.outer(gathered, gathered) / 2
-        return Step(
-            self._state(segment), segment, motion, jitter, drift, fix, keyframe, revised, correction, seconds
-        )
+        step = Step(self._state(segment), segment, motion, jitter, drift, fix, keyframe, revised)
+        return replace(step, correction=correction, unseen=seconds, gathered=gathered)
 
     def _state(self, segment: Segment) -> State:
         initializer = segment.initializer

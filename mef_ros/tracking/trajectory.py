@@ -9,6 +9,8 @@ from mef_ros.tracking.tracker import Step
 SPREAD = 4  # frames over which a correction enters the pose; and as many for each second of a loss
 LONGEST = 5  # seconds
 
+Velocity = tuple[np.ndarray, np.ndarray] | None  # a twist and its covariance
+
 
 class Trajectory:
     """Steps are added in the scale of their time, so a new scale never moves the pose."""
@@ -18,13 +20,14 @@ class Trajectory:
         self._settled = np.zeros((6, 6))  # of the errors that stay, in the newest camera
         self._target = np.eye(4)  # the pose with all corrections
         self._frames = 0  # that are left to reach it
+        self._coasted: Velocity = None  # in the last frame, if that was not seen
 
     def settle(self, covariance: np.ndarray) -> None:
         self._settled = covariance
 
-    def extend(self, step: Step, scale: Scale) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the step's motion and covariance, scaled."""
-        motion = se3.scaled(step.motion, scale.metres)
+    def extend(self, step: Step, scale: Scale, interval: float) -> tuple[np.ndarray, np.ndarray, Velocity]:
+        """The step's motion and covariance, scaled; and its velocity, if the motion holds more than that."""
+        motion = own = se3.scaled(step.motion, scale.metres)
         self._target = se3.normalized(self._target @ motion)
         if step.correction is not None:
             self._target = self._target @ se3.scaled(step.correction, scale.metres)
@@ -41,4 +44,13 @@ class Trajectory:
         into_newest = se3.adjoint(se3.inverse(motion))
         self._settled = into_newest @ self._settled @ into_newest.T + drift + step.keyframe * jitter
         self.covariance = self._settled + jitter + np.outer(pending - applied, pending - applied)
-        return motion, 2 * jitter + drift + np.outer(applied, applied)
+
+        twist = se3.log(own) - (0 if step.gathered is None else units * step.gathered)
+        velocity = twist / interval, (2 * jitter + drift) / interval**2
+        coasted, self._coasted = self._coasted, velocity if step.fix is None else None
+        if (
+            coasted and step.correction is not None
+        ):  # one frame tells the mean since the loss, but no velocity
+            velocity = coasted
+        corrected = applied.any() or step.gathered is not None
+        return motion, 2 * jitter + drift + np.outer(applied, applied), velocity if corrected else None
