@@ -6,29 +6,26 @@ import math
 import re
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mef_ros.errors import InputError
 from mef_ros.node_options import frame_name
-from mef_ros.recording.frames import AHEAD_NS, Sensors, Shot, Source, Warnings
+from mef_ros.recording.frames import AHEAD_NS, BASE, Sensors, Shot, Source, Warnings
+from mef_ros.recording.mountings import read_mountings
 from mef_ros.recording.salvage import Message
 from mef_ros.recording.storage import Bag, absolute, missing_parts
 from mef_ros.recording.topics import cameras, is_depth
-from mef_ros.sensors.mounting import Frames
-from mef_ros.sensors.readings import IMUS, TWISTS, Reading, edge, nanoseconds
+from mef_ros.sensors.readings import IMUS, TWISTS, WORLD_FRAMES, Reading, nanoseconds
 from mef_ros.vision.camera import Camera
 from mef_ros.vision.camera_info import camera_from_info, is_rectified_topic
 from mef_ros.vision.pixels import DECODE_FIRST, VIDEO_TYPES, decode_compressed, decode_raw
 
 IMAGES = RAW, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 INFO = "sensor_msgs/msg/CameraInfo"
-STATIC, TF = "/tf_static", ("tf2_msgs/msg/TFMessage",)
 HELD = 30  # images
 SPEED_LIFE_NS = 500_000_000
 OTHER_CLOCK_NS = 2 * 10**9  # between a twist's stamp and that of the images recorded with it
@@ -85,7 +82,7 @@ def open_bag(
         yield from (_with_readings(*each, heard, warnings) for each in waiting)
 
     count = bag.topics[image_topic, RAW] + bag.topics[image_topic, COMPRESSED]
-    sensors = _sensors(bag, image_topic, speed_topic, imu_topic)
+    sensors = _sensors(bag, image_topic, speed_topic, imu_topic, warnings)
     return Source(shots, count, image_topic, rectified=rectified, sensors=sensors)
 
 
@@ -104,24 +101,16 @@ def _with_readings(time: int, shot: Shot, heard: list[tuple[int, Reading]], warn
     return replace(shot, readings=tuple(readings))
 
 
-def _sensors(bag: Bag, image_topic: str, speed_topic: str | None, imu_topic: str | None) -> Sensors:
-    frames = Frames()
-    for content in _contents(bag, STATIC) if STATIC in _named(bag, TF) else ():
-        for found in filter(None, map(edge, content.transforms)):
-            frames.add(*found)
-
+def _sensors(
+    bag: Bag, image_topic: str, speed_topic: str | None, imu_topic: str | None, warnings: Warnings
+) -> Sensors:
     def frame_of(topic: str) -> str:
-        return next((Reading.of(content).frame for content in _contents(bag, topic)), "")
+        return next((Reading.of(content).frame for content in bag.contents(topic)), "")
 
-    camera = next((frame_name(image.header.frame_id) for image in _contents(bag, image_topic)), "")
+    camera = next((frame_name(image.header.frame_id) for image in bag.contents(image_topic)), "") or "camera"
     base, imu = speed_topic and frame_of(speed_topic), imu_topic and frame_of(imu_topic)
-    return Sensors(frames, camera or "camera", base, imu or "")
-
-
-def _contents(bag: Bag, topic: str) -> Iterator[Any]:
-    for message in bag.messages({topic}):
-        with suppress(InputError):
-            yield bag.content(message)
+    wanted = [frame for frame in (BASE, base, imu) if frame and frame not in WORLD_FRAMES]
+    return Sensors(read_mountings(bag, image_topic, camera, wanted, warnings), camera, base, imu or "")
 
 
 def _named(bag: Bag, kinds: tuple[str, ...]) -> list[str]:

@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from mef_ros.errors import InputError
-from mef_ros.sensors.mounting import Frames
 from mef_ros.sensors.readings import Reading
+from mef_ros.sensors.tf import Frames
 from mef_ros.vision.camera import Camera
 
 NAMED_FAULTS = 5  # unreadable frames that get a warning of their own
 LEAD_IN = 1000  # readings that are kept from before the first frame of a part
 AHEAD_NS = 10**8  # by which readings run ahead of their frame
+BASE = "base_link"  # by REP 105
 
 log = logging.getLogger("mef_ros")
 
@@ -48,6 +49,12 @@ class Sensors:
     @property
     def present(self) -> bool:
         return self.base_frame is not None or self.imu is not None
+
+    @property
+    def mounting(self) -> np.ndarray | None:
+        """The optical frame in the twists' frame, or else in the base."""
+        found = (self.frames.lookup(base, self.camera_frame) for base in (self.base_frame or BASE, BASE))
+        return next((T for T in found if T is not None), None)
 
     def in_camera(self, frame: str) -> np.ndarray | None:
         return self.frames.lookup(self.camera_frame, frame)

@@ -28,7 +28,7 @@ def with_imu(source: Source, table: Path | None, calibration: Sequence[Path], wa
             calibration = [*calibration, camera]  # EuRoC's, of whichever camera is used
     figures, sensors = read_figures(*calibration), source.sensors
     if "T_cam_imu" not in figures and (table or sensors.in_camera(sensors.imu_frame) is None):
-        by_tf = "" if table else f"/tf_static does not connect {sensors.imu_frame!r} with the camera, and "
+        by_tf = "" if table else f"tf does not fix {sensors.imu_frame!r} to the camera, and "
         raise InputError(
             f"the IMU's mounting is unknown: {by_tf}no file gives T_cam_imu. "
             "Give --imu-calibration FILE, such as Kalibr's camchain-imucam.yaml"

@@ -16,11 +16,11 @@ from mef_ros.recording.times import format_stamp
 from mef_ros.recording.writers import Step
 
 NODE = "/mef"
-IMAGE_TOPIC = "/image"  # the node's input, without which RViz would have no picture to show
+IMAGE_TOPIC = "/image"  # the node's input
 _NEVER = rb.QosTime(0, 0)
 LATCHED = rb.Qos(
     rb.QosHistory.KEEP_LAST,
-    1,
+    2,  # the view's frame and the scan's
     rb.QosReliability.RELIABLE,
     rb.QosDurability.TRANSIENT_LOCAL,
     _NEVER,
@@ -55,6 +55,7 @@ class McapWriter:
             )
         for topic, message in chain(
             self._outputs.poses(step.estimate, stamp, CAMERA_FRAME),
+            self._outputs.view(stamp, CAMERA_FRAME),
             self._outputs.obstacles(step.estimate, stamp, CAMERA_FRAME),
             self._outputs.maps(step.estimate, stamp, CAMERA_FRAME, colours),
             [(IMAGE_TOPIC, self._messages.image(self._messages.header(stamp, CAMERA_FRAME), colours))],

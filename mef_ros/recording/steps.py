@@ -12,7 +12,6 @@ from mef_ros.recording.writers import Step
 from mef_ros.sensors.rig import Rig
 from mef_ros.tracked import Tracked, overlapped
 
-BASE = "base_link"  # by REP 105
 SKYWARD = 0.3  # the sine of a view's rise beyond which the image's frame is likely a body frame, z up
 REHEARSED = 60.0  # seconds, at most
 
@@ -20,8 +19,8 @@ REHEARSED = 60.0  # seconds, at most
 def steps(odometer: Odometer, recording: Recording) -> Iterator[tuple[Frame, Step | None, float]]:
     """Each frame, what became of it unless it is unusable, and the seconds that this took."""
     sensors = recording.source.sensors
-    rig = Rig(odometer, sensors.frames.lookup, sensors.imu or {})
-    mounting = sensors.frames.lookup(sensors.base_frame or BASE, sensors.camera_frame)
+    rig = Rig(odometer, sensors.frames, sensors.imu or {})
+    mounting = sensors.mounting
     if odometer.settings.planar or (mounting is not None and mounting[2, 2] < SKYWARD):
         odometer.set_mounting(mounting)
     for frame, tracked, seconds in overlapped(recording, partial(_track, odometer, rig, recording)):
@@ -37,8 +36,8 @@ def _track(odometer: Odometer, rig: Rig, recording: Recording, frame: Frame) -> 
     sensors = recording.source.sensors
     odometer.set_camera(frame.camera)
     rig.feed(frame.readings, sensors.camera_frame)
-    if rig.problem:
-        recording.warnings.add(rig.problem)
+    for problem in filter(None, (rig.imu_problem, rig.twist_problem)):
+        recording.warnings.add(problem)
     try:
         return odometer.track(
             frame.image, frame.stamp, speed=frame.speed if sensors.base_frame is None else None

@@ -70,6 +70,12 @@ class Bag:
         except Exception:  # damage raises all kinds
             raise InputError("the message is damaged") from None
 
+    def contents(self, *topics: str) -> Iterator[Any]:
+        """Of the messages that can be read."""
+        for message in self.messages(topics):
+            with suppress(InputError):
+                yield self.content(message)
+
     def _count(self, file: Path) -> Counter[tuple[str, str]]:
         if not salvage.has_journal(file):
             with suppress(Exception), self._reader(file) as reader:

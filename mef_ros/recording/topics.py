@@ -7,6 +7,7 @@ from collections.abc import Collection
 
 # The names under which image_proc offers the pictures of one camera, the best for us first.
 _VERSIONS = ("image_color", "image_raw", "image", "image_mono", "image_rect_color", "image_rect")
+_TRANSPORTS = ("", "/compressed", "/zstd")  # image_transport's copies of a topic, likewise
 _DEPTH = re.compile(
     r"(/|/aligned_|_|compressed)(depth|disparity)(_(to_\w+|registered|image\w*|raw))?(/|$)", re.I
 )
@@ -23,9 +24,9 @@ def cameras(image_topics: Collection[str]) -> list[str]:
     return sorted({_camera_and_rank(topic)[0]: topic for topic in best_last}.values())
 
 
-def _camera_and_rank(topic: str) -> tuple[str, int]:
-    base = topic.removesuffix("/compressed")
+def _camera_and_rank(topic: str) -> tuple[str, tuple[int, ...]]:
+    transport = max((ending for ending in _TRANSPORTS if topic.endswith(ending)), key=len)
+    base = topic.removesuffix(transport)
     namespace, _, name = base.rpartition("/")
-    if name in _VERSIONS:
-        return namespace, 2 * _VERSIONS.index(name) + (base != topic)
-    return base, base != topic
+    camera, version = (namespace, _VERSIONS.index(name)) if name in _VERSIONS else (base, 0)
+    return camera, (transport == "/zstd", version, _TRANSPORTS.index(transport))  # we cannot read that one

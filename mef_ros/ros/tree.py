@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import posixpath
 import time
 from collections import deque
 from functools import partial
@@ -16,32 +17,53 @@ from tf2_msgs.msg import TFMessage
 from mef_ros.node_options import Options, frame_name
 from mef_ros.ros.conversions import nanoseconds
 from mef_ros.ros.health import Health
+from mef_ros.ros.stream import FRESH
 from mef_ros.ros.transforms import Transforms
-from mef_ros.sensors.readings import edge
+from mef_ros.sensors.tf import namespaces
 
 CLAIM = 5.0  # seconds for which a transform on /tf makes its sender the child's parent
 FIXED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+QOS = {"tf_static": FIXED, "tf": QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)}
 
 
 class Tree:
     def __init__(self, node: Node, options: Options, health: Health):
-        self._options, self._health = options, health
+        self._node, self._options, self._health = node, options, health
         self._transforms = Transforms(node)
+        self.frames = self._transforms.frames
         self._parents: dict[str, tuple[str, float]] = {}  # of others' making, and until when
+        self._elsewhere: dict[str, str] = {}  # frames of a tree in a namespace, and its topic
         self._sent: deque[tuple[Any, ...]] = deque(maxlen=200)  # to know our own when they come back
-        self.lookup = self._transforms.lookup
-        self._node = node
         self._fixer: Any = None
-        node.create_subscription(TFMessage, "/tf_static", partial(self._heard, math.inf), FIXED)
-        if options.publish_tf or options.base_frame:
-            moving = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
-            node.create_subscription(TFMessage, "/tf", partial(self._heard, CLAIM), moving)
+        self._fixed: dict[str, Any] = {}
+        self._topics: set[str] = set()
+        for name in QOS:
+            self._listen("/", name)
 
-    def mounting(self, base: str, camera: str) -> np.ndarray | None:
-        """The optical frame in the base frame, once tf has told it."""
-        T = self._transforms.lookup(base, camera)
-        waiting = f"waiting for the transform from {base} to {camera} on /tf_static; no pose until then"
-        self._health.set("mounting", waiting if T is None else None)
+    def watch(self, image_topic: str) -> None:
+        """A robot may keep its tree in its namespace, as Nav2 advises for several."""
+        for namespace in namespaces(image_topic, self._node.get_fully_qualified_name())[1:]:
+            for name in QOS:
+                topic = posixpath.join(namespace, name)
+                if topic not in self._topics and self._node.count_publishers(topic):
+                    self._listen(namespace, name)
+
+    def mounting(self, base: str, camera: str, stamp: float) -> np.ndarray | None:
+        """The optical frame in the base frame at that time, once tf has told it."""
+        T, problem = self.frames.lookup(base, camera, stamp), None
+        if T is None:
+            root = self._ancestors(camera, math.inf)[-1]
+            problem = f"waiting for the transform from {base} to {camera}; no pose until then. " + (
+                "Without one, leave out base_frame" if root == camera else f"The camera is fixed to {root}"
+            )
+        elif self.frames.lag(base, camera, stamp) > FRESH:
+            problem = f"the camera moves against {base}, but tf does not tell how at the images' time"
+        elif self._options.publish_tf and camera in self._elsewhere and camera not in self._parents:
+            topic = self._elsewhere[camera]
+            problem = (
+                f"the robot's tree is on {topic}, but its pose is sent elsewhere: launch with tf:={topic}"
+            )
+        self._health.set("mounting", problem)
         return T
 
     def send(self, message: TFMessage) -> None:
@@ -54,19 +76,28 @@ class Tree:
             self._transforms.send(message)
 
     def fix(self, message: TFMessage) -> None:
-        """Publish a static transform to a frame of our own."""
+        """Publish a static transform to a frame of our own. A late listener gets only the last message."""
         self._fixer = self._fixer or self._node.create_publisher(TFMessage, "/tf_static", FIXED)
-        self._fixer.publish(message)
+        self._fixed |= {stamped.child_frame_id: stamped for stamped in message.transforms}
+        self._fixer.publish(TFMessage(transforms=list(self._fixed.values())))
 
-    def _heard(self, lasts: float, message: TFMessage) -> None:
+    def _listen(self, namespace: str, name: str) -> None:
+        topic = posixpath.join(namespace, name)
+        self._topics.add(self._node.resolve_topic_name(topic))
+        self._node.create_subscription(
+            TFMessage, topic, partial(self._heard, namespace, name != "tf"), QOS[name]
+        )
+
+    def _heard(self, namespace: str, static: bool, message: TFMessage) -> None:
         for stamped in message.transforms:
-            parent = stamped.header.frame_id = frame_name(stamped.header.frame_id)
-            child = stamped.child_frame_id = frame_name(stamped.child_frame_id)
+            parent, child = frame_name(stamped.header.frame_id), frame_name(stamped.child_frame_id)
             ours = self._options.odom_frame in (parent, child) and _fingerprint(stamped) in self._sent
-            if not ours and edge(stamped):
-                self._parents[child] = parent, time.monotonic() + lasts
-                if self._options.base_frame or lasts == math.inf:
-                    self._transforms.add(stamped)
+            if ours or not self._transforms.add(stamped, static):
+                continue
+            if namespace == "/":
+                self._parents[child] = parent, math.inf if static else time.monotonic() + CLAIM
+            else:
+                self._elsewhere[child] = f"{namespace}/tf"
 
     def _ancestors(self, frame: str, at: float) -> list[str]:
         """The frame and those above it, by claims that still hold at the given time."""
@@ -83,11 +114,11 @@ class Tree:
         cause = (
             f"{child} already has the parent {above[0]}" if above else f"{parent} already hangs below {child}"
         )
-        robot = self._ancestors(child, math.inf)[-1]
         if options.invert_tf or not above:
             return f"{cause}. Give odom_frame a name of its own, such as mef_odom, or set publish_tf:=false"
-        if robot != child and not options.base_frame:
-            cause += f". Set base_frame:={robot} for the robot's pose"
+        on_board = above[: above.index(parent)] if parent in above else above
+        if robot := [frame for frame in on_board if not self.frames.moves(frame, child)]:
+            cause += f". Set base_frame:={robot[-1]} for the robot's pose"
         return (
             f"{cause}. To join a tree that has other odometry, set publish_tf:=false and use the odom topic, "
             "or invert_tf:=true with odom_frame:=mef_odom"

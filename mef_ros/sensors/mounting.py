@@ -1,4 +1,4 @@
-"""Where one frame sits in another."""
+"""A mounting as a user gives it."""
 
 from __future__ import annotations
 
@@ -22,25 +22,3 @@ def rigid(matrix: object, name: str = "the mounting") -> np.ndarray:
     if not np.allclose(T[3], [0, 0, 0, 1], atol=1e-3):
         raise InputError(f"{name}'s last row is not 0 0 0 1: is it transposed?")
     return se3.normalized(T)
-
-
-class Frames:
-    """A forest of named frames."""
-
-    def __init__(self) -> None:
-        self._parents: dict[str, tuple[str, np.ndarray]] = {}
-
-    def add(self, parent: str, child: str, pose: np.ndarray) -> None:
-        self._parents[child] = parent, pose
-
-    def lookup(self, parent: str, child: str) -> np.ndarray | None:
-        """The pose of `child` in `parent`, if they are connected."""
-        above_parent, above_child = self._in_ancestors(parent), self._in_ancestors(child)
-        common = next((frame for frame in above_child if frame in above_parent), None)
-        return None if common is None else se3.inverse(above_parent[common]) @ above_child[common]
-
-    def _in_ancestors(self, frame: str) -> dict[str, np.ndarray]:
-        poses = {frame: np.eye(4)}
-        while (edge := self._parents.get(frame)) and edge[0] not in poses:
-            poses[edge[0]], frame = edge[1] @ poses[frame], edge[0]
-        return poses

@@ -15,6 +15,7 @@ TWISTS = (
     "geometry_msgs/msg/TwistStamped",
     "geometry_msgs/msg/TwistWithCovarianceStamped",
 )
+WORLD_FRAMES = ("odom", "map", "earth", "world")  # REP 105's, and a simulator's
 
 
 class Reading(NamedTuple):

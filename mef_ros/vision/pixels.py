@@ -113,7 +113,7 @@ def decode_compressed(data: Any, description: str = "") -> np.ndarray:
     """
     content = bytes(data)
     if not any(re.match(signature, content, re.DOTALL) for signature, _ in _HEADERS):
-        _refuse_video(content, description)
+        _refuse_foreign(content, description)
     check_size(*stated_size(content))
     # A calibration describes the sensor's rows and columns, whichever way up the camera was held.
     flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR | cv2.IMREAD_IGNORE_ORIENTATION
@@ -130,7 +130,9 @@ def decode_compressed(data: Any, description: str = "") -> np.ndarray:
     return image
 
 
-def _refuse_video(content: bytes, description: str) -> None:
+def _refuse_foreign(content: bytes, description: str) -> None:
+    if description.strip().lower() == "zstd":
+        raise InputError("image_transport's zstd is not read; use the raw or the compressed topic beside it")
     codec = re.search(r"(?i)[hx]\.?26[45]|hevc|av1|vp[89]|theora", description)
     if codec or content.startswith((b"\0\0\0\1", b"\0\0\1")):
         raise InputError(f"the images are {codec[0] if codec else 'H.264 or H.265'} video. {DECODE_FIRST}")

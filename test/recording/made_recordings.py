@@ -78,10 +78,10 @@ class Recorder:
     def speed(self, topic, number, forward):
         self.twist(topic, START + number * PERIOD, [forward, 0, 0, 0, 0, 0])
 
-    def twist(self, topic, time, values):
+    def twist(self, topic, time, values, frame="base"):
         linear, angular = self._vectors(values)
         twist = self.new("geometry_msgs/msg/Twist", linear=linear, angular=angular)
-        header = self.build.header(time, "base")
+        header = self.build.header(time, frame)
         self.write(topic, time, self.new("geometry_msgs/msg/TwistStamped", header=header, twist=twist))
 
     def imu(self, topic, time, values):

@@ -200,6 +200,11 @@ def test_topic_names_tell_the_cameras(topics, expected):
     assert cameras(topics.split()) == expected.split()
 
 
+def test_a_copy_in_zstd_is_no_other_camera_and_comes_last():
+    assert cameras(["/a/image_raw", "/a/image_raw/zstd", "/a/image_raw/compressed"]) == ["/a/image_raw"]
+    assert cameras(["/a/image_raw/zstd", "/a/image_rect", "/b/zstd", "/b"]) == ["/a/image_rect", "/b"]
+
+
 def test_a_lone_camera_takes_a_lone_camera_info_from_anywhere(tmp_path):
     with recorder(tmp_path / "bag") as bag:
         bag.info("/calibration", 0)

@@ -24,16 +24,21 @@ def folder(tmp_path_factory):
     return simulation.write_imu(SAMPLES, IMU, folder)
 
 
-def write_bag(path, sequence, mountings, samples=(), twists=()):
+def write_bag(path, sequence, mountings, samples=(), twists=(), tf="/tf_static", twist_frame="base"):
+    """A mounting that is a list of poses goes on /tf, one with each image."""
     with recorder(path) as bag:
         for parent, child, T in mountings:
-            bag.write("/tf_static", START, bag.build.tf(bag.build.header(START, parent), child, T))
+            for t, pose in zip(sequence.times, T if isinstance(T, list) else [T]):
+                time, topic = START + round(t * 1e9), "/tf" if isinstance(T, list) else tf
+                bag.write(topic, time, bag.build.tf(bag.build.header(time, parent), child, pose))
         events = [(t, 0, index) for index, t in enumerate(sequence.times)]
         events += [(row[0], kind, row[1:]) for kind, rows in ((1, samples), (2, twists)) for row in rows]
         for t, kind, content in sorted(events, key=lambda event: event[:2]):
             time = START + round(t * 1e9)
-            if kind:
-                (bag.imu, bag.twist)[kind - 1](("/imu", "/odom")[kind - 1], time, content)
+            if kind == 1:
+                bag.imu("/imu", time, content)
+            elif kind == 2:
+                bag.twist("/odom", time, content, twist_frame)
             else:
                 header = bag.build.header(time, "camera")
                 bag.write("/cam/camera_info", time, bag.build.camera_info(header, sequence.camera))
@@ -63,6 +68,34 @@ def test_a_bag_with_the_mounting_in_tf(tmp_path):
     mountings = [("base", "camera", FLIGHT.mounting), ("base", "imu", FLIGHT.mounting @ IMU.T_cam_imu)]
     bag = write_bag(tmp_path / "bag", FLIGHT, mountings, SAMPLES)
     assert_in_metres(FLIGHT, tmp_path / "out", "imu", bag, "--imu-topic", "imu")
+
+
+@pytest.mark.parametrize("where", ["/tf", "/cam/tf_static", "/robot1/tf_static"])
+def test_a_mounting_is_found_wherever_it_was_recorded(tmp_path, where):
+    short = simulation.flight(3, FLIGHT.camera)
+    edge = "camera", "imu", [IMU.T_cam_imu] * 3 if where == "/tf" else IMU.T_cam_imu
+    bag = write_bag(tmp_path / "bag", short, [edge], SAMPLES[:20], tf=where)
+    sensors = open_recording(bag, imu_topic="/imu").source.sensors
+    np.testing.assert_allclose(sensors.in_camera("imu"), IMU.T_cam_imu, atol=1e-9)
+
+
+def test_a_joint_is_no_mounting_and_is_named(tmp_path):
+    poses = [simulation.mounted(1, yaw=yaw) for yaw in (0, 0, 5)]
+    bag = write_bag(tmp_path / "bag", simulation.flight(3, FLIGHT.camera), [("base_link", "camera", poses)])
+    recording = open_recording(bag)
+    assert recording.source.sensors.mounting is None
+    assert "the camera moves against base_link" in " ".join(recording.warnings)
+
+
+def test_twists_that_are_stamped_in_odom_give_true_metres_and_a_warning(tmp_path):
+    hall = simulation.hall(25, FLIGHT.camera)
+    poses = np.array([se3.exp(t * np.array([0.5, 0, 0, 0, 0, 0.1])) for t in hall.times])
+    arc = simulation.Sequence(hall.faces, hall.camera, hall.times, poses, hall.mounting)
+    far = list(se3.compose(np.eye(3), [30, 20, 0]) @ poses)
+    tree = [("odom", "base_link", far), ("base_link", "camera", arc.mounting)]
+    bag = write_bag(tmp_path / "bag", arc, tree, twists=simulation.twist_samples(arc), twist_frame="odom")
+    summary = assert_in_metres(arc, tmp_path / "out", "speed", bag, "--speed-topic", "/odom")
+    assert "the wheels' twist is given in odom" in " ".join(summary["warnings"])
 
 
 def test_a_bags_twists_go_through_the_mounting(tmp_path):
@@ -110,7 +143,7 @@ def test_eurocs_layout(folder, tmp_path):
 def test_what_is_missing_is_named(folder, tmp_path):
     short = simulation.flight(2, FLIGHT.camera)
     bag = write_bag(tmp_path / "bag", short, [], SAMPLES[:20])
-    with pytest.raises(InputError, match="/tf_static does not connect 'imu'"):
+    with pytest.raises(InputError, match="tf does not fix 'imu'"):
         open_recording(bag, imu_topic="/imu")
     with pytest.raises(InputError, match="its IMU topics: /imu"):
         open_recording(bag, imu_topic="/imu0")

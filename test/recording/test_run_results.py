@@ -143,6 +143,7 @@ def test_the_bag_holds_the_nodes_topics(out, estimates):
         last = {c.topic: bag.deserialize(data, c.msgtype) for c, _, data in bag.messages()}
     assert set(last) == {topic.replace("~", "/mef") for topic in TOPICS} | {"/image", "/tf_static"}
     assert last["/mef/scan"].header.frame_id == last["/tf_static"].transforms[0].child_frame_id
+    np.testing.assert_array_equal(last["/mef/depth/camera_image"].data, last["/image"].data)
     estimate, (transform,) = estimates[FRAMES - 1], last["/tf"].transforms
     assert transform.transform.translation.x == pytest.approx(estimate.pose[2, 3])
     depth = last["/mef/depth/image"].data.view(np.float32).reshape(estimate.disparity.shape)

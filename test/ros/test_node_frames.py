@@ -1,15 +1,18 @@
 """The node's place in a tf tree."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
 
-from harness import EPOCH, FRAME, Robot, pose_of
-from small_street import CAMERA, MOUNTING, assert_same_poses, direct, images
+from harness import EPOCH, FRAME, LATCHED, Robot, pose_of
+from small_street import CAMERA, MOUNTING, STREET, assert_same_poses, direct, images
 
 from mef_ros.filter import se3
-from mef_ros.ros.conversions import MESSAGES
+from mef_ros.ros.conversions import MESSAGES, vector
+from mef_ros.simulation import mounted
 
 
 def edge(message):
@@ -66,6 +69,61 @@ def test_a_camera_with_a_parent_gets_no_second_one():
         robot.drive(images(3), start=10**9, answer="~/points")
         assert robot.at("~/odom", 10**9) and not robot.heard["/tf"]
         assert robot.log.count("base_frame:=base_link") == 1
+
+
+def test_a_base_that_hangs_below_a_footprint_is_told_to_name_that():
+    with Robot() as robot:
+        robot.start(base_frame="base_link").connected().send_info(CAMERA)
+        robot.mount("base_link", FRAME, MOUNTING)
+        robot.mount("base_footprint", "base_link", np.eye(4))
+        drive_until(robot, "Set base_frame:=base_footprint")
+
+
+def test_a_tree_in_the_cameras_namespace_is_found_and_named():
+    with Robot() as robot:
+        robot.start(base_frame="base_link").connected().send_info(CAMERA)
+        edge = MESSAGES.tf(MESSAGES.header(0, "base_link"), FRAME, MOUNTING)
+        robot.publish("front/tf_static", edge, LATCHED)
+        drive_until(robot, f"launch with tf:={robot.namespace}/front/tf")
+        assert robot.until(lambda: robot.heard["~/odom"])[-1].child_frame_id == "base_link"
+
+
+def test_a_panning_head_shows_neither_in_the_bases_pose_nor_in_its_twist():
+    def head(time):
+        return mounted(1.5, forward=1.2, pitch=6, yaw=15 * np.sin(2 * time))
+
+    straight = np.array([se3.compose(np.eye(3), [4 * time, 0, 0]) for time in STREET.times])
+    seen = replace(STREET, base_poses=straight @ [head(time) for time in STREET.times], mounting=np.eye(4))
+    with Robot(["~/odom"]) as robot:
+        robot.start(base_frame="base_link", camera_height=1.5).connected().send_info(CAMERA)
+        early = MESSAGES.tf(MESSAGES.header(EPOCH - 10**9, "base_link"), FRAME, head(-1))
+        robot.until(
+            lambda: robot.publish("tf", early) or robot.send(seen.image(0), 1) or robot.heard["~/odom"]
+        )
+        robot.step(seen.image(0), 2)
+        robot.at("~/odom", 2)
+        robot.reset()
+        for time in np.arange(-0.03, 1.7, 0.04):  # at other times than the images, and far ahead of them
+            robot.publish(
+                "tf", MESSAGES.tf(MESSAGES.header(EPOCH + round(time * 1e9), "base_link"), FRAME, head(time))
+            )
+        robot.status(lambda _: True)
+        answers = robot.drive(map(seen.image, range(16)))
+        twists = np.array([[*vector(m.twist.twist.linear), *vector(m.twist.twist.angular)] for m in answers])
+        assert np.abs(twists[6:] - [4, 0, 0, 0, 0, 0]).max(0) == pytest.approx(0, abs=0.4)
+        assert np.abs(twists[6:, 3:]).max() < 0.03 and abs(pose_of(answers[-1])[1, 0]) < 0.02
+        robot.step(seen.image(16), EPOCH + 25 * 10**8)
+        robot.status("tf does not tell how at the images' time")
+
+
+def test_a_viewer_gets_a_frame_to_follow_beside_the_scans():
+    with Robot() as robot:
+        robot.start().connected().send_info(CAMERA)
+        robot.drive(images(1), answer="~/scan")
+        heard = []
+        robot.node.create_subscription(type(robot.at("/tf", EPOCH)), "tf_static", heard.append, LATCHED)
+        edges = robot.until(lambda: [m.transforms for m in heard if len(m.transforms) == 2])[-1]
+        assert {each.child_frame_id for each in edges} == {f"{robot.namespace[1:]}/mef_view", f"{FRAME}_scan"}
 
 
 def test_a_base_that_wheel_odometry_moves_is_left_to_it():

@@ -61,8 +61,8 @@ def test_a_missing_mounting_and_a_wrong_unit_reach_the_diagnostics():
         for _ in range(10):
             next(frames)
         robot.status(f"tf does not connect its frame 'imu_link' with {FRAME}")
-        robot.mount(FRAME, "imu_link", IMU.T_cam_imu)
-        for _ in range(20):
+        for _ in range(20):  # again and again on /tf, as a ZED does
+            robot.publish("tf", MESSAGES.tf(MESSAGES.header(EPOCH, FRAME), "imu_link", IMU.T_cam_imu))
             next(frames)
         robot.status("seems to be in g")
 
