@@ -51,7 +51,7 @@ class Options:
     )
     obstacle_range: float = _length(0.0, "Of the scan and the obstacles. 0: 6 times the camera's height.")
     require_metric: bool = _option(
-        False, "No tf, cloud or scan without metres, and no tf while lost for long."
+        False, "Send only metres, as Nav2 needs: no tf or scan while the camera travels without them."
     )
     cloud_stride: int = dataclasses.field(
         default=1, metadata={"spec": Spec(1, "The cloud takes every so many rows and columns.", (1, 64))}

@@ -12,6 +12,9 @@ from mef_ros.filter import se3, so3
 T_BODY_OPTICAL = se3.compose(np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]]), np.zeros(3))
 UNKNOWN_SPEED = 100.0  # standard deviation in m/s of a velocity that has no scale
 LEVELLING = 1.0, 0.3  # the time constant in seconds, and the most rad/s
+JOINT_ERROR = 0.1  # of a joint's rate, as a share: its stamps are never quite the images'
+_IN_PLANE = np.array([1, 1, 0, 0, 0, 1], bool)  # x, y and yaw
+SEPARABLE = np.outer(_IN_PLANE, _IN_PLANE) | np.eye(6, dtype=bool)
 
 
 class Origin:
@@ -54,17 +57,45 @@ class Movement:
     def finite(self) -> bool:
         return all(np.isfinite(values).all() for values in vars(self).values())
 
+    def separable(self) -> Movement:
+        """With no covariance between the plane and the rest.
 
-def movement(estimate: Estimate, T_odom_start: np.ndarray, T_child_optical: np.ndarray) -> Movement:
-    """How a frame that carries the camera moves in odom, where `start` is the first optical frame."""
+        A filter for flat ground overwrites the variances of z, roll and pitch. Beside our cross terms, its
+        matrix would be no covariance any more, and it would leap.
+        """
+        pose, twist = (covariance * SEPARABLE for covariance in (self.pose_covariance, self.twist_covariance))
+        return Movement(self.pose, pose, self.twist, twist)
+
+
+def movement(
+    estimate: Estimate,
+    T_odom_start: np.ndarray,
+    T_child_optical: np.ndarray,
+    before: np.ndarray | None = None,
+) -> Movement:
+    """How a frame that carries the camera moves in odom, where `start` is the first optical frame.
+
+    For a camera on a joint, `before` is `T_child_optical` at the previous frame.
+    """
     pose = T_odom_start @ estimate.pose @ se3.inverse(T_child_optical)
     to_child = se3.adjoint(T_child_optical)
     to_odom = se3.adjoint(se3.compose(pose[:3, :3], np.zeros(3))) @ to_child
-    twist_covariance = _carried(estimate.twist_covariance, to_child)
+    twist, twist_covariance = to_child @ estimate.twist, _carried(estimate.twist_covariance, to_child)
+    if before is not None:
+        step = before @ se3.exp(estimate.interval * estimate.twist) @ se3.inverse(T_child_optical)
+        joint = twist - se3.log(step) / estimate.interval
+        twist, twist_covariance = twist - joint, twist_covariance + JOINT_ERROR**2 * np.outer(joint, joint)
     if not estimate.metric and estimate.state != State.STILL:  # so that no filter fuses it as m/s
         twist_covariance[:3, :3] += UNKNOWN_SPEED**2 * np.eye(3)
     pose_covariance = _carried(estimate.pose_covariance, to_odom)
-    return Movement(pose, pose_covariance, to_child @ estimate.twist, twist_covariance)
+    return Movement(pose, pose_covariance, twist, twist_covariance)
+
+
+def level_view(mounting: np.ndarray) -> np.ndarray:
+    """A z-up frame at the camera that faces where it looks, or else to the top of its image. In the base."""
+    _, down, ahead = mounting[:3, :3].T
+    x, y, _ = ahead if abs(ahead[2]) < 0.99 else -down
+    return se3.compose(so3.exp(np.array([0, 0, np.arctan2(y, x)])), mounting[:3, 3])
 
 
 def optical_covariance(covariance: np.ndarray, pose: np.ndarray, T_child_optical: np.ndarray) -> np.ndarray:

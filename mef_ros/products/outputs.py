@@ -21,6 +21,7 @@ TOPICS = {
     "~/odom": "nav_msgs/msg/Odometry",
     "~/path": "nav_msgs/msg/Path",
     "~/depth/camera_info": "sensor_msgs/msg/CameraInfo",
+    "~/depth/camera_image": "sensor_msgs/msg/Image",
     "~/depth/image": "sensor_msgs/msg/Image",
     "~/depth/sigma": "sensor_msgs/msg/Image",
     "~/disparity/image": "sensor_msgs/msg/Image",
@@ -30,7 +31,9 @@ TOPICS = {
     "~/obstacles": "sensor_msgs/msg/PointCloud2",
     "~/scan": "sensor_msgs/msg/LaserScan",
 }
-STATIC = "/tf_static"  # for the scan's frame, if there is no base
+PICTURE = "~/depth/camera_image"
+STATIC = "/tf_static"  # for the view's frame, and the scan's if there is no base
+VIEW_FRAME = "mef_view"  # for RViz to follow, which needs a name before any image has come
 CAMERA_FRAME = "camera_optical_frame"  # for images that name none
 
 
@@ -72,6 +75,7 @@ class Outputs:
         invert_tf: bool = False,
         limits: Limits | None = None,
         thinning: cloud.Thinning | None = None,
+        view_frame: str = VIEW_FRAME,
     ):
         self._messages, self._odom_frame, self._invert_tf = messages, odom_frame, invert_tf
         self._origin: frames.Origin | None = None
@@ -79,6 +83,8 @@ class Outputs:
         self._palette = Palette()
         self._surveyor, self._scan_frame = Surveyor(limits), ""
         self._thinning = thinning or cloud.Thinning()
+        self._mounting: np.ndarray | None = None  # of the last pose
+        self._view_frame, self._view_parent = view_frame, ""
 
     def place(self, child: np.ndarray, optical: np.ndarray, mounting: np.ndarray | None) -> None:
         """From now on, odom lies so that the child is at `child` when the estimate's pose is `optical`."""
@@ -92,11 +98,17 @@ class Outputs:
         child: str,
         mounting: np.ndarray | None = None,
         wanted: Container[str] = TOPICS,
+        jointed: bool = False,
     ) -> Iterator[tuple[str, Any]]:
-        """`mounting` is the optical frame in `child`; None says that `child` is the optical frame."""
+        """`mounting` is the optical frame in `child`; None says that `child` is the optical frame.
+
+        If the camera is `jointed` to the child, a change of the mounting is a motion, and no new calibration.
+        """
         self._origin = self._origin or frames.Origin(mounting)
         self._origin.follow(estimate)
-        movement = frames.movement(estimate, self._origin.T, np.eye(4) if mounting is None else mounting)
+        before, self._mounting = self._mounting if jointed else None, mounting
+        in_child = np.eye(4) if mounting is None else mounting
+        movement = frames.movement(estimate, self._origin.T, in_child, before)
         if not movement.finite:
             raise FloatingPointError("the pose or its covariance is not finite")
         build = self._messages
@@ -106,10 +118,17 @@ class Outputs:
         elif "/tf" in wanted:
             yield "/tf", build.tf(header, child, movement.pose)
         if "~/odom" in wanted:
-            yield "~/odom", build.odometry(header, child, movement)
+            yield "~/odom", build.odometry(header, child, movement.separable())
         self._trail.add(build.stamped_pose(header, movement.pose))
         if "~/path" in wanted and self._trail.due:
             yield "~/path", build.path(header, list(self._trail.poses))
+
+    def view(self, stamp: int, child: str, mounting: np.ndarray | None = None) -> Iterator[tuple[str, Any]]:
+        """The frame for a viewer to follow, once."""
+        if child != self._view_parent:
+            self._view_parent, build = child, self._messages
+            view = se3.inverse(frames.T_BODY_OPTICAL) if mounting is None else frames.level_view(mounting)
+            yield STATIC, build.tf(build.header(stamp, child), self._view_frame, view)
 
     def maps(
         self,
@@ -119,12 +138,13 @@ class Outputs:
         colours: np.ndarray | None = None,
         wanted: Container[str] = TOPICS,
     ) -> Iterator[tuple[str, Any]]:
-        """`colours` is the image for the cloud, from Odometer.rectify; without it the cloud is grey."""
+        """`colours` is the image from Odometer.rectify; without it, picture and cloud are grey."""
         build, camera = self._messages, estimate.camera
         header = build.header(stamp, camera_frame)
         maps = _SureMaps(estimate)
         makers: dict[str, Callable[[], Any]] = {
             "~/depth/camera_info": lambda: build.camera_info(header, camera),
+            PICTURE: lambda: build.image(header, estimate.image if colours is None else colours),
             "~/depth/image": lambda: build.image(header, maps.depth),
             "~/depth/sigma": lambda: build.image(header, estimate.disparity_sigma * maps.depth * maps.depth),
             "~/disparity/image": lambda: build.image(header, maps.disparity),

@@ -21,6 +21,17 @@ LINGER = 5.0  # seconds that a passing problem stays in them, and at least betwe
 REPEAT = 60.0  # seconds before the log says the same again
 COUNTS = ("frames received", "frames processed", "frames dropped", "frames skipped", "maps skipped", "faults")
 SAMPLES = ("imu messages", "speed messages", "poses set")
+SOURCES = {"height": "camera_height", "speed": "the wheels", "imu": "the IMU"}
+STANDING = "the camera sees, and stands still; new depth comes when it moves"
+TRACKING = "tracking the camera's motion"
+# After a warning of these kinds, the log says again that all is well.
+INTERRUPTIONS = {
+    "image": "state",
+    "camera_info": "state",
+    "lost": "state",
+    "mounting": "state",
+    "scale": "scale",
+}
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,7 @@ class Health:
         self._lock = threading.Lock()
         self._problems: dict[str, _Problem] = {}
         self._logged: dict[str, tuple[str, float]] = {}
+        self._announced: dict[str, str] = {}
         self._counts: Counter[str] = Counter()
         self._timings: deque[tuple[float, ...]] = deque(maxlen=100)
         self._state, self._scale = "waiting", "none"
@@ -84,6 +96,12 @@ class Health:
             self._timings.append((now, sent - arrived, now - begun, now - estimated))
             self._state, self._scale = str(estimate.state), estimate.scale_source
         self.set("lost", "the image gives no motion" if estimate.state == State.LOST else None)
+        if estimate.state != State.LOST and not self._problems.keys() & {"image", "mounting"}:
+            tracking = estimate.state == State.TRACKING or self._announced.get("state") == TRACKING
+            if tracking or estimate.state == State.STILL:
+                self._announce("state", TRACKING if tracking else STANDING)
+        if estimate.metric and "scale" not in self._announced:
+            self._announce("scale", f"metric: lengths are metres, by {SOURCES[estimate.scale_source]}")
 
     def publish(self, camera: str) -> None:
         """Send the diagnostics if they are due, or their summary has changed."""
@@ -127,12 +145,18 @@ class Health:
         }
         return values | {name: f"{figure:.2f}" for name, figure in figures.items()}
 
+    def _announce(self, subject: str, text: str) -> None:
+        if self._announced.get(subject) != text:
+            self._announced[subject] = text
+            self._node.get_logger().info(text)
+
     def _log(self, kind: str, text: str, error: bool) -> None:
         now = time.monotonic()
         last, when = self._logged.get(kind, ("", -math.inf))
         if now < when + (REPEAT if text == last else LINGER):
             return
         self._logged[kind] = text, now
+        self._announced.pop(INTERRUPTIONS.get(kind, ""), None)
         if error:  # rclpy ties a severity to each line that logs
             self._node.get_logger().error(text)
         else:

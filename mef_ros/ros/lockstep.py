@@ -25,13 +25,14 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
+from mef_ros.products.gate import BLIND, SURVEY
 from mef_ros.products.outputs import TOPICS
 from mef_ros.recording.frames import Frame, Sensors
 from mef_ros.ros.conversions import message_type, nanoseconds
 from mef_ros.ros.isolation import PROFILE_VARIABLES, private_network, profile_variable
 from mef_ros.ros.player import CameraPublisher
 from mef_ros.ros.process import running
-from mef_ros.sensors.imu_calibration import write_figures
+from mef_ros.sensors.imu_calibration import SHIFT, write_figures
 from mef_ros.settings import Settings
 
 ANSWERS = ("/tf", "~/odom", "~/disparity/color", "~/points", "~/obstacles", "~/scan")
@@ -46,6 +47,8 @@ class Lockstep:
         self._camera = CameraPublisher(node, "image", "camera", sensors)
         self._reset = node.create_client(Trigger, "/mef/reset")
         self._heard: dict[str, Any] = {}
+        self._fresh: set[tuple[str, int]] = set()  # topics and stamps
+        self._blind = False
         self.status: dict[str, str] = {}  # the node's latest diagnostics
         for topic in ANSWERS:
             self._listen(topic)
@@ -64,9 +67,9 @@ class Lockstep:
         self._until(self._reset.call_async(Trigger.Request()).done)
 
     def step(self, frame: Frame) -> dict[str, Any]:
-        """The node's message on each of ANSWERS."""
-        self._heard = {}
+        """The node's message on each of ANSWERS. A blind camera's clouds and scan are the last that came."""
         self._camera.publish(frame, frame.stamp_ns)
+        self._fresh.clear()
         self._until(partial(self._answered, frame.stamp_ns))
         return self._heard
 
@@ -78,17 +81,22 @@ class Lockstep:
 
     def _listen(self, topic: str) -> None:
         name, kind = topic.replace("~", "/mef"), message_type(TOPICS[topic])
-        self._node.create_subscription(kind, name, lambda message: self._heard.update({topic: message}), 5)
+        self._node.create_subscription(kind, name, partial(self._take, topic), 5)
+
+    def _take(self, topic: str, message: Any) -> None:
+        self._heard[topic] = message
+        self._fresh.add((topic, nanoseconds(getattr(message, "transforms", [message])[0].header)))
 
     def _take_status(self, message: Any) -> None:
         (status,) = message.status
         self.status = {pair.key: pair.value for pair in status.values}
+        self._blind = BLIND in status.message
         if int(self.status["frames skipped"]) or int(self.status["faults"]):  # so no answer will come
             raise ChildProcessError(f"the node says: {status.message}")
 
     def _answered(self, stamp: int) -> bool:
-        stamped = [getattr(message, "transforms", [message])[0] for message in self._heard.values()]
-        return [nanoseconds(message.header) for message in stamped] == [stamp] * len(ANSWERS)
+        withheld = {*SURVEY, "~/points"} if self._blind else ()
+        return all((topic, stamp) in self._fresh or topic in withheld for topic in ANSWERS)
 
     def _until(self, condition: Callable[[], bool], seconds: float = PATIENCE) -> bool:
         """Whether it came true in time. Only a wait shorter than PATIENCE may fail."""
@@ -123,7 +131,7 @@ def lockstep(settings: Settings, sensors: Sensors | None = None) -> Iterator[Loc
         config.write_text(yaml.safe_dump(settings.as_dict()))
         arguments = ["--ros-args", "--log-level", "error", "-p", f"config:={json.dumps(str(config))}"]
         if sensors.imu:
-            write_figures(sensors.imu, imu)
+            write_figures({**sensors.imu, SHIFT: 0.0}, imu)  # the player applies that
             arguments += ["-p", f"imu_file:={json.dumps(str(imu))}"]
         with subprocess.Popen([sys.executable, "-m", "mef_ros.ros.node", *arguments], cwd=home) as child:
             try:

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from mef_ros.estimate import Estimate
+from mef_ros.products.gate import Gate
 from mef_ros.products.optical_frame import OpticalFrame
-from mef_ros.products.outputs import TOPICS, Outputs
+from mef_ros.products.outputs import PICTURE, TOPICS, Outputs
 from mef_ros.ros.health import Health
 from mef_ros.tracked import Tracked
 
-OF_THE_MAP = TOPICS.keys() - {"/tf", "~/odom", "~/path"}
+OF_THE_MAP = TOPICS.keys() - {"/tf", "~/odom", "~/path", PICTURE}
 NO_GROUND = (
     "obstacles are unknown until the ground is found; that needs camera_height or base_frame, and travel"
 )
@@ -37,6 +38,7 @@ class Posed:
     mounting: np.ndarray | None
     wanted: set[str]
     outputs: Outputs
+    gate: Gate
 
 
 class Maps:
@@ -46,9 +48,10 @@ class Maps:
     def publish(self, frame: Posed, dense: bool) -> float:
         """Returns when the maps were ready, by the monotonic clock."""
         estimate, ready = frame.tracked.mapped(), time.monotonic()
+        frame.gate.grounded = estimate.ground is not None
         base = None if frame.child == frame.name else (frame.child, frame.mounting)
         self._send(frame.outputs.obstacles(estimate, frame.stamp, frame.name, base, frame.wanted))
-        coloured = "~/points" in frame.wanted and frame.image.ndim == 3  # the estimate has the grey image
+        coloured = frame.wanted & {"~/points", PICTURE} and frame.image.ndim == 3  # the estimate's is grey
         colours = frame.tracked.rectify(frame.image) if coloured else None
         self._send(frame.outputs.maps(estimate, frame.stamp, frame.name, colours, frame.wanted))
         self._remark(estimate, frame, dense)

@@ -16,13 +16,15 @@ from rclpy.qos import QoSProfile
 
 from mef_ros.errors import InputError
 from mef_ros.estimate import Estimate, State
+from mef_ros.node_options import frame_name
 from mef_ros.odometer import Odometer
 from mef_ros.parallel import give_way
 from mef_ros.products.cloud import Thinning
 from mef_ros.products.frames import optical_covariance
 from mef_ros.products.gate import Gate
+from mef_ros.products.metric_way import MetricWay
 from mef_ros.products.obstacles import Limits
-from mef_ros.products.outputs import STATIC, TOPICS, Outputs
+from mef_ros.products.outputs import PICTURE, STATIC, TOPICS, Outputs
 from mef_ros.ros import images
 from mef_ros.ros.conversions import MESSAGES, message_type, nanoseconds
 from mef_ros.ros.health import Health
@@ -32,6 +34,7 @@ from mef_ros.ros.placer import Placer, Placing
 from mef_ros.ros.stream import Stream
 from mef_ros.ros.tree import Tree
 from mef_ros.sensors.rig import Rig
+from mef_ros.tracked import Tracked
 from mef_ros.vision.camera import Camera
 
 # Frames for which maps give way to poses, once an image has had to wait. A sender that waits for each
@@ -54,14 +57,15 @@ class Pipeline:
         parameters: Parameters,
         health: Health,
         streams: Sequence[Stream],
+        tree: Tree,
         placer: Placer,
         behind: Callable[[], bool],
     ):
         """`behind` tells whether images come faster than they are answered."""
         self._behind, self._hurried = behind, 0
         self._parameters, self._health, self._streams = parameters, health, streams
-        self._options = parameters.options
-        self._tree = Tree(node, self._options, health)
+        self._options, self._tree = parameters.options, tree
+        self._view_frame = frame_name(f"{node.get_fully_qualified_name()}_view")
         self._publishers = {
             # Poses are small and each one counts; of maps, a slow reader wants the newest.
             topic: with_qos_overrides(
@@ -73,9 +77,8 @@ class Pipeline:
         self._odometer: Odometer | None = None
         self._camera: Camera | None = None
         self._settings = parameters.settings
-        self._outputs = self._new_outputs()
-        self._resets, self._pose = 0, np.eye(4)
-        self._placer, self._gate, self._maps = placer, Gate(), Maps(health, self._publish)
+        self._resets, self._placer, self._maps = 0, placer, Maps(health, self._publish)
+        self._from_the_origin()
         self._finishing: deque[Future[None]] = deque()
         images.bridge()  # loaded now, so that the first frame does not wait for it
 
@@ -106,7 +109,7 @@ class Pipeline:
         image = images.decode(arrival.message)
         odometer = self._odometer_for(camera, arrival.resets)
         child = options.base_frame or camera_frame
-        mounting = None if child == camera_frame else self._tree.mounting(child, camera_frame)
+        mounting = None if child == camera_frame else self._tree.mounting(child, camera_frame, stamp / 10**9)
         odometer.set_mounting(mounting)
         for stream in self._streams:
             self._rig.feed(stream.readings(), camera_frame)
@@ -115,26 +118,25 @@ class Pipeline:
             self._place(placing, odometer, mounting)
         tracked = odometer.track(image, stamp / 10**9, hurry=self._hurried > 0)
         self._hurried = HURRIED if self._behind() else self._hurried - 1
-        estimate, self._pose = tracked.estimate, tracked.estimate.pose
+        estimate = self._way.follow(tracked, mounting) if options.require_metric else tracked.estimate
+        self._pose, wanted = estimate.pose, self._wanted(tracked)
         estimated = sent = time.monotonic()
 
-        wanted = {
-            topic for topic, publisher in self._publishers.items() if publisher.get_subscription_count()
-        }
-        wanted |= {"/tf"} if options.publish_tf else set()
-        wanted -= self._gate.withheld(estimate) if options.require_metric else set()
         if placeable:
-            poses = self._outputs.poses(estimate, stamp, child, mounting, wanted)
+            jointed = self._tree.frames.moves(child, camera_frame)
+            poses = self._outputs.poses(estimate, stamp, child, mounting, wanted, jointed)
             self._publish(itertools.islice(poses, 1))  # tf: latency is counted up to here
             sent = time.monotonic()
             self._publish(poses)
+            if PICTURE in wanted:  # so a viewer is open
+                self._publish(self._outputs.view(stamp, child, mounting))
         self._remark(estimate, stamp)
         publishing = time.monotonic() - estimated
         if tracked.skipped:
             self._health.count("maps skipped")
             self._health.processed(estimate, arrival.time, begun, estimated, sent)
             return
-        frame = Posed(tracked, image, stamp, camera_frame, child, mounting, wanted, self._outputs)
+        frame = Posed(tracked, image, stamp, camera_frame, child, mounting, wanted, self._outputs, self._gate)
 
         def finish() -> None:
             """On the second core, while the worker may already track the next frame."""
@@ -149,19 +151,27 @@ class Pipeline:
         self._finishing.append(tracked.then(finish))
         self.wait(BACKLOG)
 
+    def _wanted(self, tracked: Tracked) -> set[str]:
+        topics = {
+            topic for topic, publisher in self._publishers.items() if publisher.get_subscription_count()
+        }
+        topics |= {"/tf"} if self._options.publish_tf else set()
+        return topics - self._gate.withheld(tracked.estimate, tracked.stands, self._way.placed)
+
     def _odometer_for(self, camera: Camera, resets: int) -> Odometer:
         """The odometer, told of all that has changed since the last frame."""
         settings = self._parameters.settings
         if self._odometer is None:
             self._odometer, self._camera, self._settings = Odometer(camera, settings), camera, settings
-            self._rig = Rig(self._odometer, self._tree.lookup, self._parameters.imu)
+            frames = self._options.base_frame, self._options.odom_frame
+            self._rig = Rig(self._odometer, self._tree.frames, self._parameters.imu, *frames)
         if camera != self._camera:
             self._odometer.set_camera(camera)
         if settings is not self._settings:
             self._odometer.configure(settings)
         if resets != self._resets:
             self._odometer.reset()
-            self._outputs, self._pose, self._hurried = self._new_outputs(), np.eye(4), 0
+            self._from_the_origin()
         self._camera, self._settings, self._resets = camera, settings, resets
         return self._odometer
 
@@ -171,13 +181,20 @@ class Pipeline:
         in_child = np.eye(4) if mounting is None else mounting
         odometer.set_pose_covariance(optical_covariance(placing.covariance, placing.pose, in_child))
 
-    def _new_outputs(self) -> Outputs:
+    def _from_the_origin(self) -> None:
         options = self._options
         limits = Limits(options.obstacle_min_height, options.obstacle_max_height, options.obstacle_range)
         thinning = Thinning(options.cloud_stride, options.cloud_range)
-        return Outputs(
-            MESSAGES, options.odom_frame, invert_tf=options.invert_tf, limits=limits, thinning=thinning
+        self._outputs = Outputs(
+            MESSAGES,
+            options.odom_frame,
+            invert_tf=options.invert_tf,
+            limits=limits,
+            thinning=thinning,
+            view_frame=self._view_frame,
         )
+        self._gate, self._way = Gate(options.require_metric), MetricWay()
+        self._pose, self._hurried = np.eye(4), 0
 
     def _publish(self, messages: Iterable[tuple[str, Any]]) -> None:
         for topic, message in messages:
@@ -192,12 +209,12 @@ class Pipeline:
         coming = bool(self._settings.camera_height) or any(stream.heard for stream in self._streams)
         cause = "the scale has not been found yet" if coming else "set camera_height, or connect speed or imu"
         unscaled = None if estimate.metric else f"not metric: {cause}"
-        if unscaled and self._options.require_metric:
-            unscaled += "; require_metric holds back tf, cloud and scan"
         self._health.set("scale", unscaled, quiet=coming or estimate.state != State.TRACKING)
         for stream in self._streams:
             stream.remark(estimate.stamp)
-        self._health.set("imu", self._rig.problem, quiet=estimate.state == State.INITIALIZING)
+        self._health.set("gate", self._gate.reason)
+        self._health.set("imu", self._rig.imu_problem, quiet=estimate.state == State.INITIALIZING)
+        self._health.set("twist", self._rig.twist_problem)
         self._health.set("estimate", "; ".join(estimate.warnings) or None)
         unstamped = (
             "the images' stamps are zero, so velocities are guessed and tf cannot be looked up by time"

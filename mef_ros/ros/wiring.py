@@ -18,6 +18,7 @@ from mef_ros.ros.pipeline import Arrival, Pipeline
 from mef_ros.ros.placer import Placer
 from mef_ros.ros.speed import Speedometer
 from mef_ros.ros.stream import Stream
+from mef_ros.ros.tree import Tree
 from mef_ros.ros.worker import Worker
 from mef_ros.sensors.readings import IMUS
 
@@ -34,7 +35,10 @@ class Mef:
         self._streams = Stream(node, self._health, "imu", IMUS), Speedometer(node, self._health)
         placer = Placer(node, parameters.options.odom_frame, self._health, lambda: self._resets)
         self._worker: Worker[Arrival] = Worker(self._work, ROOM, PATIENCE)
-        self._pipeline = Pipeline(node, parameters, self._health, self._streams, placer, self._worker.behind)
+        self._tree = Tree(node, parameters.options, self._health)
+        self._pipeline = Pipeline(
+            node, parameters, self._health, self._streams, self._tree, placer, self._worker.behind
+        )
         self._resets, self._enabled = 0, True
         node.create_service(SetBool, "~/enable", self._enable)
         node.create_service(Trigger, "~/reset", self._reset)
@@ -65,6 +69,7 @@ class Mef:
 
     def _tick(self) -> None:
         try:
+            self._tree.watch(self._feed.images.topic)
             parts: list[Feed | Stream] = [self._feed, *self._streams]
             for part in parts:
                 if self._enabled:

@@ -5,16 +5,27 @@ import pytest
 
 from mef_ros import State
 from mef_ros.filter import se3
-from mef_ros.products.frames import T_BODY_OPTICAL
+from mef_ros.products.frames import T_BODY_OPTICAL, level_view
 from mef_ros.products.gate import Gate
 from mef_ros.products.optical_frame import OpticalFrame
 from mef_ros.simulation import mounted
+from mef_ros.simulation.scene import placed
 
 
-def test_tf_stops_after_a_second_of_loss_and_comes_back():
-    gate, states = Gate(), [State.LOST] * 5 + [State.TRACKING]
-    withheld = [gate.withheld(SimpleNamespace(state=s, interval=0.3, metric=True)) for s in states]
-    assert withheld == [set()] * 3 + [{"/tf"}] * 2 + [set()]
+@pytest.mark.parametrize(("require_metric", "tf"), [(True, {"/tf"}), (False, set())])
+def test_clouds_and_scan_stop_after_a_second_of_loss_and_come_back(require_metric, tf):
+    gate, states = Gate(require_metric), [State.LOST] * 5 + [State.TRACKING]
+    gate.grounded = True
+    withheld = [
+        gate.withheld(SimpleNamespace(state=s, interval=0.3, metric=True), False, True) for s in states
+    ]
+    assert withheld == [set()] * 3 + [{"~/points", "~/obstacles", "~/scan"} | tf] * 2 + [set()]
+
+
+@pytest.mark.parametrize(("pitch", "roll"), [(0, 0), (-40, 0), (60, 180), (20, 90), (90, 0)])
+def test_the_view_is_level_and_faces_where_the_camera_does(pitch, roll):
+    view = level_view(mounted(1, forward=2, yaw=120, pitch=pitch, roll=roll))
+    np.testing.assert_allclose(view, placed(2, 0, np.radians(120), z=1), atol=1e-9)
 
 
 def doubt(true, stated, way):

@@ -118,6 +118,32 @@ def test_covariances_are_those_of_sampled_errors_along_the_axes_that_ros_prescri
         np.testing.assert_allclose(np.transpose(errors) @ errors, expected, atol=0.005 * expected.max())
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_filter_for_flat_ground_may_overwrite_the_other_variances(outputs, seed):
+    root = np.random.default_rng(seed).normal(size=(6, 6))
+    source = estimate(pose_covariance=root @ root.T, motion_covariance=root @ root.T)
+    odometry = dict(outputs.poses(source, 0, "base", MOUNTING))["~/odom"]
+    full = frames.movement(source, MOUNTING, MOUNTING)
+    for part, expected in (odometry.pose, full.pose_covariance), (odometry.twist, full.twist_covariance):
+        covariance = part.covariance.reshape(6, 6).copy()
+        np.testing.assert_allclose(covariance.diagonal(), expected.diagonal())
+        covariance[[2, 3, 4], [2, 3, 4]] = 1e-6
+        assert np.linalg.eigvalsh(covariance)[0] > 0 and covariance[0, 5] == pytest.approx(expected[0, 5])
+
+
+def test_a_joints_motion_is_not_the_bases(outputs):
+    twist, panned = np.array([0.4, 0, 0, 0, 0, 0.1]), mounted(1.2, forward=1.5, left=-0.4, pitch=10, yaw=9)
+    motion = se3.inverse(MOUNTING) @ se3.exp(0.1 * twist) @ panned
+    list(outputs.poses(estimate(), 0, "base", MOUNTING, jointed=True))
+    moved = dict(outputs.poses(estimate(pose=motion, motion=motion), 1, "base", panned, jointed=True))[
+        "~/odom"
+    ]
+    linear, angular = moved.twist.twist.linear, moved.twist.twist.angular
+    np.testing.assert_allclose(
+        [linear.x, linear.y, linear.z, angular.x, angular.y, angular.z], twist, atol=1e-9
+    )
+
+
 def test_a_velocity_without_scale_is_not_offered_as_metres_a_second():
     def variances(**changes):
         known = estimate(motion_covariance=1e-6 * np.eye(6), **changes)

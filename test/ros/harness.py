@@ -38,8 +38,8 @@ _numbers = itertools.count()
 class Robot:
     """Each has a namespace of its own, with its own tf and diagnostics. Topics are relative to it."""
 
-    def __init__(self, topics=TOPICS, image="front/image_raw", qos=RELIABLE):
-        self.namespace = f"/robot_{os.getpid()}_{next(_numbers)}"
+    def __init__(self, topics=TOPICS, image="front/image_raw", qos=RELIABLE, namespace=None):
+        self.namespace = namespace or f"/robot_{os.getpid()}_{next(_numbers)}"
         self.image_topic, self.qos = image, qos
         self.heard = defaultdict(list)
         self.process = None

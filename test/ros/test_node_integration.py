@@ -7,7 +7,7 @@ pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from harness import BEST_EFFORT, EPOCH, FRAME, LATCHED, Robot, pose_of
-from small_street import CAMERA, HEIGHT, MOUNTING, images
+from small_street import CAMERA, HEIGHT, MOUNTING, STREET, images
 from std_srvs.srv import SetBool
 
 from mef_ros.products.cloud import POINT
@@ -20,14 +20,37 @@ def test_lengths_wait_for_metres_and_the_cloud_is_thinned():
         robot.connected().send_info(CAMERA)
         robot.drive(images(6), answer="~/disparity/color")
         robot.status("require_metric holds back")
-        assert not any(robot.heard[topic] for topic in ("/tf", "~/points", "~/scan", "~/obstacles"))
+        assert not robot.heard["~/points"]
+        at_the_origin = [robot.at(topic, EPOCH) for topic in ("/tf", "~/scan", "~/obstacles")]
+        assert [robot.heard[topic] for topic in ("/tf", "~/scan", "~/obstacles")] == [
+            [m] for m in at_the_origin
+        ]
         assert robot.set("camera_height", HEIGHT).successful
         last = nanoseconds(robot.drive(images(14)[6:], start=EPOCH + 6 * 10**8)[-1].header)
-        assert robot.at("/tf", last) and robot.at("~/scan", last)
+        assert robot.at("~/scan", last)
+        assert pose_of(robot.at("/tf", last))[0, 3] == pytest.approx(STREET.poses[13, 2, 3], rel=0.05)
         points = np.frombuffer(robot.at("~/points", last).data, POINT)["xyz"]
         assert 500 < len(points) < CAMERA.width * CAMERA.height / 9
         assert 11 < np.linalg.norm(points, axis=1).max() <= 12.001
         assert "'robot_name' is none of this node's" in robot.log
+
+
+def test_a_blind_camera_sends_no_clouds_or_scans_and_the_log_ends_with_good_news():
+    with Robot() as robot:
+        robot.start(camera_height=HEIGHT).connected().send_info(CAMERA)
+        dark = [np.zeros_like(images(1)[0])] * 16
+        frames = [*images(10), *dark, *images(16)[10:]]
+        robot.drive(frames[:26], answer="~/disparity/color")
+        robot.status("while the camera is blind")
+        robot.drive(frames[26:], start=EPOCH + 26 * 10**8, answer="~/scan")
+        for topic in "~/points", "~/obstacles", "~/scan":
+            robot.at(topic, EPOCH + 31 * 10**8)
+            sent = {(nanoseconds(message.header) - EPOCH) // 10**8 for message in robot.heard[topic]}
+            assert {*range(19), *range(26, 32)} <= sent and not sent & {*range(21, 26)}
+        robot.status(lambda status: status["frames processed"] == 32)
+        before, _, after = robot.log.partition("the image gives no motion")
+    assert before.count("tracking the camera's motion") == after.count("tracking the camera's motion") == 1
+    assert before.count("metric: lengths are metres, by camera_height") == 1
 
 
 def test_a_pose_can_be_set_and_the_way_goes_on_from_it():
