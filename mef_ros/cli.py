@@ -36,7 +36,7 @@ _RECORDING_OPTIONS: dict[str, tuple[str, type, str]] = {
     "imu_calibration": (
         "FILE",
         Path,
-        "Kalibr's or EuRoC's; may be repeated; default: imu.yaml, or /tf_static",
+        "Kalibr's or EuRoC's; may be repeated; default: imu.yaml, or the bag's tf",
     ),
 }
 _EXTRAS = {
@@ -124,12 +124,18 @@ def _evaluate(args: argparse.Namespace) -> None:
 
 
 def _play(args: argparse.Namespace) -> None:
-    from mef_ros.ros.player import play
+    from mef_ros.recording.frames import BASE
+    from mef_ros.ros.player import play, simulated_robot
 
     options = {
         name: getattr(args, name) for name in ("frame_id", "rate", "loop", "wait", "keep_stamps", "ros_args")
     }
-    print(f"published {play(_recording_if_any(args), image_topic=args.topic, **options)} frames")
+    if args.robot and args.input:
+        raise InputError("--robot takes the place of an INPUT; give one of them")
+    recording = _recording_if_any(args)
+    if args.robot:
+        recording, options["base_frame"] = simulated_robot(), BASE
+    print(f"published {play(recording, image_topic=args.topic, **options)} frames")
 
 
 def _demo(args: argparse.Namespace) -> None:
@@ -229,6 +235,7 @@ def _parser() -> argparse.ArgumentParser:
     play.add_argument("--loop", action="store_true", help="start again at the end")
     play.add_argument("--wait", action="store_true", help="start only when somebody subscribes")
     play.add_argument("--keep-stamps", action="store_true", help="instead of moving them to the present")
+    play.add_argument("--robot", action="store_true", help="a rendered robot with wheels, not the street")
 
     demo = command("demo", _demo, "feed the node over DDS and draw what it publishes")
     _add_recording(demo, optional=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
@@ -15,25 +16,36 @@ from sensor_msgs.msg import CameraInfo, Image
 
 from mef_ros import simulation
 from mef_ros.errors import InputError
-from mef_ros.recording.frames import Frame, Recording, Sensors, Shot, Source, Warnings
+from mef_ros.recording.frames import BASE, Frame, Recording, Sensors, Shot, Source, Warnings
 from mef_ros.recording.inertial import with_readings
 from mef_ros.ros.conversions import MESSAGES
 from mef_ros.ros.process import running
 from mef_ros.ros.sensor_player import SensorPublisher
+from mef_ros.sensors.imu_calibration import SHIFT
 from mef_ros.sensors.readings import Reading
+from mef_ros.sensors.tf import Frames
 
 STREET_FRAMES = 1200  # two minutes
+ROBOT_FRAMES, ROBOT_WAIT = 3000, 8.0  # five minutes; seconds for Nav2 and RViz to start
 LONGEST_PAUSE = 10.0  # seconds; a longer gap between two stamps is not sat out
 BREAK = 3.0  # seconds between the rounds of a loop, so that nobody takes the cut for a motion
 SETTLE = 0.5  # seconds for subscribers to discover us in turn, which we cannot observe
 POLL = 0.02
 LATEST_NS = 2**31 * 10**9
+SHIFTED = f"the IMU's stamps are corrected by its {SHIFT}, so give the node no imu_file that has it again"
 
 
 class CameraPublisher:
     """Publishes frames reliably, which suits subscribers of either kind."""
 
-    def __init__(self, node: Node, image_topic: str, frame_id: str, sensors: Sensors | None = None):
+    def __init__(
+        self,
+        node: Node,
+        image_topic: str,
+        frame_id: str,
+        sensors: Sensors | None = None,
+        base_frame: str = "",
+    ):
         self._node, self._frame_id = node, frame_id
         try:
             self._image = node.create_publisher(Image, image_topic, 5)
@@ -44,7 +56,9 @@ class CameraPublisher:
             raise InputError(f"the images cannot go on {sibling}: that is their calibration's topic")
         self._info = node.create_publisher(CameraInfo, sibling, 5)
         sensors = sensors or Sensors()
-        self.sensors, self._twists = SensorPublisher(node, frame_id, sensors), sensors.base_frame is not None
+        self.sensors = SensorPublisher(node, frame_id, sensors, base_frame)
+        self._twists = sensors.base_frame is not None
+        self.shift_ns = round((sensors.imu or {}).get(SHIFT, 0) * 10**9)  # no message has a field for it
 
     @property
     def heard(self) -> bool:
@@ -59,7 +73,8 @@ class CameraPublisher:
         if frame.speed is not None and not self._twists:
             self.sensors.publish(Reading(False, stamp_ns, "", (frame.speed, 0, 0, 0, 0, 0)))
         for reading in frame.readings:
-            if abs(moved := reading.stamp_ns + stamp_ns - frame.stamp_ns) < LATEST_NS:
+            moved = reading.stamp_ns + stamp_ns - frame.stamp_ns - reading.inertial * self.shift_ns
+            if abs(moved) < LATEST_NS:
                 self.sensors.publish(reading._replace(stamp_ns=moved))
         self._info.publish(MESSAGES.camera_info(header, frame.camera))
         self._image.publish(MESSAGES.image(header, frame.image))
@@ -79,16 +94,20 @@ def play(
     wait: bool = False,
     keep_stamps: bool = False,
     ros_args: Sequence[str] = (),
+    base_frame: str = "",
 ) -> int:
     """Publish the recording, or the rendered street, until its end or a signal. Returns the frames sent.
 
     The stamps are moved to the present, as a live camera's, and keep their intervals at any `rate`.
+    With a `base_frame`, the camera hangs below that in tf, as on a robot.
     """
     if not 0 < rate < float("inf"):
         raise InputError(f"--rate must be a positive number, not {rate:g}")
     recording = recording or as_recording(simulation.street(STREET_FRAMES))
     with running("mef_play", ros_args) as (node, stop):
-        camera = CameraPublisher(node, image_topic, frame_id, recording.source.sensors)
+        camera = CameraPublisher(node, image_topic, frame_id, recording.source.sensors, base_frame)
+        if camera.shift_ns:
+            logging.getLogger("mef_ros").warning(SHIFTED)
         while wait and not camera.heard and not stop:
             time.sleep(POLL)
         due, sent, stamp = time.monotonic() + SETTLE, 0, 0
@@ -127,6 +146,15 @@ def as_recording(street: simulation.Sequence) -> Recording:
     """Rendered as it is played."""
     shots = [Shot(f"{i}", round(t * 10**9), partial(street.image, i)) for i, t in enumerate(street.times)]
     return Recording(Path("street"), Source(lambda: iter(shots), len(shots)), street.camera, Warnings())
+
+
+def simulated_robot() -> Recording:
+    drive, frames = simulation.approach(ROBOT_FRAMES, wait=ROBOT_WAIT), Frames()
+    frames.add(BASE, Sensors.camera_frame, drive.mounting)
+    rows = simulation.twist_samples(drive).tolist()
+    readings = [Reading(False, round(stamp * 10**9), BASE, tuple(values)) for stamp, *values in rows]
+    source = replace(as_recording(drive).source, sensors=Sensors(frames, base_frame=BASE))
+    return Recording(Path("robot"), with_readings(source, readings), drive.camera, Warnings())
 
 
 def with_simulated_imu(flight: simulation.Sequence) -> Recording:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import TwistStamped, Vector3
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -22,10 +21,9 @@ QUEUED = 400
 class SensorPublisher:
     """Their frames get names of our own and hang below the camera's, so that they fit into any tree."""
 
-    def __init__(self, node: Node, camera_frame: str, sensors: Sensors):
+    def __init__(self, node: Node, camera_frame: str, sensors: Sensors, base_frame: str = ""):
         self._node, self._camera = node, camera_frame
         self._publishers: dict[str, Any] = {}  # a recording without a sensor must not claim its topic
-        self._frames: dict[str, str] = {}
         mountings = {}
         if sensors.imu is not None:
             self._publisher("imu")
@@ -34,7 +32,9 @@ class SensorPublisher:
             self._publisher("speed")
             if sensors.base_frame != sensors.camera_frame:
                 mountings["speed"] = sensors.in_camera(sensors.base_frame)
-        self._mount({topic: T for topic, T in mountings.items() if T is not None})
+        self._frames = {topic: f"{camera_frame}_{topic}" for topic, T in mountings.items() if T is not None}
+        edges = [(camera_frame, frame, mountings[topic]) for topic, frame in self._frames.items()]
+        self._mount([*edges, (base_frame, camera_frame, sensors.mounting)] if base_frame else edges)
 
     @property
     def heard(self) -> bool:
@@ -60,13 +60,10 @@ class SensorPublisher:
             self._publishers[topic] = self._node.create_publisher(kind, topic, QUEUED)
         return self._publishers[topic]
 
-    def _mount(self, mountings: dict[str, np.ndarray]) -> None:
-        self._frames = {topic: f"{self._camera}_{topic}" for topic in mountings}
+    def _mount(self, mountings: list[tuple[str, str, Any]]) -> None:
+        """Each is a parent, a child and its pose."""
         if mountings:
-            header = MESSAGES.header(0, self._camera)
-            edges = [
-                MESSAGES.tf(header, self._frames[topic], T).transforms[0] for topic, T in mountings.items()
-            ]
+            edges = [MESSAGES.tf(MESSAGES.header(0, a), b, T).transforms[0] for a, b, T in mountings]
             latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             self._publishers["tf"] = self._node.create_publisher(TFMessage, "/tf_static", latched)
             self._publishers["tf"].publish(TFMessage(transforms=edges))

@@ -2,13 +2,14 @@
 
 from mef_ros.simulation.drives import crossing, long_drive, stop_and_go, street
 from mef_ros.simulation.hard import flat, hall
-from mef_ros.simulation.indoors import flight, room
+from mef_ros.simulation.indoors import approach, flight, room
 from mef_ros.simulation.sensors import IMU, imu_samples, twist_samples, write_imu
 from mef_ros.simulation.sequence import Sequence, mounted, write_sequence
 
 __all__ = [
     "IMU",
     "Sequence",
+    "approach",
     "crossing",
     "flat",
     "flight",

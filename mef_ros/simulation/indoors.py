@@ -1,4 +1,4 @@
-"""A furnished room, filmed by hand or by a drone."""
+"""A furnished room, filmed by hand or by a drone; and a robot's hall."""
 
 from __future__ import annotations
 
@@ -73,3 +73,24 @@ def flight(
         poses.append(placed(x, y, yaw, z=z) @ turned(0, forward, -left))
     scene = _furnished(np.random.default_rng(seed))
     return Sequence(scene.faces(), camera, times, np.array(poses), mounted(0, forward=0.1, pitch=15), seed)
+
+
+def approach(frames: int = 150, camera: Camera = CAMERA, *, wait: float = 3.0, seed: int = 0) -> Sequence:
+    """A robot in a hall, at 10 Hz. It stands for `wait` seconds, drives 2 m at 0.3 m/s, and stands again.
+
+    A box, 0.4 m wide and high, has its near side 3.25 m from the start.
+    """
+    scene, times = Scene(), np.arange(frames) / 10
+    scene.floor((2, 0, 0), 10, 5, Paint(Tile.SHINGLES, (120, 160, 195), 3))
+    for y in 2, -2:
+        scene.box((2, y, 0), (10, 0.2, 2.5), Paint(Tile.BOOKS, size=2))
+    scene.box((7, 0, 0), (0.2, 4, 2.5), Paint(Tile.POSTER, size=1.5))
+    scene.box((3.45, 0, 0), (0.4, 0.4, 0.4), Paint(Tile.POSTER, size=0.6))
+
+    def driven(start: float) -> np.ndarray:
+        """From then on, with a second to gain speed."""
+        seconds = np.maximum(times - start, 0)
+        return 0.3 * np.where(seconds < 1, seconds**2 / 2, seconds - 0.5)
+
+    poses = np.array([placed(x, 0) for x in driven(wait) - driven(wait + 2 / 0.3)])
+    return Sequence(scene.faces(), camera, times, poses, mounted(0.4, forward=0.15, pitch=5), seed)

@@ -11,12 +11,13 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import TwistStamped
 from harness import PATIENCE, Robot, array_of
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, Image, Imu
 
 from mef_ros import Camera, InputError, simulation
-from mef_ros.recording.frames import Frame
+from mef_ros.recording.frames import Frame, Sensors
 from mef_ros.ros import player
 from mef_ros.ros.conversions import nanoseconds
+from mef_ros.sensors.readings import Reading
 
 STREET = simulation.street(camera=Camera.from_fov(96, 48, 80), times=[7, 7.1, 7.25, 7.3, 7.4])
 
@@ -86,6 +87,16 @@ def test_a_recorded_speed_is_published_with_its_frame():
         assert robot.at("speed", 5).twist.linear.z == 3
         with pytest.raises(InputError, match="does not fit"):
             camera.publish(frame, 10**19)
+
+
+def test_an_imus_samples_go_out_on_the_cameras_clock():
+    with Robot(()) as robot:
+        robot.listen("imu", Imu)
+        camera = player.CameraPublisher(robot.node, "image", "eye", Sensors(imu={"timeshift_cam_imu": 2.5}))
+        sample = Reading(True, 7_500_000_000, "imu", (0, 0, 0, 0, 0, 9.8))
+        frame = Frame(0, 5 * 10**9, STREET.image(0), STREET.camera, readings=(sample,))
+        robot.until(lambda: camera.publish(frame, 20 * 10**9) or robot.heard["imu"])
+        assert nanoseconds(robot.heard["imu"][0].header) == 20 * 10**9
 
 
 @pytest.mark.parametrize("topic", ["no spaces", "", "front/camera_info"])
