@@ -11,6 +11,7 @@ from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
 NAME = "mef_ros"
+PROGRAMS = {"mef": "cli", "mef_node": "ros.node", "mef_tf_relay": "ros.relay"}
 HERE = Path(__file__).parent
 MANIFEST = ElementTree.parse(HERE / "package.xml")
 
@@ -71,6 +72,6 @@ setup(
     ],
     install_requires=requirements(),
     extras_require={"view": ["rerun-sdk>=0.47"], "test": ["pytest"]},  # the last tells colcon its test runner
-    entry_points={"console_scripts": [f"mef = {NAME}.cli:main", f"mef_node = {NAME}.ros.node:main"]},
+    entry_points={"console_scripts": [f"{name} = {NAME}.{module}:main" for name, module in PROGRAMS.items()]},
     zip_safe=False,
 )

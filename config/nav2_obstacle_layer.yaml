@@ -1,5 +1,6 @@
 # The camera as a source of Nav2's local costmap; merge this into your Nav2 parameters. The node needs
-# base_frame and a source of scale. Let the camera add to a bumper or a range sensor, not replace it.
+# base_frame, require_metric and a source of scale: see docs/navigation.md.
+# Let the camera add to a bumper or a range sensor, not replace it.
 local_costmap:
   local_costmap:
     ros__parameters:
@@ -18,7 +19,7 @@ local_costmap:
         scan:
           topic: /mef/scan
           data_type: LaserScan
-          expected_update_rate: 1.0  # seconds; without it, Nav2 takes a dead camera for current
+          expected_update_rate: 1.0  # seconds; without it, Nav2 takes a dead or blind camera for current
           marking: false
           clearing: true
           inf_is_valid: true

@@ -1,5 +1,6 @@
-# An example for robot_localization's ekf_node, which then owns odom -> base_link. Start the node with
-#   ros2 launch mef_ros mef.launch.py base_frame:=base_link publish_tf:=false camera_height:=...
+# An example for robot_localization's ekf_node, which then owns odom -> base_link. Start both:
+#   ros2 launch mef_ros mef.launch.py image:=/front/image_raw base_frame:=base_link camera_height:=0.4 publish_tf:=false
+#   ros2 run robot_localization ekf_node --ros-args --params-file $(ros2 pkg prefix mef_ros)/share/mef_ros/config/robot_localization.yaml
 ekf_filter_node:
   ros__parameters:
     frequency: 30.0
@@ -21,6 +22,14 @@ ekf_filter_node:
                    false, false, true,   # vroll, vpitch, vyaw
                    false, false, false]  # ax, ay, az
     odom0_queue_size: 10
+
+    # If there are wheels. Without a velocity, as in the dark, the EKF can only guess.
+    odom1: wheel/odom
+    odom1_config: [false, false, false,
+                   false, false, false,
+                   true,  true,  false,
+                   false, false, false,
+                   false, false, false]
 
     imu0: imu/data
     imu0_config: [false, false, false,

@@ -13,7 +13,7 @@ colcon test --return-code-on-test-failure \
   --pytest-args test/packaging test/products test/ros/test_demo_run.py
 colcon test-result --verbose
 
-for file in lib/mef_ros/{mef,mef_node} share/mef_ros/{launch/{mef,replay,demo}.launch.py,config/{default.yaml,mef.rviz}}; do
+for file in lib/mef_ros/{mef,mef_node,mef_tf_relay} share/mef_ros/{launch/{mef,replay,demo,nav2_demo}.launch.py,config/{default.yaml,mef.rviz}}; do
   ls "install/mef_ros/$file"
 done
 set +u  # colcon's scripts read unset variables

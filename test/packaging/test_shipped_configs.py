@@ -36,9 +36,9 @@ def test_a_config_file_means_the_same_as_its_name(name):
 def test_rviz_shows_the_nodes_topics_each_with_the_display_for_its_type():
     displays = read("mef.rviz")["Visualization Manager"]["Displays"]
     shown = {d["Topic"]["Value"]: d["Class"].rpartition("/")[2] for d in displays if "Topic" in d}
-    outputs = ("mef/disparity/color", "mef/points", "mef/obstacles", "mef/scan", "mef/path")
-    assert shown == {"image": "Image", **{topic: PUBLISHED[topic] for topic in outputs}}
-    assert "rviz_default_plugins/TF" in [display["Class"] for display in displays]
+    outputs = ("depth/camera_image", "disparity/color", "points", "obstacles", "scan", "path")
+    assert shown == {f"mef/{topic}": PUBLISHED[f"mef/{topic}"] for topic in outputs}
+    assert "rviz_default_plugins/Axes" in [display["Class"] for display in displays]
     assert all(display["Enabled"] and display["Value"] for display in displays)
 
 

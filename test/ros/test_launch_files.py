@@ -1,14 +1,13 @@
-"""The three files under `ros2 launch`. RViz and the bag player are scripts that note their arguments."""
+"""The launch files under `ros2 launch`, beyond the commands of the manual."""
 
 import json
 import os
-import shutil
+import shlex
 import signal
-import subprocess
-import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+import installation
 import pytest
 import yaml
 from ament_index_python import get_packages_with_prefixes
@@ -18,58 +17,27 @@ from rclpy.parameter import parameter_value_to_python
 
 from mef_ros import Camera, simulation
 
-pytest.importorskip("ros2launch", reason="`ros2 launch` has no wheel: source a ROS installation")
-
-ROOT = Path(__file__).parents[2]
-ROS2 = shutil.which("ros2")
-
 
 @pytest.fixture
 def prefix(tmp_path):
-    """An installation as colcon lays it out, around the package that these tests import."""
+    return installation.install(tmp_path)
 
-    def program(path, code):
-        (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / path).write_text(f"#!{sys.executable}\nimport json, pathlib, sys\n{code}\n")
-        (tmp_path / path).chmod(0o755)
 
-    for name, module in (("mef", "cli"), ("mef_node", "ros.node")):
-        program(f"lib/mef_ros/{name}", f"from mef_ros.{module} import main; sys.exit(main())")
-    for path in ("lib/rviz2/rviz2", "bin/ros2"):
-        program(path, "pathlib.Path(sys.argv[0] + '.json').write_text(json.dumps(sys.argv[1:]))")
-    for package in ("mef_ros", "rviz2"):
-        program(f"share/ament_index/resource_index/packages/{package}", "")
-    for folder in ("launch", "config"):
-        shutil.copytree(ROOT / folder, tmp_path / "share/mef_ros" / folder)
-    return tmp_path
+def command(file, **arguments):
+    return shlex.join(["ros2", "launch", "mef_ros", file, *(f"{n}:={v}" for n, v in arguments.items())])
 
 
 def launch(prefix, file, **arguments):
-    paths = {"AMENT_PREFIX_PATH": prefix, "PATH": prefix / "bin"}
-    env = os.environ | {name: f"{path}:{os.environ.get(name, '')}" for name, path in paths.items()}
-    command = [
-        ROS2,
-        "launch",
-        "--noninteractive",
-        "mef_ros",
-        file,
-        *(f"{n}:={v}" for n, v in arguments.items()),
-    ]
-    return subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    return installation.launch(prefix, command(file, **arguments))
 
 
 @contextmanager
 def launched(prefix, file, **arguments):
-    """A robot that hears the node. Ctrl-C must end all of it cleanly."""
+    """A robot that hears the node."""
     with Robot(["~/odom"]) as robot:
-        process = robot.process = launch(prefix, file, namespace=robot.namespace, **arguments)
-        try:
+        typed = command(file, namespace=robot.namespace, **arguments)
+        with installation.launched(prefix, typed) as robot.process:
             yield robot
-        finally:
-            process.send_signal(signal.SIGINT)
-            output = process.communicate(timeout=PATIENCE)[0]
-            print(output)
-        assert process.returncode == 0 and "Traceback" not in output and "process has died" not in output
 
 
 def values(robot, *names):
@@ -99,20 +67,18 @@ def test_a_live_camera_gives_metres_in_the_frames_asked_for_and_rviz_follows(pre
         manager = yaml.safe_load(config.read_text())["Visualization Manager"]
         assert f"__ns:={robot.namespace}" in words
         assert manager["Global Options"]["Fixed Frame"] == "123"
-        assert manager["Displays"][0]["Topic"]["Value"] == "front/image_raw"
+        assert manager["Views"]["Current"]["Target Frame"] == f"{robot.namespace[1:]}/mef_view"
     assert not config.exists()
 
 
-def test_a_replay_plays_the_bag_with_a_clock_for_the_node(prefix):
-    bag = prefix / "my bag"
-    bag.mkdir()
-    with launched(prefix, "replay.launch.py", bag=bag, image="/cam/image", rate=0.5) as robot:
-        assert values(robot, "use_sim_time") == [True]
-        assert noted(robot, prefix / "bin/ros2")[:6] == ["bag", "play", str(bag), "--clock", "--rate", "0.5"]
-        robot.until(lambda: robot.node.count_subscribers("/cam/camera_info"))
+def test_a_launch_ends_when_its_player_dies(prefix):
+    (prefix / "my bag.mcap").write_text("no bag")
+    process = launch(prefix, "demo.launch.py", input=prefix / "my bag.mcap", rviz="false")
+    output = process.communicate(timeout=PATIENCE)[0]
+    assert "holds no message" in output and "Traceback" not in output
 
 
-def test_the_demo_drives_down_the_street(prefix):
+def test_the_demo_drives_in_a_namespace(prefix):
     with launched(prefix, "demo.launch.py", config="fast") as robot:
         assert values(robot, "camera_height") == [simulation.street(1).mounting[2, 3]]
         robot.until(lambda: robot.heard["~/odom"] and pose_of(robot.heard["~/odom"][-1])[0, 3] > 2)

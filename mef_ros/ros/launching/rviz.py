@@ -1,0 +1,51 @@
+"""RViz's config for one launch: the frames, and a view that suits the size of the scene."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from mef_ros.files import read_yaml
+from mef_ros.node_options import Options, frame_name
+from mef_ros.products.outputs import VIEW_FRAME
+
+TEMPLATE_HEIGHT = 1.0  # of the camera for which the template's lengths are made
+
+
+def rviz_config(
+    template: Path, image: str, options: Options, *, namespace: str = "", camera_height: float = 0.0
+) -> dict[str, Any]:
+    """The template's topics are relative, and so follow the namespace. An `image` replaces the node's own."""
+    config = read_yaml(template)
+    manager = config["Visualization Manager"]
+    view, displays = manager["Views"]["Current"], {each["Name"]: each for each in manager["Displays"]}
+    manager["Global Options"]["Fixed Frame"] = options.odom_frame
+    view["Target Frame"] = frame_name(f"{namespace.strip('/')}/{VIEW_FRAME}")
+    displays["Robot"]["Reference Frame"] = options.base_frame or view["Target Frame"]
+    if image:
+        compressed = options.image_transport == "compressed"  # RViz tells that by the topic's ending
+        displays["Camera"]["Topic"]["Value"] = (
+            image.removesuffix("/compressed") + "/compressed" if compressed else image
+        )
+
+    size = (camera_height or TEMPLATE_HEIGHT) / TEMPLATE_HEIGHT
+    for part, key in (view, "Distance"), (view["Focal Point"], "X"), *_lengths(displays):
+        part[key] = round(part[key] * size, 4)
+    displays["Grid"]["Offset"]["Z"] = 0.0 if options.base_frame else -camera_height
+    return config
+
+
+def _lengths(displays: dict[str, Any]) -> list[tuple[dict[str, Any], str]]:
+    return [(displays["Robot"], "Length"), (displays["Robot"], "Radius"), (displays["Grid"], "Cell Size")]
+
+
+def costmap_display(topic: str) -> dict[str, Any]:
+    return {
+        "Class": "rviz_default_plugins/Map",
+        "Name": "Costmap",
+        "Enabled": True,
+        "Value": True,
+        "Alpha": 0.6,
+        "Color Scheme": "costmap",
+        "Topic": {"Value": topic, "Depth": 1, "Durability Policy": "Transient Local"},
+    }
