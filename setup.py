@@ -11,7 +11,7 @@ from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
 NAME = "mef_ros"
-PROGRAMS = {"mef": "cli", "mef_node": "ros.node", "mef_tf_relay": "ros.relay"}
+PROGRAMS = {"mef": "cli", "mef_node": "ros.node", "mef_tf_relay": "ros.tools.relay"}
 HERE = Path(__file__).parent
 MANIFEST = ElementTree.parse(HERE / "package.xml")
 
@@ -61,7 +61,7 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["*.pyi", "*.html", "*.css", "*.xml"]},
+    package_data={"": ["py.typed", "*.pyi", "*.html", "*.css", "*.xml"]},
     ext_modules=extensions(),
     cmdclass={"build_ext": BuildKernels},
     data_files=[

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from mef_ros.products.outputs import TOPICS
-from mef_ros.ros import isolation
+from mef_ros.ros.tools import isolation
 
 os.environ.update(isolation.private_network())
 os.environ[isolation.profile_variable()] = str(Path(isolation.__file__).with_name("shared_memory.xml"))

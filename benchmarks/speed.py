@@ -23,23 +23,23 @@ from verdicts import judge
 
 from mef_ros import Camera, Odometer, Settings
 from mef_ros.allocator import keep_freed_memory
+from mef_ros.estimator.visual.local_map import LocalMap
 from mef_ros.frontend.intake import Intake
+from mef_ros.mapping.ground import GroundDetector
 from mef_ros.mapping.mapper import Mapper
 from mef_ros.mapping.movers import Movers
 from mef_ros.recording import open_recording
-from mef_ros.sensors.ground import GroundSensor
+from mef_ros.recording.overlap import overlapped
 from mef_ros.simulation import street
-from mef_ros.tracked import overlapped
-from mef_ros.tracking.segment import Segment
 
 TARGETS = {"default": (0.6, 0.85), "fast": (0.28, None)}  # wall and CPU time, in flow calls
 POSE_ALONE, STANDING = 0.25, 0.15
 STAGES = {
     "scale down and undistort": (Intake, "frames"),
-    "locate the frame": (Segment, "find"),
-    "keyframes: correct the window, add anchors": (Segment, "update"),
+    "locate the frame": (LocalMap, "locate"),
+    "keyframes: correct the window": (LocalMap, "add_keyframe"),
     "the dense map": (Mapper, "update"),
-    "find the ground": (GroundSensor, "look"),
+    "find the ground": (GroundDetector, "look"),
     "things on the ground": (Movers, "maps"),
 }
 

@@ -1,4 +1,4 @@
-"""Has a change kept every number? Plays recordings through this checkout and another, and compares each frame.
+"""Has a change kept every number? Compares each frame of this checkout with that of another.
 
 Each recording is played with every config, forward and with a blackout; if it has an imu.csv, also with that.
 The other checkout needs its kernels: run `python setup.py build_ext --inplace` there.

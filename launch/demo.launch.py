@@ -3,7 +3,7 @@
 ros2 launch mef_ros demo.launch.py
 """
 
-from mef_ros.ros.launching.actions import description
+from mef_ros.ros.tools.launching.actions import description
 
 
 def generate_launch_description():

@@ -3,7 +3,7 @@
 ros2 launch mef_ros replay.launch.py bag:=my_drive camera_height:=1.65 rviz:=true
 """
 
-from mef_ros.ros.launching.actions import description
+from mef_ros.ros.tools.launching.actions import description
 
 
 def generate_launch_description():

@@ -4,7 +4,7 @@ import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
-from mef_ros.moved import Redirect
+from mef_ros.compat import Redirect
 
 if TYPE_CHECKING:
     from mef_ros.errors import InputError

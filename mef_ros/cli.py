@@ -125,7 +125,7 @@ def _evaluate(args: argparse.Namespace) -> None:
 
 def _play(args: argparse.Namespace) -> None:
     from mef_ros.recording.frames import BASE
-    from mef_ros.ros.player import play, simulated_robot
+    from mef_ros.ros.tools.player import play, simulated_robot
 
     options = {
         name: getattr(args, name) for name in ("frame_id", "rate", "loop", "wait", "keep_stamps", "ros_args")
@@ -139,7 +139,7 @@ def _play(args: argparse.Namespace) -> None:
 
 
 def _demo(args: argparse.Namespace) -> None:
-    from mef_ros.ros.demo import run_demo
+    from mef_ros.ros.tools.demo import run_demo
 
     settings, recording = _settings(args), _recording_if_any(args)
     if args.flight and recording:

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from mef_ros.errors import InputError
-from mef_ros.products.obstacles import Limits
 from mef_ros.settings import Spec, Value
+
+OBSTACLE_MAX_HEIGHT = 1.8  # metres
 
 
 def _option(default: Value, meaning: str, *choices: str) -> Any:
@@ -47,7 +48,7 @@ class Options:
     invert_tf: bool = _option(False, "Send odom_frame as the child, so that the robot keeps its parent.")
     obstacle_min_height: float = _length(0.0, "Above the ground. 0: 0.15 times the camera's height.")
     obstacle_max_height: float = _length(
-        Limits.max_height, "What lies higher above the ground is no obstacle."
+        OBSTACLE_MAX_HEIGHT, "What lies higher above the ground is no obstacle."
     )
     obstacle_range: float = _length(0.0, "Of the scan and the obstacles. 0: 6 times the camera's height.")
     require_metric: bool = _option(

@@ -15,7 +15,7 @@ if UNDER_COLCON:
 
 def pytest_configure():
     """Before any ROS process starts. Child processes inherit it."""
-    from mef_ros.ros.isolation import PROFILE_VARIABLES, private_network
+    from mef_ros.ros.tools.isolation import PROFILE_VARIABLES, private_network
 
     os.environ.update(private_network())
     for variable in PROFILE_VARIABLES:  # a profile's own transports would reach the network

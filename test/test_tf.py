@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from mef_ros.filter import se3
-from mef_ros.sensors.readings import Reading
-from mef_ros.sensors.rig import Rig
-from mef_ros.sensors.tf import Frames, namespaces, tf_namespaces
+from mef_ros.robot.readings import Reading
+from mef_ros.robot.rig import Rig
+from mef_ros.robot.tf import Frames, namespaces, tf_namespaces
 from mef_ros.simulation import mounted
 
 MOUNTING = mounted(0.4, forward=0.1)

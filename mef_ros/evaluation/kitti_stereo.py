@@ -27,7 +27,7 @@ PAPER = "The paper has p3 19.24, p5 10.69, p3_noc 19.14 and p5_noc 10.59."
 
 
 @dataclass(frozen=True)
-class Scene:
+class StereoScene:
     name: str
     frames: dict[int, Path]
     calibration: Path
@@ -59,7 +59,7 @@ def run_benchmark(
     return result
 
 
-def find_scenes(root: Path) -> list[Scene]:
+def find_scenes(root: Path) -> list[StereoScene]:
     """The benchmark's archives may be unpacked over one another in `root`, or side by side."""
     folders = [root, *sorted(root.glob("training")), *sorted(root.glob("*/training"))]
 
@@ -82,7 +82,7 @@ def find_scenes(root: Path) -> list[Scene]:
         if missing := [path for found, stem, path in needs if stem not in found]:
             raise InputError(f"{root} lacks training/{missing[0]}")
         frames = {i: images[stem] for i in range(JUDGED + 1) if (stem := f"{name}_{i:02d}") in images}
-        scenes.append(Scene(name, frames, calibrations[name], occluded[key], non_occluded[key]))
+        scenes.append(StereoScene(name, frames, calibrations[name], occluded[key], non_occluded[key]))
     if all(len(scene.frames) == 1 for scene in scenes):
         raise InputError(f"{root} has no frames before the judged ones: add data_stereo_flow_multiview.zip")
     return scenes
@@ -101,7 +101,7 @@ def _stereo_rig(file: Path, width: int, height: int) -> tuple[Camera, float]:
     return camera, (left[0, 3] - right[0, 3]) / camera.fx
 
 
-def _last_estimate(scene: Scene, camera: Camera, settings: Settings) -> Estimate:
+def _last_estimate(scene: StereoScene, camera: Camera, settings: Settings) -> Estimate:
     odometer = Odometer(camera, settings)
     for index, file in scene.frames.items():
         image = read_image(file)
@@ -112,7 +112,7 @@ def _last_estimate(scene: Scene, camera: Camera, settings: Settings) -> Estimate
     return estimate
 
 
-def _score(scene: Scene, settings: Settings, out: Path) -> dict[str, float]:
+def _score(scene: StereoScene, settings: Settings, out: Path) -> dict[str, float]:
     image = read_image(scene.frames[JUDGED])
     camera, baseline = _stereo_rig(scene.calibration, image.shape[1], image.shape[0])
     estimate, comparisons = _last_estimate(scene, camera, settings), []

@@ -17,7 +17,7 @@ SLANT = math.radians(35)
 SKY = 112, 78, 52  # unlike both shadows and white walls
 
 
-class Scene(NamedTuple):
+class Scenery(NamedTuple):
     """In axes with z up."""
 
     places: np.ndarray
@@ -27,7 +27,7 @@ class Scene(NamedTuple):
     unit: str
 
 
-def map_pictures(scene: Scene) -> dict[str, np.ndarray]:
+def map_pictures(scene: Scenery) -> dict[str, np.ndarray]:
     """By their captions. Both are parallel projections, with the map's longer side across."""
     places, path = scene.places, scene.path
     if not len(places):
@@ -51,7 +51,7 @@ def _low(places: np.ndarray, path: np.ndarray) -> np.ndarray:
     return above <= max(np.percentile(above, 60), -0.5 * np.percentile(above, 2))
 
 
-def _drawn(scene: Scene, right: np.ndarray, up: np.ndarray) -> np.ndarray:
+def _drawn(scene: Scenery, right: np.ndarray, up: np.ndarray) -> np.ndarray:
     axes = np.array([right, -up])
     points, path = scene.places @ axes.T, scene.path @ axes.T
     corners = np.vstack([np.percentile(points, [0.5, 99.5], axis=0), path])

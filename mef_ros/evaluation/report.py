@@ -16,7 +16,7 @@ import numpy as np
 from mef_ros.estimate import SURE, Estimate, State
 from mef_ros.evaluation.charts import STATE_COLORS, path_chart, speed_chart
 from mef_ros.evaluation.drawing import depth_ticks, scaled
-from mef_ros.evaluation.map_picture import Scene, map_pictures
+from mef_ros.evaluation.map_picture import Scenery, map_pictures
 from mef_ros.evaluation.trajectory import from_above
 from mef_ros.products.colors import colorize, near_disparity
 
@@ -118,7 +118,7 @@ class Report:
         title: str,
         facts: Mapping[str, object],
         warnings: Iterable[str] = (),
-        scene: Scene | None = None,
+        scene: Scenery | None = None,
     ) -> None:
         """Title, facts and warnings are shown as plain text, whatever they hold."""
         entries = "".join(f"<div><dt>{_text(k)}</dt><dd>{_text(v)}</dd></div>" for k, v in facts.items())
@@ -147,7 +147,7 @@ class Report:
             doubts.append(f"the camera only turned in {turning} of {total} frames, which gives no depth")
         return doubts
 
-    def _results(self, scene: Scene | None) -> str:
+    def _results(self, scene: Scenery | None) -> str:
         snapshots = self._snapshots + ([_snapshot(*self._unshown)] if self._unshown else [])
         _, times, places, speeds, _, metric = map(np.array, zip(*self._samples))
         states, unit = [sample.state for sample in self._samples], "m" if self._metric else "units"
@@ -179,7 +179,7 @@ def _doubts(own: list[str], warnings: list[str]) -> str:
     return f'<div class="doubts"><h2>Reasons to doubt this result</h2><ul>{items}</ul></div>' if items else ""
 
 
-def _fused_map(scene: Scene) -> str:
+def _fused_map(scene: Scenery) -> str:
     figures = "".join(
         f'<figure><img alt="the fused map {name}" src="{_jpeg(picture)}"></figure>'
         for name, picture in map_pictures(scene).items()

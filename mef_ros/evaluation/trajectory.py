@@ -15,8 +15,8 @@ from mef_ros.errors import InputError
 from mef_ros.evaluation.pose_columns import titles_of, tum_order
 from mef_ros.files import read_text, read_yaml
 from mef_ros.filter import se3
+from mef_ros.frontend.clock import LATEST
 from mef_ros.sensors.mounting import rigid
-from mef_ros.tracking.clock import LATEST
 
 _LOG = logging.getLogger("mef_ros")
 

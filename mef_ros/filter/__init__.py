@@ -1,1 +1,1 @@
-"""The minimum energy filter of Berger and Schnörr, on arrays."""
+"""Minimum energy filters on arrays: the paper's in dense/; with more past, the window and the chain."""

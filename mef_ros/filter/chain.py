@@ -1,6 +1,6 @@
-"""The paper's state (E, v), with what sensors add to it, at each of the last few moments.
+"""The paper's state (E, v), with what sensors add to it, at each of the last few clones.
 
-Each term of the energy links one moment to the next, so Z is block-tridiagonal. The oldest moment leaves
+Each term of the energy links one clone to the next, so Z is block-tridiagonal. The oldest clone leaves
 by the Schur complement, which is the Riccati step; until then it can be linearised anew.
 All vectors lie in the camera's frame, and lengths are in the tracker's unit. So the scale enters only
 through what a sensor has felt, and cannot seem to be observed at a constant velocity.
@@ -17,7 +17,7 @@ from scipy.linalg import cho_solve, cho_solve_banded, cholesky_banded
 
 from mef_ros.filter import so3
 
-WAY, TURN = slice(0, 3), slice(3, 6)  # E, since the moment before
+WAY, TURN = slice(0, 3), slice(3, 6)  # E, since the clone before
 JITTER = slice(6, 12)  # from the pose that the camera saw to the true one
 VELOCITY = slice(12, 15)  # of the IMU
 GRAVITY = slice(15, 18)  # m/s²
@@ -105,10 +105,10 @@ class Solution:
         step = np.column_stack([self.step[:-1], self.step[1:], np.ones(len(self._rows))])
         return np.square(so3.apply(self._rows, step)).sum(1)
 
-    def covariance(self, moments: np.ndarray, part: slice) -> np.ndarray:
-        """Of one part of these moments' states, which are in order."""
-        root = self._root[:, SIZE * moments[0] :]  # the earlier ones are eliminated in it
-        entries = (SIZE * (moments - moments[0])[:, None] + np.arange(SIZE)[part]).ravel()
+    def covariance(self, clones: np.ndarray, part: slice) -> np.ndarray:
+        """Of one part of these clones' states, which are in order."""
+        root = self._root[:, SIZE * clones[0] :]  # the earlier ones are eliminated in it
+        entries = (SIZE * (clones - clones[0])[:, None] + np.arange(SIZE)[part]).ravel()
         unit = np.zeros((root.shape[1], len(entries)), order="F")
         unit[entries, np.arange(len(entries))] = 1
         return _solve(root, unit)[entries]
@@ -144,7 +144,7 @@ class Chain:
         self.stamps, self.states = np.append(self.stamps, stamp), np.vstack([self.states, guess])
 
     def retract(self) -> None:
-        """Take the newest moment back."""
+        """Take the newest clone back."""
         self.stamps, self.states = self.stamps[:-1], self.states[:-1]
 
     def solve(self, links: Links, terms: list[Term], free: slice | None = None) -> Solution:
@@ -159,7 +159,7 @@ class Chain:
         self.states = retracted(self.states, self.moved)
 
     def marginalise(self, solution: Solution) -> None:
-        """The oldest moment leaves. `solution` is that of the last correction."""
+        """The oldest clone leaves. `solution` is that of the last correction."""
         Z = solution.sums[0, :, :-1].copy()
         G = solution.sums[0, :, -1] + Z @ self.moved[:2].ravel()
         Z[:SIZE, :SIZE] += self._Z
@@ -171,7 +171,7 @@ class Chain:
         self._Z[SCALE, SCALE] -= np.clip(root[-1, -1] ** 2 - UNKNOWN**-2, 0, SPURIOUS)
 
     def restart(self) -> None:
-        """From the newest moment alone."""
+        """From the newest clone alone."""
         self.stamps, self.states = self.stamps[-1:], self.states[-1:]
         self._mean, self._Z = self.states[0].copy(), np.linalg.inv(self.P)
 

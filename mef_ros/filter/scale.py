@@ -8,7 +8,6 @@ from dataclasses import dataclass
 # Standard deviations, as shares.
 DRIFT = 0.0015  # of the unit, from one reference to the next
 DRIFT_IN_TURNS = 0.03  # and per radian turned
-TWO_FRAMES = 8  # times as much when the motion comes from two frames, not from the window
 UNKNOWN = 100.0
 LOOSEST = 0.06  # at which lengths still count as metres
 
@@ -16,8 +15,8 @@ GATE = 4.0  # standard deviations
 DISPUTE = 4  # gated measurements in a row that agree with each other
 
 
-def drift(turned: float, windowed: bool) -> float:
-    return math.hypot(DRIFT, DRIFT_IN_TURNS * turned) * (1 if windowed else TWO_FRAMES)
+def drift(turned: float) -> float:
+    return math.hypot(DRIFT, DRIFT_IN_TURNS * turned)
 
 
 @dataclass(frozen=True)
@@ -73,8 +72,8 @@ class Scale:
         """The value stays, as a guess."""
         self._variance, self._agreed = UNKNOWN, 0
 
-    def predict(self, turned: float, windowed: bool) -> None:
-        self._variance += drift(turned, windowed) ** 2
+    def predict(self, drift: float) -> None:
+        self._variance += drift**2
 
     def joined(self, other: Measurement) -> Scale:
         """With an independent estimate, which prevails if the two cannot both be right."""

@@ -1,6 +1,6 @@
-"""The paper's energy over several keyframes at once: x ∈ (SE(3) × R³)ᵏ × optics × anchors.
+"""The paper's energy over several keyframes at once: x ∈ (SE(3) × R³)ᵏ × optics × landmarks.
 
-An anchor is the point origin + ray / d, and each of its views is an observation y = π(R z̄ + d·w) + ε.
+A landmark is the point origin + ray / d, and each of its views is an observation y = π(R z̄ + d·w) + ε.
 Z is still an arrow, with a wider head, so the correction is again a Schur complement and a back-substitution.
 The views are kept, and so every correction may linearise them anew. The loops are in native/.
 """
@@ -14,28 +14,17 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from mef_ros.filter import se3
+from mef_ros.filter.dense.observation import MIN_DEPTH_RATIO
 from mef_ros.filter.energy import Charbonnier
-from mef_ros.filter.observation import MIN_DEPTH_RATIO
-from mef_ros.native.library import call, call_briefly, doubles, indices
+from mef_ros.native import landmarks as native
+from mef_ros.native.structs import FRAME, OPTICS
+from mef_ros.native.window import Energy, move_landmarks, move_poses, pose_offsets, pulls_after
 
-# As in window.h. A frame's tangent is its pose, and a turn during its readout.
-VIEWS, FRAME, OPTICS, WIDE, PADDED = 12, 9, 5, 16, 12
-NOW = 0  # the newest frame's place among the frames, and among an anchor's views
+NOW = 0  # the newest frame's slot among the frames, and among a landmark's views
 UNSEEN = -1
-
-VIEW = np.dtype([("y", "f4", 2), ("weight", "f4", 3), ("misfit", "f4"), ("frame", "i4")])  # Q⁻¹: xx, xy, yy
-ANCHOR = np.dtype(
-    [
-        ("origin", "f8", 3),
-        ("ray", "f8", 3),  # of unit length
-        ("d", "f8"),
-        ("prior_d", "f8"),
-        ("prior_p", "f8"),
-        ("p", "f8"),  # the variance of d once the frames are known
-        ("L", "f8", 6),  # L·Lᵀ is its own block of Z: of two steps across the ray, and of d
-        ("views", VIEW, VIEWS),
-    ]
-)
+WINDOW = 7  # keyframes that may still move
+FEWEST = 12  # landmarks that can be relied on to fix a pose
+GATE = 6.0  # an inlier's largest misfit, ½‖residual‖² in standard deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,30 +32,32 @@ class Window:
     poses: np.ndarray  # k×4×4, each camera in the scene
     rates: np.ndarray  # k×9: its twist per second, and what that leaves of the turn during its readout
     optics: np.ndarray  # as in optics.py
-    anchors: np.ndarray
+    landmarks: np.ndarray  # of native.structs.LANDMARK
 
     def copy(self) -> Window:
-        anchors = self.anchors.take(np.arange(len(self.anchors)))  # much quicker than a copy field by field
-        return Window(self.poses.copy(), self.rates.copy(), self.optics.copy(), anchors)
+        landmarks = self.landmarks.take(
+            np.arange(len(self.landmarks))
+        )  # much quicker than a copy field by field
+        return Window(self.poses.copy(), self.rates.copy(), self.optics.copy(), landmarks)
 
     def of(self, which: np.ndarray) -> Window:
-        """With some of the anchors: by their numbers, or by a mask."""
+        """With some of the landmarks: by their numbers, or by a mask."""
         which = np.flatnonzero(which) if which.dtype == bool else which
-        return Window(self.poses, self.rates, self.optics, self.anchors.take(which))
+        return Window(self.poses, self.rates, self.optics, self.landmarks.take(which))
 
-    def seen_from(self, pose: np.ndarray, which: np.ndarray | None = None) -> tuple[np.ndarray, ...]:
-        """Each anchor's h (2×n) and disparity in this camera, and its depth over its distance at birth."""
-        ids = indices(np.arange(len(self.anchors)) if which is None else which)
-        seen = np.empty((4, len(ids)))
-        call_briefly(
-            "seen_from", len(ids), ids, self.anchors, doubles(pose), np.array([MIN_DEPTH_RATIO]), seen
-        )
-        return seen[:2], seen[2], seen[3]
+    def points(self, which: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Of these landmarks, n×7: origin, ray and d."""
+        return native.points_of(self.landmarks)[which]
+
+    def energy(self, phi: Charbonnier) -> Energy:
+        constants = [*self.optics.tolist(), phi.beta, phi.nu, MIN_DEPTH_RATIO]
+        return Energy(self.landmarks, self.poses, self.rates, constants)
 
     def move(self, frames: np.ndarray, step: np.ndarray) -> None:
         """In place, each of these frames by Exp of its part of the step."""
-        call_briefly("move_poses", len(frames), indices(frames), FRAME, doubles(step), self.poses)
-        self.rates[frames, 6:] += step[: FRAME * len(frames)].reshape(-1, FRAME)[:, 6:]
+        steps = step[: FRAME * len(frames)].reshape(-1, FRAME)
+        move_poses(self.poses, frames, steps)
+        self.rates[frames, 6:] += steps[:, 6:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,38 +71,32 @@ class Prior:
 
     def offset(self, window: Window) -> np.ndarray:
         """The step that leads from here to the window."""
-        offset, frames = np.empty(len(self.Z)), indices(self.frames)
-        call_briefly("pose_offsets", len(frames), frames, FRAME, doubles(self.poses), window.poses, offset)
+        offset, frames = np.empty(len(self.Z)), self.frames
+        pose_offsets(self.poses, window.poses, frames, _by_frame(offset))
         _by_frame(offset)[:, 6:] = window.rates[frames, 6:]
         offset[-OPTICS:] = window.optics - self.optics
         return offset
 
+    def joined(self, frames: np.ndarray, poses: np.ndarray, their_Z: np.ndarray, window: Window) -> Prior:
+        """With another quadratic energy, on the poses alone of some frames. Those that are held stay held.
 
-@dataclass(frozen=True, eq=False)
-class Tie:
-    """The other sensors' energy on some keyframes' poses, with all else that they depend on eliminated."""
-
-    frames: np.ndarray
-    poses: np.ndarray
-    Z: np.ndarray
-
-    def added_to(self, prior: Prior, window: Window) -> Prior:
-        """The prior's poses must be the window's. Those of our frames that it holds are held here too."""
-        offsets = [se3.log(se3.inverse(pose) @ window.poses[k]) for k, pose in zip(self.frames, self.poses)]
-        ours, theirs = np.nonzero(self.frames[:, None] == prior.frames)
-        ours, theirs = (
-            (size * k[:, None] + np.arange(6)).ravel() for size, k in ((6, ours), (FRAME, theirs))
+        Our own poses must be the window's.
+        """
+        offsets = [se3.log(se3.inverse(pose) @ window.poses[k]) for k, pose in zip(frames, poses)]
+        theirs, ours = np.nonzero(frames[:, None] == self.frames)
+        theirs, ours = (
+            (size * k[:, None] + np.arange(6)).ravel() for size, k in ((6, theirs), (FRAME, ours))
         )
-        Z, pull = prior.Z.copy(), np.zeros(len(prior.Z))
-        Z[np.ix_(theirs, theirs)] += self.Z[np.ix_(ours, ours)]
-        pull[theirs] = (self.Z @ np.ravel(offsets))[ours]
+        Z, pull = self.Z.copy(), np.zeros(len(self.Z))
+        Z[np.ix_(ours, ours)] += their_Z[np.ix_(theirs, theirs)]
+        pull[ours] = (their_Z @ np.ravel(offsets))[theirs]
         steps = _by_frame(-np.linalg.solve(Z, pull))
-        return replace(prior, poses=prior.poses @ [se3.exp(step[:6]) for step in steps], Z=Z)
+        return replace(self, poses=self.poses @ [se3.exp(step[:6]) for step in steps], Z=Z)
 
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    window: Window  # its views have their misfits, ½‖y − h‖²_Q⁻¹, and its anchors their p
+    window: Window  # its views have their misfits, ½‖y − h‖²_Q⁻¹, and its landmarks their p
     Z: np.ndarray  # of the prior's frames and the optics
     energy: float
 
@@ -140,53 +125,51 @@ def correct(
     """
     window = start.copy()
     for done in range(max(iterations, 1)):
-        H, descent, couplings = _linearise(window, prior.frames, phi)
+        H, descent, couplings = window.energy(phi).linearised(prior.frames)
         Z = prior.Z + H
         if not iterations:
             break
         step = _solved(Z, descent - prior.Z @ prior.offset(window))
         window.move(prior.frames, step)
         window.optics[:] += step[-OPTICS:]
-        move_anchors(window, _pulls_after(step, couplings, len(window.anchors)))
+        move_landmarks(window.landmarks, pulls_after(step, couplings, len(window.landmarks)))
         if step @ Z @ step < (converged if done else at_once):
             break
     offset = prior.offset(window)
-    return Correction(window, Z, _linearise_anchors(window, phi)[1] + float(offset @ prior.Z @ offset) / 2)
+    return Correction(window, Z, window.energy(phi).pulls()[1] + float(offset @ prior.Z @ offset) / 2)
 
 
 def correct_newest(
     window: Window, prior: Prior, phi: Charbonnier, widths: Sequence[float]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Correct the newest frame alone, in place. An anchor's L stands for its earlier views.
+    """Correct the newest frame alone, in place. A landmark's L stands for its earlier views.
 
-    There is one iteration for each of `widths`, a factor on ν. Returns Z, and the pulls for `move_anchors`.
+    There is one iteration for each of `widths`, a factor on ν. Returns Z, and the pulls for `move_landmarks`.
     """
-    pulls, Z, solved = (
-        np.zeros((len(window.anchors), 3)),
-        prior.Z[:FRAME, :FRAME].copy(),
-        np.zeros(1, np.int32),
-    )
-    state = window.anchors, window.poses[NOW], window.rates[NOW], _constants(window, phi)
-    steps = len(widths), np.array(widths, float)
-    call("correct_newest", len(pulls), *state, doubles(prior.poses), *steps, pulls, Z, solved)
-    if not solved[0]:
-        raise np.linalg.LinAlgError("Z is not positive definite")
-    return Z, pulls
-
-
-def move_anchors(window: Window, pulls: np.ndarray) -> None:
-    """In place, each by L⁻ᵀ times its pull."""
-    call_briefly("move_anchors", len(window.anchors), window.anchors, np.ascontiguousarray(pulls))
+    return window.energy(phi).correct_frame(NOW, prior.poses[0], prior.Z[:FRAME, :FRAME], widths)
 
 
 def triangulate(window: Window, phi: Charbonnier, iterations: int) -> Window:
-    """Correct the anchors alone."""
+    """Correct the landmarks alone."""
     window = window.copy()
     for left in range(iterations, -1, -1):
-        pulls = _linearise_anchors(window, phi)[0]
+        pulls = window.energy(phi).pulls()[0]
         if left:
-            move_anchors(window, pulls)
+            move_landmarks(window.landmarks, pulls)
     return window
+
+
+def seen_from(points: np.ndarray, pose: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each landmark's h (2×n) and disparity in this camera, and its depth over its distance at birth."""
+    seen = native.seen_from(points, pose, MIN_DEPTH_RATIO)
+    return seen[:2], seen[2], seen[3]
+
+
+def parallax(points: np.ndarray, pose: np.ndarray, earlier: np.ndarray) -> float:
+    """The angle by which the way from an earlier pose has moved the nearer of these landmarks."""
+    there, here = (seen_from(points, each)[0] for each in (se3.compose(pose[:3, :3], earlier[:3, 3]), pose))
+    moved = np.sort(np.hypot(*(there - here)))
+    return float(moved[int(0.95 * len(moved))])
 
 
 def _solved(Z: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -199,37 +182,3 @@ def _solved(Z: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def _by_frame(tangent: np.ndarray) -> np.ndarray:
     return tangent[:-OPTICS].reshape(-1, FRAME)
-
-
-def _constants(window: Window, phi: Charbonnier) -> np.ndarray:
-    return np.array([*window.optics.tolist(), phi.beta, phi.nu, MIN_DEPTH_RATIO])
-
-
-def _linearise(
-    window: Window, free: np.ndarray, phi: Charbonnier
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """H and −G once the anchors are eliminated, and what the back-substitution needs."""
-    count, size = len(window.anchors), FRAME * len(free) + OPTICS
-    blocks = np.full(len(window.poses), -1, np.int32)
-    blocks[free] = np.arange(len(free))
-    parts, system = len(free) + 1, np.empty((size, size + 1))
-    sums = np.zeros((parts, FRAME + OPTICS, WIDE)), np.zeros((parts, parts, FRAME, PADDED))
-    couplings = np.empty((count * parts, 3 * PADDED + 1))
-    state = count, window.anchors, window.poses, window.rates, blocks, len(free), _constants(window, phi)
-    call("linearise_window", *state, *sums, couplings, system)
-    return system[:, :size], system[:, size], couplings
-
-
-def _pulls_after(step: np.ndarray, couplings: np.ndarray, count: int) -> np.ndarray:
-    """On each anchor, once the frames and the optics have taken this step."""
-    pulls = np.empty((count, 3))
-    call_briefly("pulls_after", count, couplings, len(step) // FRAME, step, pulls)
-    return pulls
-
-
-def _linearise_anchors(window: Window, phi: Charbonnier) -> tuple[np.ndarray, float]:
-    """The pulls on the anchors while all else is held, and the energy."""
-    pulls, energy = np.empty((len(window.anchors), 3)), np.zeros(1)
-    state = window.anchors, window.poses, window.rates, _constants(window, phi)
-    call("linearise_anchors", len(pulls), *state, pulls, energy)
-    return pulls, float(energy[0])

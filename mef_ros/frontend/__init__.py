@@ -1,1 +1,1 @@
-"""From images to measurements: corners, patches and flow. Nothing here knows of P."""
+"""From images to measurements: checked captures, corners, patches and flow. Nothing here knows of P."""

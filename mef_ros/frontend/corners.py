@@ -1,4 +1,4 @@
-"""Well-spread, textured points, at which anchors are born."""
+"""Well-spread, textured points, at which landmarks are born."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import math
 import cv2
 import numpy as np
 
-from mef_ros.frontend.frame import Frame
+from mef_ros.frontend.frame import GreyFrame
 from mef_ros.native.corners import best_corners
 from mef_ros.native.points import apart, first_in_cells
 
@@ -28,7 +28,7 @@ class Cells:
         return first_in_cells(points, taken, MARGIN, self.side, self.shape)
 
 
-def find(frame: Frame, count: int, taken: np.ndarray, anywhere: bool = False) -> np.ndarray:
+def find(frame: GreyFrame, count: int, taken: np.ndarray, anywhere: bool = False) -> np.ndarray:
     """The strongest corner of each vacant cell that has one; `anywhere`, also of the blank cells."""
     grey, usable, size = frame.small
     cells, taken = Cells(grey.shape, count), taken / size

@@ -8,10 +8,10 @@ import cv2
 import numpy as np
 
 from mef_ros import native
+from mef_ros.filter.dense.observation import Projection
 from mef_ros.filter.grid import Grid
-from mef_ros.filter.observation import Projection
 from mef_ros.frontend import patches
-from mef_ros.frontend.frame import Frame
+from mef_ros.frontend.frame import GreyFrame
 
 RADIUS = 4  # of the patches that refine it
 SMALLEST = 64  # DIS fails on images that are too small for its pyramid
@@ -64,18 +64,18 @@ class DenseFlow:
         self._quick.setGradientDescentIterations(8)
         self._quick.setVariationalRefinementIterations(0)
 
-    def checked(self, frame: Frame, reference: Frame) -> Flow:
+    def checked(self, frame: GreyFrame, reference: GreyFrame) -> Flow:
         """Unguided, and trusted as far as the flow of the other direction leads back."""
         grid = self._grid
         where = grid.pixels + _run(self._careful, frame.grey, reference.grey)
         back = follow(grid.pixels + _run(self._careful, reference.grey, frame.grey), where, grid)
         return Flow(where, 1 / (1 + np.square(back - grid.pixels).sum(0)) ** 2)
 
-    def rough(self, frame: Frame, other: Frame) -> np.ndarray:
+    def rough(self, frame: GreyFrame, other: GreyFrame) -> np.ndarray:
         """Where each pixel lies in the other frame; unguided and unchecked."""
         return self._grid.pixels + _run(self._quick, frame.grey, other.grey)
 
-    def guided(self, frame: Frame, reference: Frame, E: np.ndarray, d: np.ndarray) -> Flow:
+    def guided(self, frame: GreyFrame, reference: GreyFrame, E: np.ndarray, d: np.ndarray) -> Flow:
         """Warp the reference by the flow that E and a coarse map predict, and search only for the rest."""
         grid, coarse = self._grid, self._grid.halved
         guide = coarse.to_pixels(Projection(coarse.rays, E, d).h)
@@ -86,7 +86,7 @@ class DenseFlow:
 
 
 def refined(
-    frame: Frame, reference: Frame, where: np.ndarray, index: np.ndarray
+    frame: GreyFrame, reference: GreyFrame, where: np.ndarray, index: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A rough flow at these flat indices to a fraction of a pixel: places, and 2×2 inverse covariances."""
     dx, dy, *tensor, residual, correlation = native.align_patches(

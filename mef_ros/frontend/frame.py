@@ -19,11 +19,11 @@ RADIUS = 3
 DARK = 20  # grey levels, below which shades are as far apart as greys
 SHADES = np.rint(255 * np.log1p(np.arange(256) / DARK) / np.log1p(255 / DARK)).astype(np.uint8)
 SEARCHED = 200_000  # pixels
-LEVELS = 5  # that anchors are followed through
+LEVELS = 5  # that landmarks are followed through
 COARSEST = 20  # pixels on the shorter side of the pyramid's top
 
 
-class Frame:
+class GreyFrame:
     def __init__(self, grey: np.ndarray, usable: np.ndarray) -> None:
         self.grey, self.usable = grey, usable
 
@@ -39,8 +39,8 @@ class Frame:
         return cv2.LUT(self.grey, SHADES)
 
     @cached_property
-    def halved(self) -> Frame:
-        return Frame(self.coarse, cv2.resize(self.usable.view(np.uint8), self.coarse.shape[::-1]) > 0)
+    def halved(self) -> GreyFrame:
+        return GreyFrame(self.coarse, cv2.resize(self.usable.view(np.uint8), self.coarse.shape[::-1]) > 0)
 
     @cached_property
     def pyramid(self) -> Pyramid:
@@ -83,10 +83,6 @@ class Frame:
             fine *= cv2.resize(self.usable.view(np.uint8), None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST)
         fine[0] = fine[-1] = fine[:, 0] = fine[:, -1] = 0
         return fine
-
-    def prepare(self, reference: Frame) -> None:
-        """Compute now what matching this frame to the reference will ask for."""
-        _ = self.texture, reference.fine_texture
 
     @cached_property
     def _contrast(self) -> np.ndarray:

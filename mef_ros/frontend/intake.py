@@ -2,32 +2,50 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mef_ros.errors import InputError
-from mef_ros.filter.grid import Grid
+from mef_ros.frontend.clock import Tick
 from mef_ros.frontend.flow import Flow
-from mef_ros.frontend.frame import Frame
+from mef_ros.frontend.frame import GreyFrame
 from mef_ros.settings import Settings
 from mef_ros.vision.camera import Camera
 from mef_ros.vision.mask import usable_pixels
 from mef_ros.vision.rectifier import Rectifier
 
 
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """One image, checked and undistorted, with all that came with it."""
+
+    stamp: float
+    tick: Tick
+    speed: float | None
+    settings: Settings
+    mounting: np.ndarray | None
+    camera: Camera  # the maps'
+    grey: np.ndarray  # in that camera,
+    image: GreyFrame  # and the same without a projector's pattern
+    flow: Flow | None  # the caller's
+    fine: GreyFrame  # these two are for the landmarks
+    fine_flow: Flow | None
+    warnings: tuple[str, ...]
+
+
 class Intake:
     def __init__(self, source: Camera, settings: Settings) -> None:
         self.rectify = Rectifier(source, settings.working_pixels)
         self.camera = self.rectify.camera
-        self.grid = Grid(self.camera.width, self.camera.height, self.camera.matrix)
-        fine = self.rectify.fine_camera
-        self.fine_grid = Grid(fine.width, fine.height, fine.matrix)
+        self.grid, self.fine_grid = self.camera.grid(), self.rectify.fine_camera.grid()
         self._usable = usable_pixels(self.rectify, settings)
         self._fine_usable = self.fine_grid.resample(255 * self._usable.view(np.uint8)) == 255
 
-    def frames(self, image: np.ndarray) -> tuple[Frame, Frame]:
-        """For the map, and finer for the anchors."""
+    def frames(self, image: np.ndarray) -> tuple[GreyFrame, GreyFrame]:
+        """For the map, and finer for the landmarks."""
         grey, fine = self.rectify.greys(image)
-        return Frame(grey, self._usable), Frame(fine, self._fine_usable)
+        return GreyFrame(grey, self._usable), GreyFrame(fine, self._fine_usable)
 
     def flow(self, flow: np.ndarray, image: np.ndarray) -> Flow:
         """`flow` is in the image's pixels, and not finite where it is unknown."""

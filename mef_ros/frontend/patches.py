@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mef_ros.frontend.frame import Frame
+from mef_ros.frontend.frame import GreyFrame
 from mef_ros.native import matches, tracking
 
 WIDE, NARROW = tracking.window(5), tracking.window(4.5)
@@ -21,7 +21,7 @@ BEST_SIGMA = 0.07  # pixels: no patch is placed better, however sharp
 
 @dataclass(frozen=True, eq=False)
 class Matches:
-    ids: np.ndarray  # of the anchors
+    slots: np.ndarray  # of the landmarks
     points: np.ndarray
     warps: np.ndarray
     weights: np.ndarray  # n×3: xx, xy and yy of the inverse covariance
@@ -32,7 +32,7 @@ class Matches:
         return cls(np.zeros(0, int), np.zeros((0, 2)), np.zeros((0, 2, 2)), np.zeros((0, 3)), np.zeros(0))
 
     def __len__(self) -> int:
-        return len(self.ids)
+        return len(self.slots)
 
     def __getitem__(self, which: np.ndarray) -> Matches:
         which = which.nonzero()[0] if which.dtype == bool else which
@@ -42,38 +42,38 @@ class Matches:
         return Matches(*map(np.concatenate, zip(vars(self).values(), vars(other).values())))
 
 
-def cut(frame: Frame, points: np.ndarray) -> np.ndarray:
+def cut(frame: GreyFrame, points: np.ndarray) -> np.ndarray:
     return tracking.cut(frame.pyramid.levels[0], points)
 
 
 def follow(
-    earlier: Frame, later: Frame, points: np.ndarray, guess: np.ndarray, warps: np.ndarray
+    earlier: GreyFrame, later: GreyFrame, points: np.ndarray, guess: np.ndarray, warps: np.ndarray
 ) -> np.ndarray:
     """From coarse to fine. `warps` take offsets in the later image to the earlier one."""
     return tracking.follow(earlier.pyramid, later.pyramid, WIDE, points, warps, guess, STEPS)[0]
 
 
 def align(
-    frame: Frame,
-    ids: np.ndarray,
+    frame: GreyFrame,
+    slots: np.ndarray,
     patches: np.ndarray,
     guess: np.ndarray,
     warps: np.ndarray,
     slack: np.ndarray,
 ) -> tuple[Matches, np.ndarray]:
-    """Of patches[ids], and which of them match. `slack` is the standard deviation of each warp's entries."""
+    """Of patches[slots], and which of them match. `slack` is the standard deviation of a warp's entries."""
     image, stiffness = frame.pyramid.levels[0], 1 / (INDEPENDENT * slack**2)
-    points, warps, fit = tracking.align(image, NARROW, patches, ids, guess, warps, stiffness, STEPS)
+    points, warps, fit = tracking.align(image, NARROW, patches, slots, guess, warps, stiffness, STEPS)
     points, warps = points.astype(float), warps.astype(float)
     weights, good = matches.judged(fit, warps, INDEPENDENT, BEST_SIGMA, LEAST_CORRELATION)
-    return Matches(ids, points, warps, weights, fit[4]), good
+    return Matches(slots, points, warps, weights, fit[4]), good
 
 
-def expected_weights(frame: Frame, patches: np.ndarray, points: np.ndarray) -> np.ndarray:
+def expected_weights(frame: GreyFrame, patches: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Of the views in which these patches were cut: their noise will be in every match."""
-    image, ids = frame.pyramid.levels[0], np.arange(len(points))
+    image, slots = frame.pyramid.levels[0], np.arange(len(points))
     warps, stiffness = upright(len(points)), np.full(len(points), 1e3)
-    tensor = tracking.align(image, NARROW, patches, ids, points, warps, stiffness, 1)[2][:3]
+    tensor = tracking.align(image, NARROW, patches, slots, points, warps, stiffness, 1)[2][:3]
     return matches.weights((INDEPENDENT * tensor / (2 + 0.03 * (tensor[0] + tensor[2]))).T, warps, BEST_SIGMA)
 
 

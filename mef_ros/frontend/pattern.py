@@ -8,7 +8,7 @@ from functools import reduce
 import cv2
 import numpy as np
 
-from mef_ros.frontend.frame import Frame
+from mef_ros.frontend.frame import GreyFrame
 
 REPEATED = 0.5, 0.1  # the most that a repeated picture changes: in grey levels, and over the change before it
 SAMPLES = 4  # pictures of different views that must all show a pattern
@@ -24,7 +24,7 @@ class Repeats:
         self._last: np.ndarray | None = None
         self._change = 0.0
 
-    def check(self, frame: Frame) -> bool:
+    def check(self, frame: GreyFrame) -> bool:
         """Whether the picture has stopped changing at once, and to below the noise of any sensor."""
         last, self._last = self._last, frame.grey
         change = 0.0 if last is None else cv2.norm(frame.grey, last, cv2.NORM_L1) / last.size
@@ -40,23 +40,23 @@ class Pattern:
     def __init__(self) -> None:
         self.sign = 0  # 1 for bright dots, −1 for dark ones
         self._coarse: deque[np.ndarray] = deque(maxlen=SAMPLES)
-        self._frames: deque[Frame] = deque(maxlen=SAMPLES)
+        self._frames: deque[GreyFrame] = deque(maxlen=SAMPLES)
         self._due = SAMPLES  # until the next test
 
-    def watch(self, frame: Frame) -> bool:
-        """Whether a pattern has just been found: it may have held all anchors so far in place."""
+    def watch(self, frame: GreyFrame) -> bool:
+        """Whether a pattern has just been found."""
         before = self.sign
         self._sample(frame)
         return bool(self.sign and not before)
 
-    def _sample(self, frame: Frame) -> None:
+    def _sample(self, frame: GreyFrame) -> None:
         size = 8 * CELLS[0], 8 * CELLS[1]
         block = tuple(have // want | 1 for have, want in zip(frame.coarse.shape[::-1], size))
         coarse = _band(cv2.resize(cv2.blur(frame.coarse, block), size), 1, 4)
         if self._coarse and _moved(coarse, self._coarse[-1]).mean() < 0.5:
             return
         self._coarse.append(coarse)
-        self._frames.append(Frame(frame.grey, frame.usable))
+        self._frames.append(GreyFrame(frame.grey, frame.usable))
         self._due -= 1
         if self._due > 0:
             return
@@ -76,13 +76,11 @@ class Pattern:
         elif share < WIDESPREAD / 4:
             self.sign, self._due = 0, SAMPLES
 
-    def removed(self, frame: Frame) -> Frame:
-        if not self.sign:
-            return frame
+    def removed(self, frame: GreyFrame) -> GreyFrame:
         side = round(DOT * max(frame.grey.shape)) | 1
         operation = cv2.MORPH_OPEN if self.sign > 0 else cv2.MORPH_CLOSE
         disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (max(side, 5),) * 2)
-        return Frame(cv2.blur(cv2.morphologyEx(frame.grey, operation, disc), (3, 3)), frame.usable)
+        return GreyFrame(cv2.blur(cv2.morphologyEx(frame.grey, operation, disc), (3, 3)), frame.usable)
 
 
 def _band(image: np.ndarray, fine: float, coarse: float) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""The dense map: the search along epipolar lines, and its fusion over time."""
+"""The dense map and the ground in it, behind one queue. It knows only the estimator's immutable outputs."""

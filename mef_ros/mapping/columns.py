@@ -11,7 +11,7 @@ import numpy as np
 from mef_ros.estimate import SURE
 from mef_ros.filter.grid import Grid
 from mef_ros.mapping.plane import BENEATH, FARTHEST
-from mef_ros.native.library import call, call_briefly, floats, indices
+from mef_ros.native import standing
 
 STEEPEST = 0.8  # the sine of a pitch at which columns still run up the things
 ON_GROUND = 0.15  # of the height
@@ -62,9 +62,8 @@ class Columns:
         self._scene = np.array([*below, *per_q, SURE, 1 / FARTHEST, ON_GROUND, BENEATH, AGREE], np.float32)
         self.horizon = (below[0] * np.arange(shape[1]) + below[2]) / -below[1]  # its row in each column
 
-        planes, masks = np.empty((2, *shape), np.float32), np.empty((4, *shape), bool)
-        call("classify", *shape[::-1], self._scene, self._d, self._sigma, *planes, *masks)
-        (self.q, self.floor), (self.sure, self.near, self.level, self.ground) = planes, masks
+        classes = standing.classified(self._scene, self._d, self._sigma)
+        self.q, self.floor, self.sure, self.near, self.level, self.ground = classes
 
     def maps(self) -> tuple[np.ndarray, np.ndarray]:
         """d and σ, turned back."""
@@ -76,10 +75,8 @@ class Columns:
 
     def footing(self, feet: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The q of each foot, and whether ground has been measured just before it. That tells its level."""
-        at_foot, grounded = np.empty(len(u), np.float32), np.empty(len(u), bool)
-        maps = *self.q.shape[::-1], self.q, self.floor, self.near, self.ground, self.horizon
-        call_briefly("footing", *maps, FRINGE, len(u), indices(feet), indices(u), at_foot, grounded)
-        return at_foot, grounded
+        maps = self.q, self.floor, self.near, self.ground, self.horizon
+        return standing.footing(*maps, fringe=FRINGE, feet=feet, columns=u)
 
     def stand(self, strips: Strips) -> None:
         """They get the distance of their feet, unless they are sure to have about that already.
@@ -88,12 +85,9 @@ class Columns:
         """
         if not len(u := strips.columns):
             return
-        at_foot, stood = self.footing(strips.feet, u)[0], np.zeros(self.q.shape, np.float32)
-        shares = floats(np.hypot(FOOT_SIGMA[0] / (strips.feet - self.horizon[u]), FOOT_SIGMA[1]))
-        maps, each = (self._scene, self.q, self.sure), map(indices, (u, strips.tops, strips.feet))
-        call_briefly(
-            "stand_strips", stood.shape[1], *maps, len(u), *each, at_foot, shares, self._d, self._sigma, stood
-        )
+        shares = np.hypot(FOOT_SIGMA[0] / (strips.feet - self.horizon[u]), FOOT_SIGMA[1])
+        each = u, strips.tops, strips.feet, self.footing(strips.feet, u)[0], shares
+        stood = standing.stand(self._scene, self.q, self.sure, *each, d=self._d, sigma=self._sigma)
 
         about = _span(strips.tops.min(), strips.feet.max()), _span(u.min(), u.max())
         beside, sigma = cv2.dilate(stood[about], RIM), self._sigma[about]

@@ -7,9 +7,9 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from mef_ros.filter.belief import TYPICAL, Disparities
+from mef_ros.filter.dense.belief import TYPICAL, Disparities
 from mef_ros.filter.grid import Grid
-from mef_ros.frontend.frame import Frame
+from mef_ros.frontend.frame import GreyFrame
 from mef_ros.mapping.plane import Ground
 from mef_ros.mapping.search import LEAST_TRUST, Match
 from mef_ros.native.blocks import halved
@@ -29,7 +29,9 @@ GROUNDED = 0.08  # and where it lies on the ground, which a fill would flatten
 ON_GROUND = 0.1  # as a share
 
 
-def filled(pixels: Disparities, match: Match, frame: Frame, grid: Grid, ground: Ground | None) -> Disparities:
+def filled(
+    pixels: Disparities, match: Match, frame: GreyFrame, grid: Grid, ground: Ground | None
+) -> Disparities:
     """Only d changes, so a guess stays one."""
     half = grid.halved
     weighing = Weighing(

@@ -8,14 +8,14 @@ import cv2
 import numpy as np
 
 from mef_ros.filter import disparity_group as group
-from mef_ros.filter import doubt
-from mef_ros.filter.belief import Belief, Disparities, Motion
-from mef_ros.filter.correction import Corrector
+from mef_ros.filter.dense import doubt
+from mef_ros.filter.dense.belief import Belief, Disparities, Motion
+from mef_ros.filter.dense.correction import Corrector
+from mef_ros.filter.dense.observation import Observation, Projection, dot
 from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.grid import Grid
-from mef_ros.filter.observation import Observation, Projection, dot
 from mef_ros.frontend.flow import Flow
-from mef_ros.frontend.frame import CONTRAST, Frame
+from mef_ros.frontend.frame import CONTRAST, GreyFrame
 from mef_ros.mapping.search import Match
 from mef_ros.settings import Settings
 
@@ -26,7 +26,7 @@ LEAST_BETA = 0.5  # a pixel has one observation only, and must not be able to ig
 
 
 def observe_match(
-    match: Match, frame: Frame, E: np.ndarray, grid: Grid, settings: Settings
+    match: Match, frame: GreyFrame, E: np.ndarray, grid: Grid, settings: Settings
 ) -> tuple[Observation, Match]:
     """From a search along the epipolar lines."""
     at = Projection(grid.rays, E, match.d)
@@ -40,7 +40,13 @@ def observe_match(
 
 
 def observe_flow(
-    flow: Flow, given: bool, frame: Frame, E: np.ndarray, guess: np.ndarray, grid: Grid, settings: Settings
+    flow: Flow,
+    given: bool,
+    frame: GreyFrame,
+    E: np.ndarray,
+    guess: np.ndarray,
+    grid: Grid,
+    settings: Settings,
 ) -> tuple[Observation, Match]:
     """From a dense flow, as in the paper. One that is `given` is believed also where the image is blank."""
     y, at = grid.normalise(flow.where), Projection(grid.rays, E, guess)
@@ -64,7 +70,7 @@ def fuse(
         left = match.trust * conflict + doubt.at_edges(match.d) + doubt.of_mismatch(match.mismatch)
     corrector = Corrector(energy(settings), full_hessian=settings.hessian == "full")
     prior = Belief(prior.motion, doubt.widened(prior.pixels, noise).with_planes())
-    return doubt.widened(corrector.given_quickly(motion, prior, observation), left)
+    return doubt.widened(corrector.given_map(motion, prior, observation), left)
 
 
 def energy(settings: Settings) -> Charbonnier:

@@ -7,24 +7,52 @@ from dataclasses import replace
 import numpy as np
 
 from mef_ros.filter import disparity_group as group
-from mef_ros.filter.belief import KINEMATICS, TYPICAL, Disparities, Motion
-from mef_ros.filter.correction import Corrector
+from mef_ros.filter import se3
+from mef_ros.filter.dense.belief import KINEMATICS, TYPICAL, Belief, Disparities, Motion
+from mef_ros.filter.dense.correction import Corrector
+from mef_ros.filter.dense.observation import Observation
+from mef_ros.filter.dense.prediction import HORIZON, Prediction, predict
+from mef_ros.filter.dense.propagation import carry, propagate
 from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.grid import Grid
-from mef_ros.filter.observation import Observation
-from mef_ros.filter.prediction import Prediction, predict
-from mef_ros.filter.propagation import carry
+from mef_ros.filter.window import FEWEST, GATE
 from mef_ros.frontend import corners
 from mef_ros.frontend.flow import Flow, refined
-from mef_ros.frontend.frame import Frame
+from mef_ros.frontend.frame import GreyFrame
+from mef_ros.mapping.reference import StereoPair
+from mef_ros.mapping.search import EpipolarSearch
 from mef_ros.mapping.view import View
+from mef_ros.native.blocks import doubled
 from mef_ros.settings import Settings
-from mef_ros.tracking.locator import FEWEST, GATE
-from mef_ros.tracking.motion_model import HORIZON
 
 JERK = 0.6  # per second: the noise of v over that of E
 DRIFT = 0.003**2  # of a disparity from one reference to the next
 INDEPENDENT = 300  # measurements that all pixels together are worth: their errors are correlated
+
+
+class JointPair(StereoPair):
+    _prediction: Prediction | None = None  # once the motion is the filter's own
+
+    def correct(self, flow: Flow, rough: bool, latest: View, settings: Settings) -> None:
+        """The motion to the reference, and with it the frame's since the `latest` view."""
+        prediction = predict_motion(self.old, self.seconds, settings)
+        motion = correct_motion(
+            self.image, self.old, flow, rough, prediction, self.motion.E, self._grid, settings
+        )
+        if motion and np.isfinite([motion.E.sum(), motion.P.sum()]).all():
+            self.motion, self._prediction = motion, prediction
+        since = se3.inverse(latest.belief.motion.E if latest.seconds else np.eye(4)) @ self.motion.E
+        self.frame = replace(self.frame, motion=se3.scaled(since, self.old.unit))
+
+    def propagated(self) -> Belief:
+        if self._prediction is None:
+            return super().propagated()
+        old, guess = self.old.belief.pixels.with_planes(), doubled(self.guess, self._grid.shape)
+        return self._prediction.of(propagate(old, self._grid, self.motion.E, guess))
+
+    def earlier_search(self) -> EpipolarSearch | None:
+        """The filter has no motion to the reference before."""
+        return None if self._prediction else super().earlier_search()
 
 
 def predict_motion(reference: View, seconds: float, settings: Settings) -> Prediction:
@@ -35,7 +63,7 @@ def predict_motion(reference: View, seconds: float, settings: Settings) -> Predi
 
 
 def correct_motion(
-    frame: Frame,
+    frame: GreyFrame,
     reference: View,
     flow: Flow,
     rough: bool,

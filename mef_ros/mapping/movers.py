@@ -9,11 +9,11 @@ import numpy as np
 
 from mef_ros.estimate import SURE
 from mef_ros.filter.grid import Grid
-from mef_ros.frontend.frame import Frame
+from mef_ros.frontend.frame import GreyFrame
 from mef_ros.mapping.crossing import Crossing
+from mef_ros.mapping.mover_cues import MoverCues
 from mef_ros.mapping.passing import LONGEST, Passing
 from mef_ros.mapping.plane import FARTHEST
-from mef_ros.mapping.sighting import Sighting
 from mef_ros.mapping.standing import stand_up
 from mef_ros.mapping.view import View
 
@@ -22,7 +22,7 @@ class Movers:
     def __init__(self, grid: Grid) -> None:
         self._grid, self._half = grid, grid.halved
         self._passing, self._crossing = Passing(self._half), Crossing(self._half)
-        self._past: deque[tuple[Frame, np.ndarray]] = deque(maxlen=LONGEST + 1)
+        self._past: deque[tuple[GreyFrame, np.ndarray]] = deque(maxlen=LONGEST + 1)
         self._travel: np.ndarray | None = None  # its last direction stays while we stand
         self._last: tuple[View, tuple[np.ndarray, np.ndarray]] | None = None
 
@@ -45,12 +45,10 @@ class Movers:
         self, d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The map and its σ, with movers and other things placed on the ground, where d = n · z̄."""
-        sighting, movers = self._sighting(d, sigma, view, n), None
-        if sighting and self._travel is not None:
-            found, share, movers = self._passing.find(sighting, self._travel)
-            movers = self._enlarged((movers | self._crossing.find(sighting, found > 0)).view(np.uint8)).view(
-                bool
-            )
+        cues, movers = self._cues(d, sigma, view, n), None
+        if cues and self._travel is not None:
+            found, share, movers = self._passing.find(cues, self._travel)
+            movers = self._enlarged((movers | self._crossing.find(cues, found > 0)).view(np.uint8)).view(bool)
             if found.any():
                 found, share = self._enlarged(found), self._enlarged(share)
                 d, sigma = np.where(found > 0, found, d), np.where(found > 0, found * share, sigma)
@@ -58,14 +56,14 @@ class Movers:
             self._passing.forget()
         return stand_up(d, sigma, view.frame.grey, n, self._grid, movers)
 
-    def _sighting(self, d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray) -> Sighting | None:
+    def _cues(self, d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray) -> MoverCues | None:
         if view.mismatch is None or len(self._past) < 2:
             return None
         small, floor = self._half.resample, self._half.plane(n)
         floor *= floor > float(np.linalg.norm(n)) / FARTHEST
         sure = small(sigma) < SURE * small(d)
-        sighting = Sighting(self._half, self._past, view.unit, small(view.mismatch), sure, n, floor)
-        return sighting if sighting.suspect else None
+        cues = MoverCues(self._half, self._past, view.unit, small(view.mismatch), sure, n, floor)
+        return cues if cues.suspect else None
 
     def _enlarged(self, plane: np.ndarray) -> np.ndarray:
         return cv2.resize(plane, self._grid.shape[::-1], interpolation=cv2.INTER_NEAREST)

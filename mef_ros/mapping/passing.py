@@ -11,11 +11,11 @@ import numpy as np
 from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.mapping.columns import upright
+from mef_ros.mapping.mover_cues import UNMATCHED, MoverCues
 from mef_ros.mapping.search import EpipolarSearch, Match
-from mef_ros.mapping.sighting import UNMATCHED, Sighting
 from mef_ros.mapping.standing import PARTLY
+from mef_ros.native.cores import Cores
 from mef_ros.native.sweep import Prices, Sweeper
-from mef_ros.parallel import Cores
 
 FASTEST = 0.2  # the share of its distance that a vehicle may gain between the two frames
 LAGS, LONGEST = (3, 1, 8), 12  # frames between them: tried by turns until one is found, and at most
@@ -34,28 +34,26 @@ class Passing:
     def forget(self) -> None:
         self._last = None
 
-    def find(self, sighting: Sighting, travel: np.ndarray) -> tuple[np.ndarray, ...]:
+    def find(self, cues: MoverCues, travel: np.ndarray) -> tuple[np.ndarray, ...]:
         """Their disparities and standard deviations as shares, both 0 elsewhere, and a mask.
 
         That holds those near the epipole, which show an outline but no shape.
         """
-        lag, per_height = min(self._lag, len(sighting.past) - 1), float(np.linalg.norm(sighting.n))
-        match, parallax = self._search(sighting, lag, -travel)
-        backwards, forwards = (cv2.blur(x, sighting.window) for x in (match.mismatch, sighting.mismatch))
+        lag, per_height = min(self._lag, len(cues.past) - 1), float(np.linalg.norm(cues.n))
+        match, parallax = self._search(cues, lag, -travel)
+        backwards, forwards = (cv2.blur(x, cues.window) for x in (match.mismatch, cues.mismatch))
         moving = (backwards < np.minimum(forwards + 0.05, UNMATCHED)) & (parallax > MOVING)
         clear = match.measured & (match.mismatch < CLEAR) & (parallax > SHAPED)
 
         found, share, shapeless = *np.zeros((2, *self._grid.shape), np.float32), np.zeros_like(clear)
-        for body in sighting.bodies(moving & (match.d < 0.95 * FASTEST), match.mismatch):
+        for body in cues.bodies(moving & (match.d < 0.95 * FASTEST), match.mismatch):
             core = body & _hull(
                 body & (forwards > UNMATCHED)
             )  # the rest may match by chance, as a pattern does
-            scale, standing = _scale(core, match, sighting)
+            scale, standing = _scale(core, match, cues)
             if scale and self._last is not None and (known := core & (self._last > 0)).sum() > core.sum() / 2:
                 scale *= (per_height * np.median(self._last[known] / match.d[known]) / scale) ** STEADY
-            body &= (core | ~sighting.sure) & (
-                scale * match.d > sighting.floor
-            )  # lower lies the ground about it
+            body &= (core | ~cues.sure) & (scale * match.d > cues.floor)  # lower lies the ground about it
             found[body], share[body] = (
                 scale * match.d[body],
                 np.where(clear & core & standing, SIGMA, VAGUE)[body],
@@ -65,9 +63,9 @@ class Passing:
         self._last, self._lag = found / per_height, self._next_lag(lag, match.d[found > 0])
         return found, share, shapeless
 
-    def _search(self, sighting: Sighting, lag: int, away: np.ndarray) -> tuple[Match, np.ndarray]:
+    def _search(self, cues: MoverCues, lag: int, away: np.ndarray) -> tuple[Match, np.ndarray]:
         """As if we had moved `away`. Also gives the parallax in pixels."""
-        (now, before, motion), grid = sighting.pair(lag), self._grid
+        (now, before, motion), grid = cues.pair(lag), self._grid
         E, ideal = se3.compose(motion[:3, :3], away), np.zeros((2, 1, grid.width), np.float32)
         match = EpipolarSearch(now, before, grid, E, ideal).sweep(self._sweeper, FASTEST, None, Prices())
         return match, grid.focal * match.d * np.hypot(*(away[:2, None, None] - away[2] * grid.rays[:2]))
@@ -78,17 +76,17 @@ class Passing:
         return LAGS[(LAGS.index(self._lag) + 1) % len(LAGS) if self._lag in LAGS else 0]
 
 
-def _scale(body: np.ndarray, match: Match, sighting: Sighting) -> tuple[float, bool]:
+def _scale(body: np.ndarray, match: Match, cues: MoverCues) -> tuple[float, bool]:
     """From the backward disparities to the true ones, and whether its feet are in view."""
     own = body & match.measured
     own = cv2.erode(own.view(np.uint8), np.ones((3, 3), np.uint8)).view(bool)
-    own, body, gain, floor = (upright(each, sighting.n) for each in (own, body, match.d, sighting.floor))
+    own, body, gain, floor = (upright(each, cues.n) for each in (own, body, match.d, cues.floor))
     feet = (own * floor).max(0)
-    if np.count_nonzero(feet) < sighting.size / 2:
+    if np.count_nonzero(feet) < cues.size / 2:
         return 0.0, False
     scales = feet[feet > 0] / np.nanmedian(np.where(body, gain, np.nan)[:, feet > 0], axis=0)
     in_view = ~body[-3:, feet > 0].any(0)
-    if in_view.sum() < sighting.size / 2:
+    if in_view.sum() < cues.size / 2:
         return float(np.percentile(scales, 90)), False  # it is at least so near
     return float(np.percentile(scales[in_view], TOUCHING)), True
 

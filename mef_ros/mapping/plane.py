@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mef_ros.filter import disparity_group as group
-from mef_ros.filter.belief import Belief
+from mef_ros.filter.dense.belief import Belief
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.small import cross, median
 from mef_ros.native import fits
@@ -54,7 +54,7 @@ class Ground:
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class PixelSamples:
     """A few thousand pixels of a map."""
 
     rays: np.ndarray
@@ -65,7 +65,7 @@ class Samples:
     travel: np.ndarray  # the camera's direction
 
     @classmethod
-    def of(cls, belief: Belief, grid: Grid, measured: np.ndarray | None = None) -> Samples:
+    def of(cls, belief: Belief, grid: Grid, measured: np.ndarray | None = None) -> PixelSamples:
         E, step = belief.motion.E, max(round(np.sqrt(grid.width * grid.height / SAMPLES)), 1)
         travel = E[:3, :3].T @ E[:3, 3] + E[:3, 3]
         maps = belief.pixels.d, belief.pixels.p, np.ones(grid.shape, bool) if measured is None else measured
@@ -111,12 +111,6 @@ def upright_down(travel: np.ndarray) -> np.ndarray:
     """Down, for a camera whose rows are level. It may look ahead, back, sideways or straight down."""
     down = cross(travel, np.eye(3)[0]) if abs(travel[0]) < 0.7 else np.array([0, 1, 0]) - travel[1] * travel
     return _unit(down) * np.copysign(1, down[1] + down[2] / 2)
-
-
-def find_ground(belief: Belief, grid: Grid) -> Ground | None:
-    """For an upright camera, and a map that is measured all over."""
-    samples = Samples.of(belief, grid)
-    return samples.plane(upright_down(samples.travel))
 
 
 @functools.lru_cache(4)

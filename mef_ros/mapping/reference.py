@@ -7,72 +7,73 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from mef_ros.estimator.outputs import TrackedFrame
 from mef_ros.filter import disparity_group as group
-from mef_ros.filter import doubt, se3
-from mef_ros.filter.belief import TYPICAL, Belief, Disparities, Motion
+from mef_ros.filter import se3
+from mef_ros.filter.dense import doubt
+from mef_ros.filter.dense.belief import TYPICAL, Belief, Disparities, Motion
+from mef_ros.filter.dense.observation import MIN_DEPTH_RATIO
 from mef_ros.filter.grid import Grid
-from mef_ros.filter.observation import MIN_DEPTH_RATIO
-from mef_ros.filter.prediction import Prediction
-from mef_ros.filter.propagation import propagate
 from mef_ros.filter.small import block_diagonal
-from mef_ros.filter.window import NOW
+from mef_ros.filter.window import parallax, seen_from
 from mef_ros.frontend.flow import Flow
-from mef_ros.frontend.frame import Frame
-from mef_ros.mapping import joint, quickly
+from mef_ros.frontend.frame import GreyFrame
+from mef_ros.mapping import known_motion
 from mef_ros.mapping.plane import Ground
 from mef_ros.mapping.search import EpipolarSearch
 from mef_ros.mapping.view import View
 from mef_ros.native.blocks import doubled, halved
 from mef_ros.native.projections import added_flow
 from mef_ros.settings import Settings
-from mef_ros.tracking.locator import Fix
 
-HEADROOM = 2.0  # how much nearer than the nearest anchors the search goes,
-FOOTROOM = 1.3  # and than the nearest ground, as a blank road has no anchors
+HEADROOM = 2.0  # how much nearer than the nearest landmarks the search goes,
+FOOTROOM = 1.3  # and than the nearest ground, as a blank road has no landmarks
 
 
 @dataclass
 class Reference:
     view: View
-    place: int  # among the keyframes
-    stamp: float
+    keyframe: int
+    time: float
     latest: View  # of the frames since
-    earlier: tuple[Frame, int] | None = None  # the last reference's image and place
+    earlier: tuple[GreyFrame, int] | None = None  # the last reference's image and keyframe
 
 
-class Pairing:
-    """A frame and its reference, in the unit of the reference's map."""
+class StereoPair:
+    """A located frame and its reference, in the unit of the reference's map."""
 
-    def __init__(self, frame: Frame, reference: Reference, fix: Fix, grid: Grid) -> None:
-        self.frame, self.old, self.place = frame, reference.view, reference.place
-        self._earlier, self._fix, self._grid = reference.earlier, fix, grid
+    def __init__(self, image: GreyFrame, frame: TrackedFrame, reference: Reference, grid: Grid) -> None:
+        local_map, index = frame.local_map, frame.local_map.index(reference.keyframe)
+        assert frame.support and index is not None
+        self.image, self.frame, self.old, self.seconds = (
+            image,
+            frame,
+            reference.view,
+            frame.time - reference.time,
+        )
+        self._index, self._earlier, self._inliers, self._grid = (
+            index,
+            reference.earlier,
+            frame.support.inliers,
+            grid,
+        )
+        self.parallax = (
+            parallax(self._inliers, frame.pose, local_map.poses[index]) if local_map.initialized else 0.0
+        )
         self._per_unit = np.repeat([1 / self.old.unit, 1, 1], 3)
-        E, coarse = self._motion_to(self.place), grid.halved
-        P = 4 * fix.P * np.outer(self._per_unit[:6], self._per_unit[:6])
+        E, P = self._motion_to(index), 4 * frame.support.P * np.outer(self._per_unit[:6], self._per_unit[:6])
         self.motion = Motion(E, np.zeros(6), block_diagonal(P, 1e-2 * np.eye(6)))
-        self._prediction: Prediction | None = None
 
         latest = reference.latest if reference.latest.seconds else self.old
         newest = cv2.blur(halved(latest.belief.pixels.d), (3, 3))
         only_guess = latest is self.old or self.old.measured is None
         known = newest if only_guess else halved(self.old.belief.pixels.d)
-        self.guess = quickly.propagate(known, known, coarse, E, newest).d  # predicted, at half size
-
-    def correct_jointly(self, flow: Flow, rough: bool, seconds: float, settings: Settings) -> None:
-        prediction = joint.predict_motion(self.old, seconds, settings)
-        motion = joint.correct_motion(
-            self.frame, self.old, flow, rough, prediction, self.motion.E, self._grid, settings
-        )
-        if motion and np.isfinite([motion.E.sum(), motion.P.sum()]).all():
-            self.motion, self._prediction = motion, prediction
+        self.guess = known_motion.propagate(known, known, grid.halved, E, newest).d  # predicted, at half size
 
     def propagated(self) -> Belief:
-        old, grid = self.old.belief.pixels, self._grid
-        guess = doubled(self.guess, grid.shape)
-        if self._prediction:
-            return self._prediction.of(propagate(old.with_planes(), grid, self.motion.E, guess))
-        # The window has already weighed the old motion against the new one, so K has nothing to carry over.
-        return Belief(self.motion, quickly.propagate(old.d, old.p, grid, self.motion.E, guess))
+        """The window has weighed the old motion against the new one, so K has nothing to carry over."""
+        old, guess = self.old.belief.pixels, doubled(self.guess, self._grid.shape)
+        return Belief(self.motion, known_motion.propagate(old.d, old.p, self._grid, self.motion.E, guess))
 
     def kept(self, flow: Flow | None, settings: Settings) -> tuple[Disparities, np.ndarray | None]:
         """The map of a frame without parallax, and its mismatch: somebody may have walked in front of us."""
@@ -84,32 +85,33 @@ class Pairing:
 
     def search(self) -> EpipolarSearch:
         E = self.motion.E
-        return EpipolarSearch(self.frame, self.old.frame, self._grid, E, self._offsets(E, self.place))
+        return EpipolarSearch(self.image, self.old.frame, self._grid, E, self._offsets(E, self._index))
 
     def earlier_search(self) -> EpipolarSearch | None:
-        if self._earlier is None or self._prediction:  # the paper's filter has no motion to it
+        if self._earlier is None or (index := self.frame.local_map.index(self._earlier[1])) is None:
             return None
-        frame, place = self._earlier
-        E = self._motion_to(place)
-        return EpipolarSearch(self.frame, frame, self._grid, E, self._offsets(E, place))
+        E = self._motion_to(index)
+        return EpipolarSearch(self.image, self._earlier[0], self._grid, E, self._offsets(E, index))
 
     def nearest(self, ground: Ground | None) -> float:
-        fix = self._fix
-        d = fix.window.seen_from(fix.pose)[1][fix.inliers] * self.old.unit
+        d = seen_from(self._inliers, self.frame.pose)[1] * self.old.unit
         near = np.interp(0.98 * (len(d) - 1), np.arange(len(d)), np.sort(d))
         floor = float(ground.disparity(self._grid.halved.halved).max()) if ground else 0.0
         return min(max(HEADROOM * float(near), FOOTROOM * floor, TYPICAL), group.LIMITS[1])
 
     def offsets(self) -> np.ndarray:
-        return np.array([self._grid.resample(axis) for axis in self._offsets(self.motion.E, self.place)])
+        return np.array([self._grid.resample(axis) for axis in self._offsets(self.motion.E, self._index)])
 
-    def _motion_to(self, place: int) -> np.ndarray:
-        return se3.scaled(se3.inverse(self._fix.window.poses[place]) @ self._fix.pose, 1 / self.old.unit)
+    def _motion_to(self, index: int) -> np.ndarray:
+        return se3.scaled(se3.inverse(self.frame.local_map.poses[index]) @ self.frame.pose, 1 / self.old.unit)
 
-    def _offsets(self, E: np.ndarray, place: int) -> np.ndarray:
+    def _offsets(self, E: np.ndarray, index: int) -> np.ndarray:
         """The flow that the optics add, in pixels. It is so smooth that an eighth of the rows will do."""
-        window, small = self._fix.window, self._grid.halved.halved.halved
-        d, rates = cv2.blur(small.resample(self.guess), (3, 3)), window.rates[[NOW, place]] * self._per_unit
-        flow = self._grid.focal * added_flow(small.rays, d, E, window.optics, rates, MIN_DEPTH_RATIO)
+        local_map, small = self.frame.local_map, self._grid.halved.halved.halved
+        d, rates = (
+            cv2.blur(small.resample(self.guess), (3, 3)),
+            self._per_unit * [self.frame.rate, local_map.rates[index]],
+        )
+        flow = self._grid.focal * added_flow(small.rays, d, E, local_map.optics, rates, MIN_DEPTH_RATIO)
         rows = flow.reshape(-1, small.width)
         return cv2.resize(rows, (self._grid.width, len(rows))).reshape(2, small.height, -1)

@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 
 from mef_ros.filter import disparity_group as group
-from mef_ros.filter.belief import Disparities
+from mef_ros.filter.dense.belief import Disparities
 from mef_ros.filter.grid import Grid
-from mef_ros.frontend.frame import CONTRAST, Frame
+from mef_ros.frontend.frame import CONTRAST, GreyFrame
 from mef_ros.mapping.labels import FINE, Labels, snapped, uncovered
 from mef_ros.mapping.plane import Ground
 from mef_ros.native.pair import Pair
@@ -43,7 +43,7 @@ class Match:
 
 class EpipolarSearch:
     def __init__(
-        self, frame: Frame, reference: Frame, grid: Grid, E: np.ndarray, offsets: np.ndarray
+        self, frame: GreyFrame, reference: GreyFrame, grid: Grid, E: np.ndarray, offsets: np.ndarray
     ) -> None:
         """`offsets` is the flow, in pixels, that the camera adds to an ideal one's."""
         M = TO_FINE @ grid.K @ E[:3]

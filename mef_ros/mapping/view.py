@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mef_ros.filter.belief import KINEMATICS, TYPICAL, Belief, Disparities, Motion
+from mef_ros.filter.dense.belief import KINEMATICS, TYPICAL, Belief, Disparities, Motion
 from mef_ros.frontend.flow import Flow
-from mef_ros.frontend.frame import Frame
+from mef_ros.frontend.frame import GreyFrame
 from mef_ros.mapping.plane import Ground
 
 
@@ -16,7 +16,7 @@ from mef_ros.mapping.plane import Ground
 class View:
     """Lengths are in a unit of the map's own, which keeps its disparities well inside (0, 1)."""
 
-    frame: Frame
+    frame: GreyFrame
     belief: Belief  # E leads to the reference
     unit: float  # in the tracker's
     measured: np.ndarray | None = None  # None if this frame has not been searched
@@ -28,7 +28,7 @@ class View:
     reference: np.ndarray | None = None  # its image
 
     @classmethod
-    def unknown(cls, frame: Frame, typical: float) -> View:
+    def unknown(cls, frame: GreyFrame, typical: float) -> View:
         motion = Motion(np.eye(4), np.zeros(6), np.eye(KINEMATICS))
         return cls(frame, Belief(motion, Disparities.unknown(frame.grey.shape, 0)), TYPICAL / typical)
 

@@ -1,29 +1,26 @@
 /* Sums along the columns of an image, which NumPy would walk one column at a time. */
 #include "kernels.h"
 
-/* The row of each column at which the votes, added up from the bottom, first are highest. */
+/* Finds the row of each column at which the votes, added up from the bottom, first are highest. */
+#define CLIMB(vote)                                                                              \
+    for (int u = 0; u < width; u++) sums[u] = 0, highest[u] = INT32_MIN;                         \
+    for (int v = height - 1; v >= 0; v--)                                                        \
+        for (int u = 0; u < width; u++) {                                                        \
+            const ptrdiff_t i = (ptrdiff_t)v * width + u;                                        \
+            sums[u] += (vote);                                                                   \
+            rows[u] = sums[u] > highest[u] ? v : rows[u], highest[u] = MAX(highest[u], sums[u]); \
+        }
+
 KERNEL void summits(int width, int height, const int8_t *restrict votes, int32_t *restrict sums,
                     int32_t *restrict highest, int32_t *restrict rows) {
-    for (int u = 0; u < width; u++) sums[u] = 0, highest[u] = INT32_MIN;
-    for (int v = height - 1; v >= 0; v--)
-        for (int u = 0; u < width; u++) {
-            sums[u] += votes[(ptrdiff_t)v * width + u];
-            rows[u] = sums[u] > highest[u] ? v : rows[u], highest[u] = MAX(highest[u], sums[u]);
-        }
+    CLIMB(votes[i]);
 }
 
-/* As `summits`, where a pixel up from the `lowest` row votes for being within a `share` of its column's own.
- */
+/* A pixel up from the `lowest` row votes for being within a `share` of its column's own. */
 KERNEL void summits_of_alike(int width, int height, const float *restrict q, const float *restrict own,
                              float share, const int32_t *restrict lowest, int32_t *restrict sums,
                              int32_t *restrict highest, int32_t *restrict rows) {
-    for (int u = 0; u < width; u++) sums[u] = 0, highest[u] = INT32_MIN;
-    for (int v = height - 1; v >= 0; v--)
-        for (int u = 0; u < width; u++) {
-            const int alike = fabsf(q[(ptrdiff_t)v * width + u] - own[u]) < share * own[u];
-            sums[u] += (2 * alike - 1) & -(v <= lowest[u]);
-            rows[u] = sums[u] > highest[u] ? v : rows[u], highest[u] = MAX(highest[u], sums[u]);
-        }
+    CLIMB((2 * (fabsf(q[i] - own[u]) < share * own[u]) - 1) & -(v <= lowest[u]));
 }
 
 static inline uint8_t distance(uint8_t a, uint8_t b) { return MAX(a, b) - MIN(a, b); }

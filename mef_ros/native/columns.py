@@ -5,21 +5,17 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from mef_ros.native.library import call_briefly, floats
+from mef_ros.native import kernels
 
 
 def summits(votes: np.ndarray) -> np.ndarray:
     """The row of each column at which the votes, added up from the bottom, first are highest."""
-    planes = np.zeros((3, votes.shape[1]), np.int32)
-    call_briefly("summits", *votes.shape[::-1], np.ascontiguousarray(votes, np.int8), *planes)
-    return planes[2].astype(int)
+    return kernels.summits(votes).astype(int)
 
 
 def summits_of_alike(values: np.ndarray, own: np.ndarray, share: float, lowest: np.ndarray) -> np.ndarray:
     """From each column's `lowest` row up, a value votes 1 if within a `share` of the `own`, and else −1."""
-    planes, votes = np.zeros((3, values.shape[1]), np.int32), (floats(own), share, lowest.astype(np.int32))
-    call_briefly("summits_of_alike", *values.shape[::-1], floats(values), *votes, *planes)
-    return planes[2].astype(int)
+    return kernels.summits_of_alike(values, own, share, lowest).astype(int)
 
 
 def blank_stretches(grey: np.ndarray, horizon: np.ndarray, step: int, thin: int) -> tuple[np.ndarray, ...]:
@@ -28,15 +24,12 @@ def blank_stretches(grey: np.ndarray, horizon: np.ndarray, step: int, thin: int)
     An edge is a `step` over two rows, plus a third of what a pixel differs from both that are `thin` aside.
     """
     padded = cv2.copyMakeBorder(grey, 1, 1, thin, thin, cv2.BORDER_REPLICATE)
-    steps, rows = np.empty(grey.shape, np.uint8), np.zeros((2, grey.shape[1]), np.int16)
     last = np.floor(horizon.clip(-1, len(grey))).astype(np.int16)
-    call_briefly("blank_stretches", *grey.shape[::-1], padded, thin, step, last, steps, *rows)
-    return *rows.astype(int), steps
+    steps, tops, feet = kernels.blank_stretches(*grey.shape[::-1], padded, thin, step, last)
+    return tops.astype(int), feet.astype(int), steps
 
 
 def running_median(rows: np.ndarray, reach: int) -> np.ndarray:
     """Of small whole numbers, with the ends continued."""
     padded = rows.take(np.arange(-reach, len(rows) + reach), mode="clip").astype(np.int16)
-    planes = np.empty((2, len(rows)), np.int16)
-    call_briefly("running_median", len(rows), reach, padded, *planes)
-    return planes[1].astype(int)
+    return kernels.running_median(len(rows), reach, padded).astype(int)

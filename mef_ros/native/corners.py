@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mef_ros.native.library import call
+from mef_ros.native import kernels
 
 
 def best_corners(
@@ -13,8 +13,5 @@ def best_corners(
     A score is the mean squared gradient of 5×5 pixels in their weaker direction, plus `bonus`.
     It is 0 where the uint8 `allowed` is.
     """
-    count, width = cells[0] * cells[1], grey.shape[1]
-    scores, pixels = np.empty(count, np.float32), np.empty((count, 2), np.int32)
-    images, scratch = (np.ascontiguousarray(grey), allowed), np.zeros(20 * width, np.float32)
-    call("best_corners", width, *images, float(bonus), margin, side, *cells, scratch, scores, pixels)
+    scores, pixels = kernels.best_corners(grey, allowed, bonus, margin, side, *cells)
     return pixels, scores

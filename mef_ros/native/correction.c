@@ -6,13 +6,13 @@
 
 typedef struct {
     float E[3][4], offset[ROWS], transport[6][6], beta, nu, least_d, most_d, max_step, least_ratio;
-} Constants;
+} JointModel;
 
-KERNEL void correct_map(int count, const Constants *constants, const float *restrict rays,
+KERNEL void correct_map(int count, const JointModel *constants, const float *restrict rays,
                         const float *restrict ys, const float *restrict weights, const float *restrict ds,
                         const float *restrict ps, const float *restrict K, float *restrict new_d,
                         float *restrict new_p, float *restrict new_K) {
-    const Constants c = *constants;
+    const JointModel c = *constants;
     Model m = {{{0}}, c.beta, c.nu, c.least_d, c.most_d, c.max_step, c.least_ratio};
     memcpy(m.E, c.E, sizeof m.E);
     for (int first = 0; first < count; first += BLOCK) {

@@ -1,4 +1,4 @@
-/* One pixel of Corrector.given in filter/correction.py. That is the formula; this is its speed. */
+/* One pixel of Corrector.given in filter/dense/correction.py. That is the formula; this is its speed. */
 #include "kernels.h"
 
 typedef struct {

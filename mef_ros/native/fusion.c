@@ -1,5 +1,5 @@
 /* A map without K from one frame to the next, each half in one pass. The formulas are `propagate` in
- * filter/propagation.py, and `observe_match` and `fuse` in mapping/fusion.py. */
+ * filter/dense/propagation.py, and `observe_match` and `fuse` in mapping/fusion.py. */
 #include "correction.h"
 
 #define RUN 256

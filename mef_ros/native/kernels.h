@@ -1,4 +1,5 @@
-/* Shared by the kernels. They are plain C on contiguous arrays, called through ctypes. */
+/* Shared by the kernels. They are plain C on contiguous arrays, with the shapes in signatures.py. */
+#pragma once
 #include <math.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -6,7 +7,8 @@
 #include <string.h>
 
 /* One build serves every x86 processor: the loader picks the widest variant that it can run. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#ifdef KERNEL /* the build has chosen */
+#elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
 #define KERNEL __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"), flatten))
 #elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
 #define KERNEL __attribute__((target_clones("avx2", "default"), flatten))

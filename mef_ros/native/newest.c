@@ -1,14 +1,15 @@
-/* The correction of the newest frame alone, against anchors that stand for all keyframes. */
+/* The correction of the newest frame alone, against landmarks that stand for all keyframes. */
 #include "window.h"
 
-#define FEW 32 /* anchors that take each step together, so that a processor overlaps their long chains */
+#define FEW 32 /* landmarks that take each step together, so that a processor overlaps their long chains */
 
-/* Q⁻¹ of the innovation, where L stands for all earlier views of the anchor. Sets the view's misfit.
- * h is linearised at the anchor's `step`, which its `pulls` gave, as in move_anchors. They are improved. */
-static inline void innovate(Anchor *anchor, const double *step, Residual *restrict h, double *restrict pulls,
-                            double *restrict Q) {
-    const double *L = anchor->L;
-    const float *W = anchor->views->weight;
+/* Q⁻¹ of the innovation, where L stands for all earlier views of the landmark. Sets the view's misfit.
+ * h is linearised at the landmark's `step`, which its `pulls` gave, as in move_landmarks. They are improved.
+ */
+static inline void innovate(Landmark *landmark, const double *step, Residual *restrict h,
+                            double *restrict pulls, double *restrict Q) {
+    const double *L = landmark->L;
+    const float *W = landmark->views->weight;
     const double inverse[3] = {1 / L[0], 1 / L[2], 1 / L[5]}, floor = 1e-6 * (W[0] + W[2]) + 1e-9;
     const double per_det = 1 / ((W[0] + floor) * (W[2] + floor) - (double)W[1] * W[1]);
     double B[2][3], S[3] = {(W[2] + floor) * per_det, -W[1] * per_det, (W[0] + floor) * per_det};
@@ -25,14 +26,14 @@ static inline void innovate(Anchor *anchor, const double *step, Residual *restri
     const double u = Q[0] * h->r[0] + Q[1] * h->r[1], v = Q[1] * h->r[0] + Q[2] * h->r[1];
     for (int k = 0; k < 3; k++) pulls[k] = B[0][k] * u + B[1][k] * v;
     /* What would lie beyond infinity is left as a residual. */
-    const double beyond = MIN(pulls[2] * inverse[2] + anchor->x.d, 0);
+    const double beyond = MIN(pulls[2] * inverse[2] + landmark->x.d, 0);
     const double x = h->A[0][2] * beyond, y = h->A[1][2] * beyond;
     const double left = (W[0] * x * x + 2 * W[1] * x * y + W[2] * y * y) / 2;
-    anchor->views->misfit = MIN((u * h->r[0] + v * h->r[1] + left) / 2, BEHIND);
+    landmark->views->misfit = MIN((u * h->r[0] + v * h->r[1] + left) / 2, BEHIND);
 }
 
 /* Adds [H, -G] of the newest frame alone to `sum`, if there is one. */
-static inline void linearise(int count, Anchor *anchors, const double *pose, const double *rate,
+static inline void linearise(int count, Landmark *landmarks, const double *pose, const double *rate,
                              const Constants *c, double *pulls, double *sum) {
     Point x[FEW];
     Residual h[FEW];
@@ -40,13 +41,14 @@ static inline void linearise(int count, Anchor *anchors, const double *pose, con
     float misfits[FEW], slopes[FEW], energy;
     int seen[FEW];
     for (int n = 0; n < count; n++) {
-        x[n] = anchors[n].x, across(x[n].ray, e[n]);
-        move(x + n, anchors[n].L, e[n], pulls + 3 * n, steps[n]);
+        x[n] = landmarks[n].x, across(x[n].ray, e[n]);
+        move(x + n, landmarks[n].L, e[n], pulls + 3 * n, steps[n]);
     }
-    for (int n = 0; n < count; n++) seen[n] = project(x + n, e[n], anchors[n].views, pose, rate, c, 1, h + n);
+    for (int n = 0; n < count; n++)
+        seen[n] = project(x + n, e[n], landmarks[n].views, pose, rate, c, 1, h + n);
     for (int n = 0; n < count; n++) {
-        innovate(anchors + n, steps[n], h + n, pulls + 3 * n, Q[n]);
-        misfits[n] = anchors[n].views->misfit = seen[n] ? anchors[n].views->misfit : BEHIND;
+        innovate(landmarks + n, steps[n], h + n, pulls + 3 * n, Q[n]);
+        misfits[n] = landmarks[n].views->misfit = seen[n] ? landmarks[n].views->misfit : BEHIND;
     }
     if (!sum) return;
     for (int n = 0; n < count; n++) slopes[n] = charbonnier(misfits[n], c, &energy);
@@ -71,16 +73,18 @@ static inline int solve(double Z[FRAME][FRAME], double *b) {
 }
 
 /* A step for each of `widths`, which are factors on ν. Z comes as the prior's, and leaves with H added.
- * A pass before the steps brings the anchors to where this frame shows them; one after gives the misfits. */
-KERNEL void correct_newest(int count, Anchor *anchors, double *pose, double *rate, const Constants *constants,
-                           const double *prior_pose, int steps, const double *widths, double *pulls,
-                           double prior_Z[FRAME][FRAME], int32_t *solved) {
+ * A pass before the steps brings the landmarks to where this frame shows them; one after gives the misfits.
+ */
+KERNEL void correct_newest(int count, Landmark *landmarks, double *pose, double *rate,
+                           const Constants *constants, const double *prior_pose, int steps,
+                           const double *widths, double *pulls, double prior_Z[FRAME][FRAME],
+                           int32_t *solved) {
     for (int pass = -1; pass <= steps; pass++) {
         Constants c = *constants;
         double sum[FRAME][WIDE] = {{0}}, Z[FRAME][FRAME], offset[FRAME], step[FRAME];
         c.nu *= pass < 0 || pass == steps ? 1 : widths[pass];
         for (int n = 0; n < count; n += FEW)
-            linearise(MIN(count - n, FEW), anchors + n, pose, rate, &c, pulls + 3 * n,
+            linearise(MIN(count - n, FEW), landmarks + n, pose, rate, &c, pulls + 3 * n,
                       pass < 0 ? NULL : sum[0]);
         if (pass < 0) continue;
         pose_offsets(1, (ptrdiff_t[]){0}, FRAME, prior_pose, pose, offset);

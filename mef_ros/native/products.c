@@ -4,12 +4,12 @@
 typedef struct {
     float x, y, z;
     uint32_t colour;
-} Point;
+} CloudPoint;
 
 /* `scratch` has room for three rows and four more; `points` for one more than are wanted. */
 KERNEL void gather_points(int width, int height, const float *d, const uint8_t *wanted,
                           const uint32_t *colours, const float *x, const float *y, float edge,
-                          float *restrict scratch, Point *restrict points, int32_t *count) {
+                          float *restrict scratch, CloudPoint *restrict points, int32_t *count) {
     float *low = scratch + 1, *high = low + width + 2, *z = high + width + 1;
     int kept = 0;
     for (int v = 0; v < height; v++, d += width, wanted += width, colours += width) {
@@ -27,7 +27,7 @@ KERNEL void gather_points(int width, int height, const float *d, const uint8_t *
             z[u] = range > edge * d[u] ? -1 : depth;
         }
         for (int u = 0; u < width; u++)
-            points[kept] = (Point){x[u] * z[u], y[v] * z[u], z[u], colours[u]},
+            points[kept] = (CloudPoint){x[u] * z[u], y[v] * z[u], z[u], colours[u]},
             kept += !!wanted[u] & (z[u] >= 0);
     }
     *count = kept;

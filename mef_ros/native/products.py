@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mef_ros.native.library import call, floats
+from mef_ros.native import kernels
 
 
 def gathered_points(
@@ -18,14 +18,12 @@ def gathered_points(
     Those are left out whose 3×3 neighbours' d vary by more than the share `edge`.
     """
     _check_sizes(x, y, d, wanted, bgra)
-    wanted, count = np.ascontiguousarray(wanted, bool), np.zeros(1, np.int32)
-    points, scratch = (
+    points, colours = (
         np.empty((np.count_nonzero(wanted) + 1, 16), np.uint8),
-        np.empty(3 * x.size + 4, np.float32),
+        np.ascontiguousarray(bgra, np.uint8),
     )
-    maps = floats(d), wanted, np.ascontiguousarray(bgra, np.uint8), floats(x), floats(y)
-    call("gather_points", *d.shape[::-1], *maps, edge, scratch, points, count)
-    return points[: count[0]]
+    maps = d, np.asarray(wanted, bool), colours.view(np.uint32)[..., 0]
+    return points[: kernels.gather_points(*maps, x.ravel(), y.ravel(), edge, points)[0]]
 
 
 class Relief(NamedTuple):
@@ -39,21 +37,18 @@ class Relief(NamedTuple):
 
     def sorted(
         self, x: np.ndarray, y: np.ndarray, down: np.ndarray, maps: Sequence[np.ndarray], start: np.ndarray
-    ) -> np.ndarray:
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Two masks, raised and free, from d, σ and what is sure.
 
         Below the last row, the ground is taken to be level up to the distances `start`.
         """
         _check_sizes(x, y, *maps)
-        d, sigma, sure = maps
-        masks, levels = np.empty((2, *d.shape), bool), floats(-self.slope * start)
-        pixels = floats(x), floats(y), floats(d), floats(sigma), np.ascontiguousarray(sure, bool)
-        call("sort_relief", *d.shape[::-1], np.array([*down, *self], np.float32), *pixels, levels, *masks)
-        return masks
+        levels = (-self.slope * start).astype(np.float32)
+        return kernels.sort_relief((*down, *self), x.ravel(), y.ravel(), *maps, levels)
 
 
 def _check_sizes(x: np.ndarray, y: np.ndarray, *maps: np.ndarray) -> None:
-    """These may come from a user, and a kernel would read beyond them."""
+    """These may come from a user, who does not know the kernels' words."""
     for each in maps:
         if each.shape[:2] != (y.size, x.size):
             raise ValueError(f"a map and its camera differ in size: {each.shape[:2]} and {y.size, x.size}")

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from mef_ros.native.library import call
+from mef_ros.native import kernels
 
 
 def soft_ranks(grey: np.ndarray, radius: int, limit: int) -> np.ndarray:
@@ -14,6 +14,5 @@ def soft_ranks(grey: np.ndarray, radius: int, limit: int) -> np.ndarray:
     padded = cv2.copyMakeBorder(
         grey, radius, radius + 1 + 32 // grey.shape[1], radius, radius, cv2.BORDER_REFLECT_101
     )
-    sums = np.empty(grey.shape, np.int16)
-    call("soft_ranks", *grey.shape[::-1], radius, limit, padded, sums)
+    sums = kernels.soft_ranks(*grey.shape[::-1], radius, limit, padded)
     return sums.astype(np.float32) / (limit * (2 * radius + 1) ** 2)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mef_ros.native.library import call, call_briefly, floats
+from mef_ros.native import kernels
 
 
 class Judge(NamedTuple):
@@ -25,17 +25,12 @@ class Judge(NamedTuple):
         They are a Lucas-Kanade step of about `reach` at most, its information, the trust, the mismatch,
         and the information again where the images correlate at all.
         """
-        out, (rows, columns) = np.empty_like(sums), sums.shape[1:]
-        constants, scratch = np.array([*self, reach], np.float32), np.empty(6 * columns + 4, np.float32)
-        call("judge_blocks", columns, rows, constants, sums, scratch, out)
-        return out
+        return kernels.judge_blocks((*self, reach), sums)
 
 
 def stepped(d: np.ndarray, steps: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
     """The map after the steps of its blocks."""
-    out, scratch = np.empty(d.shape, np.float32), np.empty(d.shape[1] + 3, np.float32)
-    call_briefly("step_map", *d.shape[::-1], floats(d), floats(steps), *limits, scratch, out)
-    return out
+    return kernels.step_map(d, steps, *limits)
 
 
 def spelt_out(
@@ -45,8 +40,5 @@ def spelt_out(
 
     A uint8 `lead` that is `clear` adds `worth` to the information, and leaves the trust whole.
     """
-    out, measured = np.empty((3, *d.shape), np.float32), np.empty(d.shape, bool)
-    leads = np.ascontiguousarray(lead), 1 / clear, float(worth)
-    scratch = np.empty(2 * d.shape[1] + 3, np.float32)
-    call("spell_out", *d.shape[::-1], blocks[1:], floats(d), share, *leads, scratch, out, measured)
+    out, measured = kernels.spell_out(blocks[1:], d, share, lead, 1 / clear, worth)
     return *out, measured

@@ -1,4 +1,5 @@
 /* How well a disparity map explains the image, and which way it would have to change. */
+#include "bilinear.h"
 #include "offsets.h"
 
 #define RUN 256
@@ -26,17 +27,10 @@ static inline void warp_row(int width, int v, const float *restrict d, const uin
             const int column = x, row = y;
             index[i] = row * columns + column, fx[i] = x - column, fy[i] = y - row;
         }
-        volatile two *pairs = (two *)corners; /* one by one beats a vectorised gather */
-#pragma GCC unroll 8
-        for (ptrdiff_t i = 0; i < size; i++) {
-            const uint8_t *above = reference + index[i];
-            pairs[2 * i] = *(const two *)above, pairs[2 * i + 1] = *(const two *)(above + columns);
-        }
+        read_corners(reference, columns, size, index, corners);
         for (int i = 0; i < size; i++) {
-            const int32_t p = corners[i] & 255, q = corners[i] >> 8 & 255, r = corners[i] >> 16 & 255,
-                          s = corners[i] >> 24; /* little-endian */
-            const float top = p + fx[i] * (q - p), low = r + fx[i] * (s - r);
-            value[first + i] = MIN(p, s) ? top + fy[i] * (low - top) : 0;
+            const float mean = between_corners(corners[i], fx[i], fy[i]);
+            value[first + i] = MIN(corner(corners[i], 0), corner(corners[i], 3)) ? mean : 0;
         }
     }
 }

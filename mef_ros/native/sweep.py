@@ -9,11 +9,10 @@ from functools import partial
 import cv2
 import numpy as np
 
-from mef_ros.native.library import call, floats
+from mef_ros.native import kernels
+from mef_ros.native.cores import Cores
 from mef_ros.native.pair import Pair
-from mef_ros.parallel import Cores
-
-GROUP = 4  # pixels side by side that are matched as one; as in sweep.c
+from mef_ros.native.structs import GROUP
 
 
 @dataclass(frozen=True)
@@ -68,21 +67,19 @@ class Sweeper:
         """
         leanings = np.zeros((3, *favoured.shape), np.uint8)
         leanings[0], leanings[1:] = favoured, 0 if past is None else past
-        terms = floats(d), leanings, prices.cap, prices.unseen, prices.lean
-        sizes = self.labels, self.block, *self._shape[::-1], pair.offsets.shape[1]
-        call("sweep_costs", *sizes, *pair.arguments(), *terms, self._phases, self._scratch[0], self.costs)
+        terms = d, leanings, prices.cap, prices.unseen, prices.lean
+        kernels.sweep_costs(self.block, *pair.arguments(), *terms, self._phases, self._scratch[0], self.costs)
 
     def choose(self, grey: np.ndarray, prices: Prices) -> np.ndarray:
         """Three planes: each block's best label along four paths, its lead over the next best, its cost."""
         jumps = (prices.step + prices.jump / (1 + np.arange(256) / prices.edge)).astype(np.uint8)
         out, height = np.empty((3, *grey.shape), np.float32), len(grey)
-        sizes = self.labels, *self._blocks[::-1]
 
         def paths(which: int, choosing: bool) -> None:
             middle = (height + which) // 2  # where the two directions meet
             rows = (middle, height) if choosing else (0, middle)
             inputs = 1 - 2 * which, *rows, choosing, grey, self.costs, prices.step, jumps
-            call("sweep_paths", *sizes, *inputs, self._scratch[which], self._means, out)
+            kernels.sweep_paths(*inputs, self._scratch[which, : 4 * grey.shape[1] + 32], self._means, out)
 
         for choosing in False, True:
             self._cores.both(partial(paths, 0, choosing), partial(paths, 1, choosing))

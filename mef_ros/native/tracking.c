@@ -1,6 +1,6 @@
 /* Inverse compositional Lucas-Kanade on square patches, blind to gain and offset. tracking.py explains the
  * arguments. Images have a border of PAD pixels, and one more row to read beyond. */
-#include "kernels.h"
+#include "bilinear.h"
 
 #define SIDE 12
 #define AREA (SIDE * SIDE)
@@ -57,19 +57,8 @@ static inline void sample(Image image, const float *at, const float *A, const Of
         int column = x, row = y;
         index[i] = row * stride + column, fx[i] = x - column, fy[i] = y - row;
     }
-    volatile two *pairs = (two *)corners; /* one by one beats a vectorised gather */
-    const uint8_t *above = image.pixels, *below = above + stride;
-#pragma GCC unroll 8
-    for (int i = 0; i < count; i++) {
-        const size_t from = index[i];
-        pairs[2 * i] = *(const two *)(above + from), pairs[2 * i + 1] = *(const two *)(below + from);
-    }
-    for (int i = 0; i < count; i++) {
-        const int32_t p = corners[i] & 255, q = corners[i] >> 8 & 255, r = corners[i] >> 16 & 255,
-                      s = corners[i] >> 24; /* little-endian, as is all that ROS runs on */
-        const float top = p + fx[i] * (q - p), low = r + fx[i] * (s - r);
-        out[i] = top + fy[i] * (low - top);
-    }
+    read_corners(image.pixels, stride, count, index, corners);
+    for (int i = 0; i < count; i++) out[i] = between_corners(corners[i], fx[i], fy[i]);
 }
 
 /* Asks early for the pixels about a place, which are seldom in the cache. */
@@ -214,7 +203,7 @@ static inline void solve(float H[6][6], float *b) {
 }
 
 KERNEL void align_warped_patches(int width, int height, const uint8_t *pixels, const float *weights,
-                                 int count, const ptrdiff_t *ids, const float *cuts, const float *stiffness,
+                                 int count, const ptrdiff_t *slots, const float *cuts, const float *stiffness,
                                  int steps, float *at, float *A, float *out) {
     Offsets o;
     Patch window, I;
@@ -223,9 +212,9 @@ KERNEL void align_warped_patches(int width, int height, const uint8_t *pixels, c
         Template t;
         float JJ[6][6], H[6][6], bent[6] = {0}, b[6];
         for (int k = 0; i + 1 < count && k < CUT * CUT; k += 16)
-            __builtin_prefetch(cuts + ids[i + 1] * CUT * CUT + k);
+            __builtin_prefetch(cuts + slots[i + 1] * CUT * CUT + k);
         prefetch((Image){pixels, width, height}, at);
-        prepare(cuts + ids[i] * CUT * CUT, &window, &o, 6, &t);
+        prepare(cuts + slots[i] * CUT * CUT, &window, &o, 6, &t);
         for (int row = 0; row < 6; row++)
             for (int column = 0; column <= row; column++)
                 JJ[row][column] = JJ[column][row] = dot(t.J + row, t.J + column);

@@ -1,4 +1,4 @@
-"""Lucas-Kanade alignment of square patches. The loops are in tracking.c.
+"""Lucas-Kanade alignment of square patches. The loops are in tracking.c and patches.c.
 
 Points are n×2, and warps n×2×2: they take an offset in the patch to one in the image. Images come `padded`.
 """
@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from mef_ros.native.library import call, floats, indices
+from mef_ros.native import kernels
+from mef_ros.native.structs import PAD, SIDE
 
-SIDE, CUT, PAD = 12, 14, 8  # as in tracking.c
 CONVINCING = 0.9  # a correlation
 
 
@@ -33,14 +33,12 @@ class Pyramid:
 def window(sigma: float) -> np.ndarray:
     """The root of a Gaussian weight on a patch's pixels."""
     line = np.exp(-((np.arange(SIDE) - (SIDE - 1) / 2) ** 2) / (4 * sigma**2))
-    return floats(np.outer(line, line) / (line @ line))
+    return (np.outer(line, line) / (line @ line)).astype(np.float32)
 
 
 def cut(image: np.ndarray, at: np.ndarray) -> np.ndarray:
     """The patches about these points, each with a rim of one pixel."""
-    patches = np.empty((len(at), CUT, CUT), np.float32)
-    call("cut_patches", *_size(image), image, len(at), floats(at), patches)
-    return patches
+    return kernels.cut_patches(*_size(image), image, at)
 
 
 def follow(
@@ -56,31 +54,41 @@ def follow(
 
     From coarse to fine; and where that is not convincing, also straight from the guess.
     """
-    at, correlation = np.array(guess, np.float32, order="C"), np.empty(len(guess), np.float32)
-    images, patches = (len(later.table), earlier.table, later.table), (len(at), floats(start), floats(warps))
-    call("follow_patches", *images, weights, *patches, steps, CONVINCING, at, correlation)
-    return at, correlation
+    at = np.array(guess, np.float32, order="C")
+    return at, kernels.follow_patches(
+        earlier.table, later.table, weights, start, warps, steps, CONVINCING, at
+    )
 
 
 def align(
     image: np.ndarray,
     weights: np.ndarray,
     patches: np.ndarray,
-    ids: np.ndarray,
+    slots: np.ndarray,
     guess: np.ndarray,
     warps: np.ndarray,
     stiffness: np.ndarray,
     steps: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Places and warps of patches[ids], and five rows: structure tensor, residual variance, correlation.
+    """Places and warps of patches[slots], and five rows: structure tensor, residual variance, correlation.
 
     `stiffness` times the residual variance weighs a change of the warp.
     """
     at, warps = (np.array(each, np.float32, order="C") for each in (guess, warps))
-    fit = np.empty((len(at), 5), np.float32)
-    stored = len(at), indices(ids), floats(patches), floats(stiffness)
-    call("align_warped_patches", *_size(image), image, weights, *stored, steps, at, warps, fit)
+    fit = kernels.align_warped_patches(
+        *_size(image), image, weights, slots, patches, stiffness, steps, at, warps
+    )
     return at, warps, fit.T
+
+
+def align_patches(
+    image: np.ndarray, gradients: np.ndarray, where: np.ndarray, centres: np.ndarray, radius: int, steps: int
+) -> np.ndarray:
+    """Along a dense flow. Seven rows: each patch's offset (2), structure tensor (3), residual², correlation.
+
+    `centres` are flat indices at least `radius` inside the unpadded image; `gradients` is the reference's.
+    """
+    return kernels.align_patches(image, gradients, where, centres, radius, steps).T.astype(float)
 
 
 def _size(image: np.ndarray) -> tuple[int, int]:

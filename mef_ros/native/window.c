@@ -1,9 +1,9 @@
-/* G and H of the window's energy, with the anchors eliminated. */
+/* G and H of the window's energy, with the landmarks eliminated. */
 #include "window.h"
 
-#define FEW 8 /* anchors that are worked on together */
+#define FEW 8 /* landmarks that are worked on together */
 
-/* An anchor's three rows of L⁻¹·[H_am, -G_a] are mostly zero, so only these blocks are kept: one for each
+/* A landmark's three rows of L⁻¹·[H_am, -G_a] are mostly zero, so only these blocks are kept: one for each
  * free frame that shows it, and last the one of the optics and -G. */
 typedef struct {
     double rows[3][PADDED];
@@ -22,30 +22,31 @@ static inline void whiten(const double *L, int columns, double *restrict rows) {
     }
 }
 
-/* The views of a few anchors. Each step is a long chain, and a processor overlaps those of one short loop. */
+/* The views of a few landmarks. Each step is a long chain, and a processor overlaps those of one short loop.
+ */
 typedef struct {
-    int ends[FEW]; /* of each anchor's views */
+    int ends[FEW]; /* of each landmark's views */
     View *views[FEW * VIEWS];
     Residual h[FEW * VIEWS];
     float slopes[FEW * VIEWS]; /* φ′ */
 } Batch;
 
 /* Sets the views' misfits, and returns their energy. With `frames`, h gets its derivatives by those too. */
-static inline double observe(int count, Anchor *anchors, const double *poses, const double *rates,
+static inline double observe(int count, Landmark *landmarks, const double *poses, const double *rates,
                              const Constants *c, int frames, Batch *restrict batch) {
     int total = 0, owners[FEW * VIEWS];
     double e[FEW][2][3], energy = 0;
     float misfits[FEW * VIEWS], energies[FEW * VIEWS];
     for (int n = 0; n < count; batch->ends[n++] = total) {
-        across(anchors[n].x.ray, e[n]);
-        for (View *view = anchors[n].views; view < anchors[n].views + VIEWS; view++)
+        across(landmarks[n].x.ray, e[n]);
+        for (View *view = landmarks[n].views; view < landmarks[n].views + VIEWS; view++)
             batch->views[total] = view, owners[total] = n, total += view->frame >= 0;
     }
     for (int i = 0; i < total; i++) {
         View *view = batch->views[i];
         Residual *h = batch->h + i;
         const double *pose = poses + 16 * view->frame, *rate = rates + FRAME * view->frame;
-        const int seen = project(&anchors[owners[i]].x, e[owners[i]], view, pose, rate, c, frames, h);
+        const int seen = project(&landmarks[owners[i]].x, e[owners[i]], view, pose, rate, c, frames, h);
         const float *W = view->weight, x = h->r[0], y = h->r[1];
         view->misfit = seen ? MIN((W[0] * x * x + 2 * W[1] * x * y + W[2] * y * y) / 2, BEHIND) : BEHIND;
         misfits[i] = view->misfit;
@@ -55,11 +56,11 @@ static inline double observe(int count, Anchor *anchors, const double *poses, co
     return energy;
 }
 
-/* Each anchor's L and p, and its three `pulls`, -L⁻¹·G_a. Returns the energy of their priors. */
-static inline double own_blocks(int count, Anchor *anchors, const Batch *restrict batch, double *pulls) {
+/* Each landmark's L and p, and its three `pulls`, -L⁻¹·G_a. Returns the energy of their priors. */
+static inline double own_blocks(int count, Landmark *landmarks, const Batch *restrict batch, double *pulls) {
     double blocks[FEW][3][3], energy = 0;
     for (int n = 0, i = 0; n < count; n++) {
-        const double off = anchors[n].prior_d - anchors[n].x.d, Z = 1 / anchors[n].prior_p;
+        const double off = landmarks[n].prior_d - landmarks[n].x.d, Z = 1 / landmarks[n].prior_p;
         double V[3][3] = {{1e-2, 0, 0}, {0, 1e-2, 0}, {0, 0, Z}}, pull[3] = {0, 0, Z * off};
         for (; i < batch->ends[n]; i++) {
             const Residual *h = batch->h + i;
@@ -74,19 +75,19 @@ static inline double own_blocks(int count, Anchor *anchors, const Batch *restric
         memcpy(blocks[n], V, sizeof V), memcpy(pulls + 3 * n, pull, sizeof pull), energy += Z * off * off / 2;
     }
     for (int n = 0; n < count; n++) {
-        double *L = anchors[n].L, (*V)[3] = blocks[n];
+        double *L = landmarks[n].L, (*V)[3] = blocks[n];
         L[0] = sqrt(V[0][0]), L[1] = V[1][0] / L[0], L[2] = sqrt(MAX(V[1][1] - L[1] * L[1], 1e-2));
         L[3] = V[2][0] / L[0], L[4] = (V[2][1] - L[3] * L[1]) / L[2];
-        L[5] = sqrt(MAX(V[2][2] - L[3] * L[3] - L[4] * L[4], 1 / anchors[n].prior_p));
+        L[5] = sqrt(MAX(V[2][2] - L[3] * L[3] - L[4] * L[4], 1 / landmarks[n].prior_p));
     }
     for (int n = 0; n < count; n++) {
-        anchors[n].p = 1 / (anchors[n].L[5] * anchors[n].L[5]);
-        whiten(anchors[n].L, 1, pulls + 3 * n);
+        landmarks[n].p = 1 / (landmarks[n].L[5] * landmarks[n].L[5]);
+        whiten(landmarks[n].L, 1, pulls + 3 * n);
     }
     return energy;
 }
 
-/* Adds the views of the batch's anchor n to `sums`. Writes its couplings, and returns their end. */
+/* Adds the views of the batch's landmark n to `sums`. Writes its couplings, and returns their end. */
 static inline Coupling *couple(const Batch *restrict batch, int n, const double *L, const double *pull,
                                const int32_t *blocks, int free, double *sums, Coupling *restrict out) {
     double all[3][WIDE] = {{0}};
@@ -142,19 +143,19 @@ static inline void assemble(int free, const double *sums, const Square *products
     }
 }
 
-/* `blocks` says for each frame which of the `free` ones it is, or -1; no frame shows an anchor twice.
+/* `blocks` says for each frame which of the `free` ones it is, or -1; no frame shows a landmark twice.
  * `sums` and `products` are zeros to work in: a block for each free frame and one more, and one for each
  * pair of those. */
-KERNEL void linearise_window(int count, Anchor *anchors, const double *poses, const double *rates,
+KERNEL void linearise_window(int count, Landmark *landmarks, const double *poses, const double *rates,
                              const int32_t *blocks, int free, const Constants *c, double *sums,
                              Square *products, Coupling *couplings, double *system) {
-    for (; count > 0; count -= FEW, anchors += FEW) {
+    for (; count > 0; count -= FEW, landmarks += FEW) {
         Batch batch;
         double pulls[3 * FEW];
-        observe(MIN(count, FEW), anchors, poses, rates, c, 1, &batch);
-        own_blocks(MIN(count, FEW), anchors, &batch, pulls);
+        observe(MIN(count, FEW), landmarks, poses, rates, c, 1, &batch);
+        own_blocks(MIN(count, FEW), landmarks, &batch, pulls);
         for (int n = 0; n < MIN(count, FEW); n++) {
-            Coupling *end = couple(&batch, n, anchors[n].L, pulls + 3 * n, blocks, free, sums, couplings);
+            Coupling *end = couple(&batch, n, landmarks[n].L, pulls + 3 * n, blocks, free, sums, couplings);
             for (const Coupling *first = couplings; couplings < end; couplings++)
                 for (const Coupling *other = first; other <= couplings; other++) {
                     double *sum = products[couplings->block * (free + 1) + other->block][0];
@@ -165,13 +166,13 @@ KERNEL void linearise_window(int count, Anchor *anchors, const double *poses, co
     assemble(free, sums, products, system);
 }
 
-/* The same for the anchors alone: each gets its three `pulls`, -L⁻¹·G_a. */
-KERNEL void linearise_anchors(int count, Anchor *anchors, const double *poses, const double *rates,
-                              const Constants *c, double *restrict pulls, double *energy) {
-    for (; count > 0; count -= FEW, anchors += FEW, pulls += 3 * FEW) {
+/* The same for the landmarks alone: each gets its three `pulls`, -L⁻¹·G_a. */
+KERNEL void linearise_landmarks(int count, Landmark *landmarks, const double *poses, const double *rates,
+                                const Constants *c, double *restrict pulls, double *energy) {
+    for (; count > 0; count -= FEW, landmarks += FEW, pulls += 3 * FEW) {
         Batch batch;
-        *energy += observe(MIN(count, FEW), anchors, poses, rates, c, 0, &batch);
-        *energy += own_blocks(MIN(count, FEW), anchors, &batch, pulls);
+        *energy += observe(MIN(count, FEW), landmarks, poses, rates, c, 0, &batch);
+        *energy += own_blocks(MIN(count, FEW), landmarks, &batch, pulls);
     }
 }
 
@@ -191,12 +192,12 @@ void pulls_after(int count, const Coupling *couplings, int free, const double *s
     }
 }
 
-/* The back-substitution: each anchor moves by L⁻ᵀ times its three entries of `pulls`. */
-KERNEL void move_anchors(int count, Anchor *anchors, const double *pulls) {
-    for (Anchor *anchor = anchors; anchor < anchors + count; anchor++, pulls += 3) {
-        double e[2][3], step[3], *ray = anchor->x.ray;
+/* The back-substitution: each landmark moves by L⁻ᵀ times its three entries of `pulls`. */
+KERNEL void move_landmarks(int count, Landmark *landmarks, const double *pulls) {
+    for (Landmark *landmark = landmarks; landmark < landmarks + count; landmark++, pulls += 3) {
+        double e[2][3], step[3], *ray = landmark->x.ray;
         across(ray, e);
-        move(&anchor->x, anchor->L, e, pulls, step);
+        move(&landmark->x, landmark->L, e, pulls, step);
         const double shorter = 1 / sqrt(ray[0] * ray[0] + ray[1] * ray[1] + ray[2] * ray[2]);
         for (int k = 0; k < 3; k++) ray[k] *= shorter;
     }

@@ -22,13 +22,13 @@ typedef struct {
     Point x;
     double prior_d, prior_p, p, L[6]; /* L·Lᵀ is its own block of Z; the lower triangle, row by row */
     View views[VIEWS];
-} Anchor;
+} Landmark;
 
 typedef struct {
     double optics[OPTICS], beta, nu, least_ratio;
 } Constants;
 
-/* A view's residual, with h's derivatives by the frame and the optics (J) and by the anchor (A). */
+/* A view's residual, with h's derivatives by the frame and the optics (J) and by the landmark (A). */
 typedef struct {
     double r[2], J[2][WIDE], A[2][3];
 } Residual;

@@ -11,6 +11,7 @@ from mef_ros.estimate import Estimate
 from mef_ros.filter import se3
 from mef_ros.mapping.columns import turned_back, upright
 from mef_ros.native.products import Relief
+from mef_ros.node_options import OBSTACLE_MAX_HEIGHT
 from mef_ros.products.cloud import POINT, thinned
 from mef_ros.products.memory import Memory
 
@@ -31,7 +32,7 @@ class Limits:
     """In metres. 0 leaves the least height and the range to the camera's height."""
 
     min_height: float = 0.0
-    max_height: float = 1.8
+    max_height: float = OBSTACLE_MAX_HEIGHT
     range: float = 0.0
 
 

@@ -19,7 +19,7 @@ from mef_ros.recording.mountings import read_mountings
 from mef_ros.recording.salvage import Message
 from mef_ros.recording.storage import Bag, absolute, missing_parts
 from mef_ros.recording.topics import cameras, is_depth
-from mef_ros.sensors.readings import IMUS, TWISTS, WORLD_FRAMES, Reading, nanoseconds
+from mef_ros.robot.readings import IMUS, TWISTS, WORLD_FRAMES, Reading, nanoseconds
 from mef_ros.vision.camera import Camera
 from mef_ros.vision.camera_info import camera_from_info, is_rectified_topic
 from mef_ros.vision.pixels import DECODE_FIRST, VIDEO_TYPES, decode_compressed, decode_raw

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from mef_ros.errors import InputError
-from mef_ros.sensors.readings import Reading
-from mef_ros.sensors.tf import Frames
+from mef_ros.robot.readings import Reading
+from mef_ros.robot.tf import Frames
 from mef_ros.vision.camera import Camera
 
 NAMED_FAULTS = 5  # unreadable frames that get a warning of their own

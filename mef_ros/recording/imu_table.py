@@ -11,8 +11,8 @@ import numpy as np
 from mef_ros.errors import InputError
 from mef_ros.recording.frames import Warnings
 from mef_ros.recording.times import read_times
+from mef_ros.robot.readings import Reading
 from mef_ros.sensors.imu import SLOWEST
-from mef_ros.sensors.readings import Reading
 
 FRAME = "imu"
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from mef_ros.errors import InputError
 from mef_ros.recording.frames import AHEAD_NS, Shot, Source, Warnings
 from mef_ros.recording.imu_table import read_imu_table
+from mef_ros.robot.readings import Reading
 from mef_ros.sensors.imu_calibration import SHIFT, read_figures
-from mef_ros.sensors.readings import Reading
 from mef_ros.sensors.samples import OTHER_CLOCK
 
 EARLIEST_NS = 10**9  # before the first frame

@@ -9,8 +9,8 @@ from contextlib import suppress
 from mef_ros.errors import InputError
 from mef_ros.recording.frames import Warnings
 from mef_ros.recording.storage import Bag
-from mef_ros.sensors.readings import edge, nanoseconds
-from mef_ros.sensors.tf import Frames, tf_namespaces
+from mef_ros.robot.readings import edge, nanoseconds
+from mef_ros.robot.tf import Frames, tf_namespaces
 
 TF = "tf2_msgs/msg/TFMessage"
 LEAD_IN_NS = 10 * 10**9  # in which /tf must have led to a frame, for the rest of it to be read

@@ -15,7 +15,7 @@ import numpy as np
 
 from mef_ros.errors import InputError, writing
 from mef_ros.estimate import State
-from mef_ros.evaluation.map_picture import Scene
+from mef_ros.evaluation.map_picture import Scenery
 from mef_ros.evaluation.report import Report
 from mef_ros.odometer import Odometer
 from mef_ros.recording import results
@@ -206,7 +206,7 @@ def _write_report(
     source = {"images": recording.source.label} if recording.source.label.startswith("/") else {}
     doubts = [*summary.doubts(), *[GUESSED_LENS] * recording.guessed_lens, *recording.warnings]
     (places, colours, voxel), upright = fused.points(), fused.vertical.rotation().T
-    scene = Scene(places @ upright, colours, voxel, fused.path @ upright, "m" if fused.metric else "units")
+    scene = Scenery(places @ upright, colours, voxel, fused.path @ upright, "m" if fused.metric else "units")
     with writing(path):
         report.write(path, recording.name, {**source, **summary.facts()}, doubts, scene)
 

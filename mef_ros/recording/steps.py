@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 from functools import cache, partial
 
 from mef_ros.errors import InputError
+from mef_ros.mapping.tracked import Tracked
 from mef_ros.odometer import Odometer
 from mef_ros.recording.frames import Frame, Recording
+from mef_ros.recording.overlap import overlapped
 from mef_ros.recording.writers import Step
-from mef_ros.sensors.rig import Rig
-from mef_ros.tracked import Tracked, overlapped
+from mef_ros.robot.rig import Rig
 
 SKYWARD = 0.3  # the sine of a view's rise beyond which the image's frame is likely a body frame, z up
 REHEARSED = 60.0  # seconds, at most

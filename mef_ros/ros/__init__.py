@@ -1,4 +1,4 @@
-"""The ROS 2 node and the tools that feed it. The only package that imports ROS."""
+"""The ROS 2 node, and in tools/ what feeds and launches it. The only package that imports ROS."""
 
 import os
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mef_ros.filter import se3
 from mef_ros.products.messages import Messages
-from mef_ros.sensors.readings import nanoseconds as nanoseconds
+from mef_ros.robot.readings import nanoseconds as nanoseconds
 
 
 @functools.cache

@@ -1,4 +1,4 @@
-"""The executable `mef_node`. The node itself is in wiring.py."""
+"""The executable `mef_node`. The node itself is in odometry_node.py."""
 
 from __future__ import annotations
 
@@ -16,14 +16,14 @@ def main() -> int:
         signal.signal(number, lambda *_: os._exit(0))
     keep_freed_memory()
     try:
+        from mef_ros.ros.odometry_node import OdometryNode
         from mef_ros.ros.process import running
-        from mef_ros.ros.wiring import Mef
 
         with running("mef", sys.argv[1:], automatically_declare_parameters_from_overrides=True) as (
             node,
             stop,
         ):
-            Mef(node, sys.argv[1:]).spin(stop)
+            OdometryNode(node, sys.argv[1:]).spin(stop)
     except ModuleNotFoundError as error:
         print(f"mef_node: {error.name} is missing; source ROS 2, or run `make setup`", file=sys.stderr)
         return 2

@@ -15,7 +15,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from mef_ros.config import load_settings, read_node_options
 from mef_ros.errors import InputError, naming
-from mef_ros.native.library import require_kernels
+from mef_ros.native.kernels import require_kernels
 from mef_ros.node_options import OPTIONS, Options
 from mef_ros.sensors.imu_calibration import read_figures
 from mef_ros.settings import SPECS, Settings, Spec

@@ -12,8 +12,8 @@ import numpy as np
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
-from mef_ros.sensors.readings import edge, nanoseconds
-from mef_ros.sensors.tf import Frames
+from mef_ros.robot.readings import edge, nanoseconds
+from mef_ros.robot.tf import Frames
 
 try:
     import tf2_ros

@@ -1,1 +1,1 @@
-"""What gives metres: one file for each kind of measurement."""
+"""What each sensor measures: a residual, its Jacobians and its weight. The estimator's state is not here."""

@@ -2,7 +2,7 @@
 
     R = ΔR,    s′·R·v′ = s·v + g·Δt + Δv,    s′·w + (R − I)·ℓ = s·v·Δt + ½·g·Δt² + Δp
 
-E = (R, w) is the camera's motion, ℓ the IMU's place, s metres per unit, and ′ marks the later moment.
+E = (R, w) is the camera's motion, ℓ the IMU's place, s metres per unit, and ′ marks the later clone.
 """
 
 from __future__ import annotations
@@ -28,9 +28,9 @@ from mef_ros.filter.chain import (
     Term,
 )
 from mef_ros.native.inertial import integrate
+from mef_ros.sensors.dead_reckoning import DeadReckoning
 from mef_ros.sensors.imu_calibration import Imu
-from mef_ros.sensors.samples import Samples
-from mef_ros.tracking.motion_model import Aid
+from mef_ros.sensors.samples import SampleBuffer
 
 G = 9.81  # m/s²
 ABSURD = 1e5
@@ -51,7 +51,7 @@ BLIND = 0.5  # m/s of error, beyond which the IMU's velocity no longer carries t
 
 
 @dataclass(frozen=True, eq=False)
-class Increments:
+class Preintegration:
     """In the camera's axes at the start of each link."""
 
     R: np.ndarray
@@ -63,9 +63,9 @@ class Increments:
 
 class ImuSensor:
     def __init__(self, imu: Imu) -> None:
-        self.imu, self.samples = imu, Samples("the IMU", 6, ABSURD, steady=True)
+        self.imu, self.samples = imu, SampleBuffer("the IMU", 6, ABSURD, steady=True)
         self.noise, self.walks = np.ones(2), np.ones(2)  # densities, of the gyro and the accelerometer
-        self.calm = False  # the last term held no acceleration
+        self.unexcited = False  # the last term held no acceleration
         self._before: tuple[float, ...] = (0.0,) * 7
         self._extremes = [math.inf, *RANGES]
 
@@ -108,17 +108,17 @@ class ImuSensor:
         stated = np.array([imu.gyroscope_random_walk, imu.accelerometer_random_walk]) + 1e-5
         self.walks = np.hypot(stated, [0, RECTIFIED * rough[1]])
 
-    def aid(self, chain: Chain, start: float, end: float, scaled: bool) -> Aid:
-        links, aid = chain.ahead([chain.stamps[-1]] * 2, [start, end]), Aid.none(end - start)
+    def reckon(self, chain: Chain, start: float, end: float, scaled: bool) -> DeadReckoning:
+        links, reckoning = chain.ahead([chain.stamps[-1]] * 2, [start, end]), DeadReckoning.none(end - start)
         if np.isfinite(gap := self.unsampled(links)[1]):
             R, way, _ = self.predict(links)
-            aid.twist[:] = se3.log(se3.compose(R[0].T @ R[1], (way[1] - way[0]) @ R[0]))
-            turning = NONLINEAR * math.hypot(*aid.twist[3:]) / aid.seconds + UNSAMPLED[0] * gap
-            aid.sigma[3:] = math.hypot(chain.sigma(GYRO_BIAS), self.noise[0], turning)
+            reckoning.twist[:] = se3.log(se3.compose(R[0].T @ R[1], (way[1] - way[0]) @ R[0]))
+            turning = NONLINEAR * math.hypot(*reckoning.twist[3:]) / reckoning.seconds + UNSAMPLED[0] * gap
+            reckoning.sigma[3:] = math.hypot(chain.sigma(GYRO_BIAS), self.noise[0], turning)
             metres = math.exp(chain.states[-1, SCALE])
             speed = math.hypot(chain.sigma(VELOCITY) * metres, self.noise[1], UNSAMPLED[1] * gap**2)
-            aid.sigma[:3] = speed / metres if scaled and speed < BLIND else np.inf
-        return aid
+            reckoning.sigma[:3] = speed / metres if scaled and speed < BLIND else np.inf
+        return reckoning
 
     def unsampled(self, links: Links) -> np.ndarray:
         """The seconds of each link's longest gap beyond the usual period; infinite if that is too long."""
@@ -126,23 +126,23 @@ class ImuSensor:
         excess = np.maximum(self.samples.gaps(links.starts + lag, links.ends + lag) - 1.5 * period, 0)
         return np.where((excess < LONGEST_GAP) & (period < SLOWEST), excess, np.inf)
 
-    def increments(self, links: Links) -> Increments:
+    def preintegrate(self, links: Links) -> Preintegration:
         earlier, lag = links.earlier, links.earlier[:, LAG]
         own = integrate(self.samples.rows, links.starts + lag, links.ends + lag, earlier[:, BIASES])
         axes = so3.exp(earlier[:, MISALIGNMENT]) @ self.imu.T_cam_imu[:3, :3]
         J = (axes[:, None] @ own["J"].reshape(-1, 3, 3, 6)).reshape(-1, 9, 6)
         v, p = so3.apply(axes, own["v"]), so3.apply(axes, own["p"])
-        return Increments(axes @ own["R"] @ so3.inverse(axes), v, p, J, axes)
+        return Preintegration(axes @ own["R"] @ so3.inverse(axes), v, p, J, axes)
 
     def predict(self, links: Links) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """R, the way and the later velocity that follow from the earlier states alone."""
-        delta, dt, g = self.increments(links), links.seconds, links.earlier[:, GRAVITY]
+        delta, dt, g = self.preintegrate(links), links.seconds, links.earlier[:, GRAVITY]
         s, lever = np.exp(links.earlier[:, SCALE, None]), self.imu.T_cam_imu[:3, 3]
         v = s * links.earlier[:, VELOCITY]
         way = dt * (v + dt / 2 * g) + delta.p + lever - delta.R @ lever
         return delta.R, way / s, so3.apply(so3.inverse(delta.R), v + dt * g + delta.v) / s
 
-    def residuals(self, links: Links, delta: Increments) -> Term:
+    def residuals(self, links: Links, delta: Preintegration) -> Term:
         """Of the three equations above, in their own units."""
         earlier, later, R, dt = links.earlier, links.later, links.R, links.seconds
         s, s_later, lever = (
@@ -177,20 +177,20 @@ class ImuSensor:
 
     def term(self, links: Links, inflation: np.ndarray, sigma: float) -> Term:
         """`inflation` is a factor on each link's variance, and `sigma` the scale's error so far."""
-        delta, dt, gap = self.increments(links), links.seconds, self.unsampled(links)[:, None]
+        delta, dt, gap = self.preintegrate(links), links.seconds, self.unsampled(links)[:, None]
         term, change = self.residuals(links, delta), delta.v + dt * links.earlier[:, GRAVITY]
         sizes = np.column_stack([np.square(links.later[:, TURN]).sum(1), np.square(change).sum(1)])
         variances = self.noise**2 * dt + NONLINEAR**2 * sizes + (UNSAMPLED * gap**2) ** 2
         variances *= inflation[:, None]
         excitation = float(np.mean(sizes[:, 1] / variances[:, 1]))
-        self.calm = excitation < EXCITED
+        self.unexcited = excitation < EXCITED
         if sigma < SCALED:  # noise alone would slowly drag it away
             term.unobserved(EXCITED / max(excitation, EXCITED))
         term.rows[:, 6:] -= dt[..., None] / 2 * term.rows[:, 3:6]  # which makes the two independent
         variances = np.hstack([variances, variances[:, 1:] * dt**2 / 12])
         return term.weighted(np.repeat(variances**-0.5, 3, axis=1))
 
-    def _by_lag(self, links: Links, delta: Increments) -> np.ndarray:
+    def _by_lag(self, links: Links, delta: Preintegration) -> np.ndarray:
         """A later span gains the rates at its end, and loses those at its start."""
         times = (np.array([links.starts, links.ends]) + links.earlier[:, LAG]).ravel()
         rates = (

@@ -1,4 +1,4 @@
-"""What holds between two moments whatever the sensors say: the paper's v̇ = 0, and that the rest drifts."""
+"""What holds between two clones whatever the sensors say: the paper's v̇ = 0, and that the rest drifts."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from mef_ros.filter.chain import (
     Links,
     Term,
 )
-from mef_ros.sensors.camera import Seen
+from mef_ros.sensors.camera import VisualMotion
 from mef_ros.sensors.imu import G, ImuSensor
 
 DEPTH = 4.0  # metres: the first guess at the scene's
@@ -43,7 +43,7 @@ def first_state(stamp: float, typical: float, scale: tuple[float, float] | None)
     return Chain(stamp, mean, sigmas)
 
 
-def guess(chain: Chain, stamp: float, seen: Seen, imu: ImuSensor | None) -> np.ndarray:
+def guess(chain: Chain, stamp: float, seen: VisualMotion, imu: ImuSensor | None) -> np.ndarray:
     """The next state, to linearise at."""
     state, seconds = chain.states[-1].copy(), stamp - chain.stamps[-1]
     state[JITTER], state[TURN], state[WAY] = 0, 0, seconds * state[VELOCITY]

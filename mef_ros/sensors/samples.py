@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mef_ros.errors import InputError
-from mef_ros.tracking.clock import LATEST
+from mef_ros.frontend.clock import LATEST
 
 Vector = Sequence[float] | np.ndarray
 
@@ -33,7 +33,7 @@ def as_row(what: str, stamp: float, *vectors: Vector) -> tuple[float, ...]:
     return row
 
 
-class Samples:
+class SampleBuffer:
     """`rows` are the stamp and the values of those about the present."""
 
     def __init__(self, name: str, width: int, largest: float, steady: bool = False) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 
 from mef_ros.filter import se3, so3
 from mef_ros.filter.chain import SCALE, TURN, WAY, WHEEL_GAIN, Chain, Links, Term
-from mef_ros.sensors.camera import Seen
-from mef_ros.sensors.samples import Samples
-from mef_ros.tracking.motion_model import Aid
+from mef_ros.sensors.camera import VisualMotion
+from mef_ros.sensors.dead_reckoning import DeadReckoning
+from mef_ros.sensors.samples import SampleBuffer
 
 FASTEST = 1e3  # m/s or rad/s; more is a broken sensor
 LONGEST_GAP = 1.0  # seconds
@@ -35,7 +35,7 @@ NOT_TURNING = "the wheels' turn rate does not fit what the camera sees, and is n
 
 
 @dataclass(frozen=True, eq=False)
-class Rolled:
+class WheelIncrements:
     """What the wheels say of each link. A standard deviation is infinite where they say nothing."""
 
     way: np.ndarray
@@ -49,7 +49,7 @@ class WheelSensor:
     """Without a mounting, or with a wrong one, they still give the length of the way."""
 
     def __init__(self) -> None:
-        self.samples = Samples("the wheels' speed", 7, FASTEST)  # the twist, and 1 if it is the camera's
+        self.samples = SampleBuffer("the wheels' speed", 7, FASTEST)  # the twist, and 1 if it is the camera's
         self.reset()
 
     def reset(self) -> None:
@@ -80,18 +80,18 @@ class WheelSensor:
         self._disputed = self._agreed = 0
         return links
 
-    def aid(self, chain: Chain, start: float, end: float, scaled: bool) -> Aid:
-        rolled, aid = self.rolled(chain.ahead([start], [end])), Aid.none(end - start)
+    def reckon(self, chain: Chain, start: float, end: float, scaled: bool) -> DeadReckoning:
+        rolled, reckoning = self.rolled(chain.ahead([start], [end])), DeadReckoning.none(end - start)
         metres = np.exp(chain.states[-1, SCALE] - chain.states[-1, WHEEL_GAIN])
         way, turn = rolled.way[0] / metres, rolled.turn[0] * np.isfinite(rolled.turning[0])
-        aid.twist[:], aid.sigma[3:] = (
+        reckoning.twist[:], reckoning.sigma[3:] = (
             se3.log(se3.compose(so3.exp(turn), way)),
-            rolled.turning[0] / aid.seconds,
+            rolled.turning[0] / reckoning.seconds,
         )
         if scaled:  # without a mounting, the direction is the last one seen
             across = min(rolled.across[0] / metres, UNAIMED * float(np.linalg.norm(way)))
-            aid.sigma[:3] = max(rolled.along[0] / metres, across) / aid.seconds
-        return aid
+            reckoning.sigma[:3] = max(rolled.along[0] / metres, across) / reckoning.seconds
+        return reckoning
 
     def twist(self, start: float, end: float) -> np.ndarray | None:
         """The camera's mean twist, unless samples or mounting are missing, or have proved wrong."""
@@ -104,7 +104,7 @@ class WheelSensor:
     def has(self, fault: str) -> bool:
         return self.faults[fault] >= LASTING
 
-    def rolled(self, links: Links, seen: Seen | None = None) -> Rolled:
+    def rolled(self, links: Links, seen: VisualMotion | None = None) -> WheelIncrements:
         way, turn, mounted, covered = self._integrated(links)
         dt, length, angle = links.seconds[:, 0], np.linalg.norm(way, axis=1), np.linalg.norm(turn, axis=1)
         rolling = length > 2 * ALONG[0] * dt
@@ -121,10 +121,12 @@ class WheelSensor:
             mounted & (not self.faults[NOT_TURNING]), TURNING[0] * dt + TURNING[1] * angle, np.inf
         )
         way = np.where(aimed[:, None], way, length[:, None] * _unit(heading))
-        return Rolled(way, turn, *(np.where(known, sigma, np.inf) for sigma in (along, across, turning)))
+        return WheelIncrements(
+            way, turn, *(np.where(known, sigma, np.inf) for sigma in (along, across, turning))
+        )
 
     @staticmethod
-    def residuals(links: Links, rolled: Rolled) -> Term:
+    def residuals(links: Links, rolled: WheelIncrements) -> Term:
         s, gain = np.exp(links.later[:, SCALE, None]), np.exp(links.later[:, WHEEL_GAIN, None])
         way, back = s * links.later[:, WAY], so3.exp(-rolled.turn)
         term = Term.of(way - gain * rolled.way, so3.log(back @ links.R))
@@ -132,7 +134,7 @@ class WheelSensor:
         term.later[:, :3, SCALE], term.later[:, :3, WHEEL_GAIN] = way, -gain * rolled.way
         return term
 
-    def term(self, links: Links, seen: Seen, sigma: float) -> Term:
+    def term(self, links: Links, seen: VisualMotion, sigma: float) -> Term:
         """A link that misses the camera's way is taken for slip. `sigma` is the scale's error so far."""
         rolled = self.rolled(links, seen)
         term, length = self.residuals(links, rolled), np.linalg.norm(rolled.way, axis=1)
@@ -152,7 +154,7 @@ class WheelSensor:
         root[:, 3:] *= (skid < GATE)[:, None, None]
         return term.weighted(root)
 
-    def review(self, links: Links, seen: Seen, sigma: float) -> None:
+    def review(self, links: Links, seen: VisualMotion, sigma: float) -> None:
         """Compare the newest link with the camera's."""
         way, turn, mounted, covered = (each[-1] for each in self._integrated(links))
         if not (seen.valid[-1] and covered):
@@ -191,7 +193,9 @@ class WheelSensor:
         return way, turn, mounted, covered
 
     @staticmethod
-    def _misfits(links: Links, seen: Seen, rolled: Rolled, sigma: float) -> tuple[np.ndarray, np.ndarray]:
+    def _misfits(
+        links: Links, seen: VisualMotion, rolled: WheelIncrements, sigma: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Of the length and of the turn, against the camera's."""
         s = np.exp(links.later[:, SCALE] - links.later[:, WHEEL_GAIN])
         length = np.linalg.norm(rolled.way, axis=1)

@@ -1,1 +1,1 @@
-"""From images to the filter's observations, and from its unit to metres."""
+"""Cameras, their calibrations, and images as they come: pixel formats, undistortion, masks."""

@@ -10,14 +10,15 @@ from os import PathLike
 import cv2
 import numpy as np
 
-from mef_ros.errors import InputError
+from mef_ros.errors import InputError, naming
+from mef_ros.filter.grid import Grid
+from mef_ros.vision.calibration_formats import read_intrinsics
+from mef_ros.vision.lenses import MODELS
 
 MIN_SIDE = 32
 MAX_SIDE = 16_384
 MAX_PIXELS = 64_000_000
 OFF_CENTRE = 1.2  # the factor on the principal point, along both axes, that suggests another size
-# The numbers of coefficients that each distortion model may have.
-MODELS = {"plumb_bob": (4, 5), "rational_polynomial": (8, 12, 14), "equidistant": (4,)}
 
 
 def check_size(width: int, height: int) -> None:
@@ -94,9 +95,9 @@ class Camera:
     @classmethod
     def from_file(cls, path: str | PathLike[str]) -> Camera:
         """Read a calibration file in any of the supported formats."""
-        from mef_ros.vision.calibration import read_calibration  # it builds Cameras
-
-        return read_calibration(path)
+        intrinsics = read_intrinsics(path)
+        with naming(path):
+            return cls(*intrinsics)
 
     @classmethod
     def from_fov(cls, width: int, height: int, degrees: float) -> Camera:
@@ -165,11 +166,13 @@ class Camera:
         )
         return np.nan_to_num(rays[:, 0].T).clip(-100, 100).reshape(pixels.shape).astype(pixels.dtype)
 
+    def grid(self) -> Grid:
+        """Of a pinhole camera's pixels."""
+        return Grid(self.width, self.height, self.matrix)
+
     def rays(self) -> tuple[np.ndarray, np.ndarray]:
         """Normalised x as a row and y as a column, float32, of a pinhole camera's pixels."""
-        x = (np.arange(self.width) - self.cx) / self.fx
-        y = (np.arange(self.height) - self.cy) / self.fy
-        return x[None, :].astype(np.float32), y[:, None].astype(np.float32)
+        return self.grid().axes
 
     def pixels_of(self, points: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
         """The nearest rows and columns of points …×3 in a pinhole camera, and which are in view."""

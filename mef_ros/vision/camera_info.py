@@ -6,9 +6,8 @@ import re
 from typing import Any
 
 from mef_ros.errors import InputError
-from mef_ros.vision.camera import MODELS, Camera
-
-_OTHER_NAMES = {"fisheye": "equidistant", "radtan": "plumb_bob", "brown_conrady": "plumb_bob"}
+from mef_ros.vision.camera import Camera
+from mef_ros.vision.lenses import lens
 
 
 def is_rectified_topic(topic: str) -> bool:
@@ -32,25 +31,6 @@ def camera_from_info(info: Any, *, rectified: bool = False) -> Camera:
     else:
         camera = Camera(*size, K[0], K[4], K[2], K[5], *lens(info.distortion_model, D))
     return _binned(_windowed(camera, info.roi), int(info.binning_x) or 1, int(info.binning_y) or 1)
-
-
-def lens(name: str, D: list[float]) -> tuple[tuple[float, ...], str]:
-    """Drivers pad D with zeros, cut it short, and mix up the two models of which one extends the other."""
-    model = name.strip().lower()
-    model = _OTHER_NAMES.get(model, model)
-    if model in ("", "none"):
-        if any(D) and len(D) == 4:
-            raise InputError("the distortion model is empty, and 4 coefficients fit more than one model")
-        model = "plumb_bob"
-    if model not in MODELS:
-        return tuple(D), name[:40]  # for Camera to name
-    used = max((i + 1 for i, k in enumerate(D) if k), default=0)
-    if model != "equidistant":
-        if not used:
-            return (), "plumb_bob"
-        model = "plumb_bob" if used <= 5 else "rational_polynomial"
-    count = 5 if model == "plumb_bob" else next((n for n in MODELS[model] if n >= used), used)
-    return tuple(D[:used] + [0.0] * (count - used)), model
 
 
 def _windowed(camera: Camera, roi: Any) -> Camera:

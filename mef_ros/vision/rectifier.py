@@ -29,7 +29,7 @@ class Rectifier:
             ideal = ideal.cropped(0, 0, int(shrink) * width, int(shrink) * height)
         self.camera, self._window = ideal.resized(width, height), np.s_[: ideal.height, : ideal.width]
         self.covered = np.ones((self.camera.height, self.camera.width), bool)
-        finer = min(shrink, FINER)  # for following the anchors
+        finer = min(shrink, FINER)  # for following the landmarks
         self.fine_camera = self.camera.resized(round(finer * width), round(finer * height))
         self._halves = shrink > FINER  # the maps' image is then made from the fine one, which is quicker
         self._bytes = Levels()

@@ -12,7 +12,7 @@ import pytest
 
 from mef_ros import Camera, Estimate, State
 from mef_ros.evaluation.charts import STATE_COLORS, path_chart
-from mef_ros.evaluation.map_picture import Scene, map_pictures
+from mef_ros.evaluation.map_picture import Scenery, map_pictures
 from mef_ros.evaluation.report import Report
 from mef_ros.filter import se3
 
@@ -162,8 +162,8 @@ def test_the_fused_map_shows_the_floor_and_a_box_but_no_ceiling():
     places = np.hstack([np.array(layer) for layer in layers.values()]).T[::-1]
     colours = np.repeat(list(layers), [len(layer[0]) for layer in layers.values()], axis=0)[::-1]
     keep = (places[:, 2] < 0) | (np.arange(len(places)) % 2 == 0)
-    picture = map_pictures(Scene(places[keep], colours[keep], 0.05, np.array([[0, 0, 0], [8, 0, 0.0]]), "m"))[
-        "from above"
-    ]
+    picture = map_pictures(
+        Scenery(places[keep], colours[keep], 0.05, np.array([[0, 0, 0], [8, 0, 0.0]]), "m")
+    )["from above"]
     floor, top, ceiling = ((picture == colour[::-1]).all(axis=2).sum() for colour in layers)
     assert ceiling == 0 and top / (floor + top) == pytest.approx(box.mean(), rel=0.25)

@@ -7,7 +7,7 @@ import pytest
 from flown import FLIGHT, SAMPLES, alone, fly
 
 from mef_ros.filter import se3, so3
-from mef_ros.sensors.samples import Samples
+from mef_ros.sensors.samples import SampleBuffer
 from mef_ros.simulation import IMU, imu_samples
 from mef_ros.simulation.sequence import turned
 
@@ -68,7 +68,7 @@ def bunched():
 
 
 def test_samples_that_come_in_packets_are_spread_out_again():
-    samples = Samples("it", 6, 100, steady=True)
+    samples = SampleBuffer("it", 6, 100, steady=True)
     for row in np.delete(bunched(), np.s_[80:160], axis=0):
         samples.add(tuple(row))
     samples.advance(5)

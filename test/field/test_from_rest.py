@@ -36,8 +36,8 @@ def published(drive, height, twists=()):
         odometer.add_twist(row[0], row[1:4], row[4:])
     for image, time, true in zip(images_of(drive), drive.times, drive.base_poses, strict=True):
         tracked = odometer.track(image, time)
-        estimate = way.follow(tracked, mounting)
-        withheld = gate.withheld(estimate, tracked.stands, way.placed)
+        estimate = way.follow(tracked.odometry, mounting)
+        withheld = gate.withheld(estimate, tracked.odometry.frame.stands, way.placed)
         gate.grounded = tracked.mapped().ground is not None
         yield (
             withheld,

@@ -7,10 +7,10 @@ import pytest
 from flown import FLIGHT, SAMPLES, SMALL, alone, fly, good
 from trial import run
 
-from mef_ros import InputError, Odometer, Settings
+from mef_ros import Camera, InputError, Odometer, Settings
+from mef_ros.estimator.smoother import COASTING, UNEXCITED
 from mef_ros.filter import se3
-from mef_ros.sensors.body import COASTING, UNEXCITED
-from mef_ros.simulation import IMU, flight, hall, imu_samples, mounted
+from mef_ros.simulation import IMU, flight, hall, imu_samples, mounted, street
 from mef_ros.simulation.sequence import turned
 
 
@@ -120,3 +120,19 @@ def test_wrong_calls_are_named():
         Odometer(SMALL, imu=IMU).add_imu(0, (0, 0), (0, 0, 9.8))
     with pytest.raises(InputError, match="must be an Imu"):
         Odometer(SMALL, imu="imu.yaml")
+
+
+@pytest.mark.parametrize("other", [None, replace(IMU, T_cam_imu=np.eye(4))], ids=["none", "a silent one"])
+def test_an_imu_that_is_taken_away_leaves_nothing_behind(other):
+    """Every frame is a keyframe, so the window uses its slots again."""
+    drive = street(190, Camera.from_fov(240, 96, 80))
+    odometer = Odometer(drive.camera, Settings.named("pose").replace(reference_parallax=0), imu=IMU)
+    for row in imu_samples(drive):
+        odometer.add_imu(row[0], row[1:4], row[4:])
+    steps = []
+    for index, time in enumerate(drive.times):
+        if index == 30:
+            odometer.set_imu(other)
+        steps.append(np.linalg.norm(odometer.process(drive.image(index), time).motion[:3, 3]))
+    ratios = steps[30:] / drive.speeds[30:]
+    assert ratios.max() < 1.3 * ratios.min()

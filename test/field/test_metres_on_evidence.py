@@ -5,9 +5,8 @@ import pytest
 from trial import run
 
 from mef_ros import Camera, InputError, Odometer, Settings
-from mef_ros.mapping.plane import Ground
-from mef_ros.sensors.ground import MIRROR, Finding
-from mef_ros.sensors.metres import Metres
+from mef_ros.estimator.scale import ScaleEstimator
+from mef_ros.sensors.ground import MIRROR, GroundMeasurement
 from mef_ros.simulation import hall, mounted
 
 CAMERA = Camera.from_fov(200, 150, 75)
@@ -84,10 +83,10 @@ def test_a_floor_that_slides_over_its_mirror_image_shows_it_when_the_originals_a
 
 def test_metres_are_taken_back_when_their_plane_turns_out_to_be_a_mirror_image():
     def found(height, doubt=None):
-        metres.measure(Finding(Ground(np.array([0, 1 / height, 0]), 0.02), doubt, 1.0, True, 0.0), ROBOT)
+        metres.measure(GroundMeasurement(ROBOT.camera_height, doubt, 0.0015, height, 0.02))
         return metres.by_height.source
 
-    metres = Metres()
+    metres = ScaleEstimator()
     assert [found(2), found(9, MIRROR), found(2.1, MIRROR)] == ["height", "height", "none"]
 
 

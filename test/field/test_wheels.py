@@ -8,10 +8,10 @@ import pytest
 from trial import images_of, run
 
 from mef_ros import Camera, Settings
+from mef_ros.estimator.planar import OFF_THE_PLANE
 from mef_ros.filter import se3
 from mef_ros.sensors.wheels import ELSEWHERE, NOT_TURNING, SLIPPING, STANDING
 from mef_ros.simulation import IMU, hall, imu_samples, mounted, twist_samples
-from mef_ros.tracking.planar import OFF_THE_PLANE
 
 MOUNTING = mounted(0.3, forward=0.2)
 HALL = hall(60, Camera.from_fov(240, 180, 70), mounting=MOUNTING)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mef_ros.filter import se3
-from mef_ros.filter.belief import Belief, Disparities, Motion
-from mef_ros.filter.observation import Observation
+from mef_ros.filter.dense.belief import Belief, Disparities, Motion
+from mef_ros.filter.dense.observation import Observation
 
 
 def rays(columns=8, rows=6):
@@ -26,12 +26,12 @@ def log_d(d):
     return np.log(d / (1 - d)) / 4
 
 
-def random_belief(rng, count, rows=12, spread=0.05):
-    root = rng.normal(size=(rows, rows)) * spread / 2 + np.eye(rows) * spread
+def random_belief(rng, count, spread=0.05):
+    root = rng.normal(size=(12, 12)) * spread / 2 + np.eye(12) * spread
     E = se3.exp(np.r_[0.2, -0.1, 1, 0, 0, 0] + rng.normal(0, 0.05, 6))
-    motion = Motion(E, rng.normal(0, 0.1, 6), root @ root.T, np.zeros(rows - 12))
+    motion = Motion(E, rng.normal(0, 0.1, 6), root @ root.T)
     d, p = rng.uniform(0.05, 0.3, count), rng.uniform(0.002, 0.01, count)
-    return Belief(motion, Disparities(d, p, rng.normal(0, 0.2, (rows, count))))
+    return Belief(motion, Disparities(d, p, rng.normal(0, 0.2, (12, count))))
 
 
 def observed(rays, E, d, sigma, rng=None):

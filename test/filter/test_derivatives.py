@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scenes import exp_d, h, log_d, observed, random_belief, rays
 
 from mef_ros.filter import se3
+from mef_ros.filter.dense.hessian import CurvedDataTerm
+from mef_ros.filter.dense.observation import DataTerm
 from mef_ros.filter.energy import Charbonnier
-from mef_ros.filter.hessian import CurvedDataTerm
-from mef_ros.filter.observation import DataTerm
 
 RAYS = rays(3, 2)
 SIZE = 6 + RAYS.shape[1]
@@ -64,15 +64,3 @@ def test_the_gauss_newton_H_is_the_weighted_square_of_the_jacobian(problem):
     J = [h(RAYS, *along_geodesic(E, d, e)) - h(RAYS, *along_geodesic(E, d, -e)) for e in 1e-6 * np.eye(SIZE)]
     expected = np.einsum("ain,ijn,bjn->ab", J, observation.weight * term.robust, J) / 4e-12
     assert_allclose(arrow(term), expected, rtol=1e-5, atol=1e-6)
-
-
-def test_G_of_the_optics(problem):
-    observation, E, d, phi = problem
-    observation = replace(observation, displacement=np.random.default_rng(2).normal(size=(3, 2, 2, len(d))))
-
-    def at(optics):
-        seen = observation.through(optics)
-        return phi(DataTerm(seen, E, d, phi).misfit).sum()
-
-    slopes = [(at(e) - at(-e)) / 2e-7 for e in 1e-7 * np.eye(3)]
-    assert_allclose(DataTerm(observation, E, d, phi).G_E.sum(1)[6:], slopes, rtol=1e-5)

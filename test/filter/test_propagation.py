@@ -4,9 +4,9 @@ from scenes import exp_d, log_d, observed, random_belief, rays
 
 from mef_ros import Camera
 from mef_ros.filter import se3
-from mef_ros.filter.belief import UNKNOWN, Belief, Disparities
+from mef_ros.filter.dense.belief import UNKNOWN, Belief, Disparities
+from mef_ros.filter.dense.propagation import carry, move, propagate
 from mef_ros.filter.grid import Grid
-from mef_ros.filter.propagation import carry, move, propagate
 
 GRID = Grid(80, 60, Camera.from_fov(80, 60, 70).matrix)
 PLANE = np.array([0.03, 0.08, 0.12])  # d = PLANE · z̄

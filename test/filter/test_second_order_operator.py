@@ -9,11 +9,11 @@ from scenes import dense_P, h, observed, random_belief, rays
 
 from mef_ros.filter import disparity_group as group
 from mef_ros.filter import se3
-from mef_ros.filter.belief import Belief, Disparities
-from mef_ros.filter.correction import Corrector
+from mef_ros.filter.dense.belief import Belief, Disparities
+from mef_ros.filter.dense.correction import Corrector
+from mef_ros.filter.dense.observation import Observation
+from mef_ros.filter.dense.prediction import predict
 from mef_ros.filter.energy import Charbonnier
-from mef_ros.filter.observation import Observation
-from mef_ros.filter.prediction import predict
 
 RAYS = rays(20, 13)
 N = RAYS.shape[1]
@@ -78,7 +78,7 @@ def test_the_kernel_is_the_plain_formula(step, beta):
     observation, corrector = Observation(RAYS, y, observation.weight), Corrector(Charbonnier(beta, 2))
     plain = corrector.given(joint.motion, prior, observation)
     single = Disparities(*(a.astype(np.float32) for a in (prior.pixels.d, prior.pixels.p, prior.pixels.K)))
-    quick = corrector.given_quickly(joint.motion, Belief(prior.motion, single), observation)
+    quick = corrector.given_map(joint.motion, Belief(prior.motion, single), observation)
     assert_allclose(quick.d, plain.d, rtol=1e-3)
     assert_allclose(quick.p, plain.p, rtol=1e-3)
     assert_allclose(quick.K, plain.K, rtol=1e-3, atol=1e-3)

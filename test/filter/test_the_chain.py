@@ -1,7 +1,6 @@
 """The sensors' Jacobians against finite differences, and the chain against one dense solve."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,9 +11,9 @@ from mef_ros.filter import se3, so3
 from mef_ros.filter.chain import GRAVITY, JITTER, SCALE, SIZE, TURN, WAY, Chain, Links, Term, retracted
 from mef_ros.native.inertial import integrate
 from mef_ros.sensors import kinematics
-from mef_ros.sensors.camera import Seen
+from mef_ros.sensors.camera import PoseMeasurement, VisualMotion
 from mef_ros.sensors.imu import ImuSensor
-from mef_ros.sensors.wheels import Rolled, WheelSensor
+from mef_ros.sensors.wheels import WheelIncrements, WheelSensor
 from mef_ros.simulation import IMU
 
 STAMPS = np.array([0.1013, 0.2871, 0.5102])
@@ -44,17 +43,19 @@ def links_of(seed):
     )
     states[:, GRAVITY] *= 6
     links = Links(states[:-1].copy(), states[1:].copy(), STAMPS[:-1], STAMPS[1:])
-    links.later[:, TURN] = so3.log(sensor().increments(links).R)
+    links.later[:, TURN] = so3.log(sensor().preintegrate(links).R)
     return links
 
 
 def inertial(links):
     imu = sensor()
-    return lambda at: imu.residuals(at, imu.increments(at))
+    return lambda at: imu.residuals(at, imu.preintegrate(at))
 
 
 def wheels(links):
-    rolled = Rolled(np.array([[0.3, 0.1, 1], [0, -0.2, 0.5]]), links.later[:, TURN].copy(), *np.ones((3, 2)))
+    rolled = WheelIncrements(
+        np.array([[0.3, 0.1, 1], [0, -0.2, 0.5]]), links.later[:, TURN].copy(), *np.ones((3, 2))
+    )
     return lambda at: WheelSensor.residuals(at, rolled)
 
 
@@ -62,8 +63,7 @@ def camera(links):
     poses = [np.eye(4)]
     for R, way in zip(links.R, links.later[:, WAY], strict=True):
         poses.append(poses[-1] @ se3.compose(R, way + 0.01))
-    fields = {"segment": None, "refresh": lambda _: None, "jitter": np.eye(6), "drift": np.eye(6), "noise": 0}
-    return Seen([SimpleNamespace(pose=pose, **fields) for pose in poses], None).residuals
+    return VisualMotion([PoseMeasurement(1, pose, np.eye(6), np.eye(6), 0) for pose in poses]).residuals
 
 
 def motion(links):

@@ -6,10 +6,10 @@ import numpy as np
 from scenes import observed, rays
 
 from mef_ros.filter import se3
-from mef_ros.filter.belief import Belief, Disparities, Motion
-from mef_ros.filter.correction import Corrector
+from mef_ros.filter.dense.belief import Belief, Disparities, Motion
+from mef_ros.filter.dense.correction import Corrector
+from mef_ros.filter.dense.prediction import predict
 from mef_ros.filter.energy import Charbonnier
-from mef_ros.filter.prediction import predict
 
 RAYS = rays(20, 15)
 N = RAYS.shape[1]

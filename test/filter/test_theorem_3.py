@@ -7,9 +7,9 @@ import pytest
 from scenes import dense_P, exp_d, h, log_d, observed, random_belief, rays
 
 from mef_ros.filter import se3
-from mef_ros.filter.correction import Corrector
+from mef_ros.filter.dense.correction import Corrector
+from mef_ros.filter.dense.prediction import predict
 from mef_ros.filter.energy import Charbonnier
-from mef_ros.filter.prediction import predict
 
 RAYS = rays()
 N = RAYS.shape[1]

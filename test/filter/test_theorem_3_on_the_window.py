@@ -1,4 +1,4 @@
-"""The window against Theorem 3, integrated plainly with a dense P over keyframes, optics and anchors."""
+"""The window against Theorem 3, integrated plainly with a dense P over keyframes, optics and landmarks."""
 
 from dataclasses import replace
 
@@ -11,17 +11,16 @@ from mef_ros.filter import se3
 from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.optics import displacement
 from mef_ros.filter.window import (
-    ANCHOR,
-    FRAME,
     NOW,
-    OPTICS,
     UNSEEN,
     Prior,
     Window,
     correct,
     correct_newest,
+    seen_from,
     triangulate,
 )
+from mef_ros.native.structs import FRAME, LANDMARK, OPTICS
 
 RNG = np.random.default_rng(0)
 RAYS = rays(4, 3) / np.linalg.norm(rays(4, 3), axis=0)
@@ -79,19 +78,19 @@ def dense(y):
 
 
 def problem(y):
-    anchors = np.zeros(N, ANCHOR)
-    anchors["origin"], anchors["ray"], anchors["prior_p"] = ORIGINS, RAYS.T, 1 / 400
-    anchors["d"] = anchors["prior_d"] = D
-    views = anchors["views"]
+    landmarks = np.zeros(N, LANDMARK)
+    landmarks["origin"], landmarks["ray"], landmarks["prior_p"] = ORIGINS, RAYS.T, 1 / 400
+    landmarks["d"] = landmarks["prior_d"] = D
+    views = landmarks["views"]
     views["frame"], views["weight"] = UNSEEN, W[np.triu_indices(2)]
     views["frame"][:, :FRAMES] = np.where(SEEN.T, np.arange(FRAMES), UNSEEN)
     views["y"][:, :FRAMES] = y.swapaxes(0, 1)
-    window = Window(POSES.copy(), np.c_[RATES, np.zeros((FRAMES, 3))], np.zeros(OPTICS), anchors)
+    window = Window(POSES.copy(), np.c_[RATES, np.zeros((FRAMES, 3))], np.zeros(OPTICS), landmarks)
     return window, Prior(FREE, POSES[FREE], np.zeros(OPTICS), Z0[:HEAD, :HEAD])
 
 
 def parts(window):
-    return window.poses, window.rates[:, 6:], window.optics, window.anchors["d"]
+    return window.poses, window.rates[:, 6:], window.optics, window.landmarks["d"]
 
 
 def errors(size):
@@ -101,7 +100,8 @@ def errors(size):
     ours, (poses, skews, optics, _, d) = correct(start, prior, QUADRATIC, 10, converged=0), state(x)
     p = np.array([np.linalg.inv(block)[2, 2] for block in own_blocks(np.linalg.inv(P))])
     pairs = zip(
-        (*parts(ours.window), ours.P, ours.window.anchors["p"]), (poses, skews, optics, d, P[:HEAD, :HEAD], p)
+        (*parts(ours.window), ours.P, ours.window.landmarks["p"]),
+        (poses, skews, optics, d, P[:HEAD, :HEAD], p),
     )
     return np.array(
         [np.linalg.norm(a - b) / np.linalg.norm(b - c) for (a, b), c in zip(pairs, (*parts(start), 0, 0))]
@@ -123,7 +123,7 @@ def test_the_energy_is_the_plain_sum():
     misfits = np.square(whitened(y - h(0 * OFFSET))).reshape(-1, 2).sum(1) / 2
     result = correct(*problem(y), Charbonnier(beta, nu), 0)
     np.testing.assert_allclose(
-        result.window.anchors["views"]["misfit"][:, :FRAMES].T[SEEN], misfits, rtol=1e-3
+        result.window.landmarks["views"]["misfit"][:, :FRAMES].T[SEEN], misfits, rtol=1e-3
     )
     assert result.energy == pytest.approx((nu / beta * ((1 + misfits / nu) ** beta - 1)).sum(), rel=1e-3)
 
@@ -136,14 +136,14 @@ def test_a_robust_energy_lets_an_outlier_go():
 
 
 def test_the_newest_frame_alone_is_corrected_as_by_all_views():
-    """An anchor's own block of Z stands for its earlier views, while the keyframes are held."""
+    """A landmark's own block of Z stands for its earlier views, while the keyframes are held."""
     y = h(0 * OFFSET)
     y[NOW] = h(1e-3 * OFFSET)[NOW]
     start, _ = problem(y)
     prior = Prior(FREE[:1], POSES[:1], start.optics, block_diag(Z0[:FRAME, :FRAME], 1e14 * np.eye(OPTICS)))
     expected = correct(start, prior, QUADRATIC, 5, converged=0)
 
-    start.anchors["views"]["frame"][:, NOW] = UNSEEN
+    start.landmarks["views"]["frame"][:, NOW] = UNSEEN
     ours = triangulate(start, QUADRATIC, 0)
     Z, _ = correct_newest(ours, prior, QUADRATIC, (1, 1, 1))
     moved = np.linalg.norm(expected.window.poses - POSES)
@@ -151,12 +151,12 @@ def test_the_newest_frame_alone_is_corrected_as_by_all_views():
     assert np.linalg.norm(Z - expected.Z[:FRAME, :FRAME]) < 0.01 * np.linalg.norm(Z)
 
 
-def test_anchors_are_predicted_where_the_model_puts_them():
+def test_landmarks_are_predicted_where_the_model_puts_them():
     """To the first order."""
     x = np.zeros(len(Z0))
     x[6:FRAME], x[HEAD - OPTICS : HEAD] = [1e-4, -2e-4, 1e-4], [2e-4, -1e-4, 3e-4, -2e-4, 4e-4]
     window = replace(problem(h(x))[0], optics=state(x)[2])
-    z, d, _ = window.seen_from(POSES[NOW])
+    z, d, _ = seen_from(window.points(), POSES[NOW])
     np.testing.assert_allclose(z.T, h(0 * x)[NOW], atol=1e-12)
     moved = displacement(window.optics, np.r_[RATES[NOW], x[6:FRAME]], z, d)
     assert np.linalg.norm((z + moved).T - h(x)[NOW]) < 0.005 * np.linalg.norm(moved)

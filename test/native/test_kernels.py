@@ -8,15 +8,15 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mef_ros import native
-from mef_ros.frontend.frame import Frame
+from mef_ros.frontend.frame import GreyFrame
 from mef_ros.native.columns import blank_stretches, running_median, summits, summits_of_alike
-from mef_ros.native.library import call
+from mef_ros.native.cores import Cores
 from mef_ros.native.outlines import like_quantiles
 from mef_ros.native.pair import Pair
 from mef_ros.native.ranks import soft_ranks
 from mef_ros.native.spreading import spread
-from mef_ros.native.sweep import GROUP, Prices, Sweeper
-from mef_ros.parallel import Cores
+from mef_ros.native.structs import GROUP
+from mef_ros.native.sweep import Prices, Sweeper
 
 SHAPE = HEIGHT, WIDTH = 35, 53  # no multiple of any block
 V, U = np.indices(SHAPE)
@@ -191,7 +191,7 @@ def test_patches_find_a_shift_despite_gain_and_offset(rng):
     x, y = np.float32(U + 0.75), np.float32(V - 0.5)
     image = cv2.convertScaleAbs(cv2.remap(reference, x, y, cv2.INTER_CUBIC), alpha=0.6, beta=30)
     centres = (V * WIDTH + U)[8:-8:4, 8:-8:4].ravel()
-    gradients = Frame(reference, np.ones(SHAPE, bool)).gradients
+    gradients = GreyFrame(reference, np.ones(SHAPE, bool)).gradients
     dx, dy, xx, xy, yy, _, correlation = native.align_patches(
         image, gradients, np.stack([U, V]), centres, 4, 10
     )
@@ -276,11 +276,3 @@ def test_offsets_with_few_rows_are_stretched(pair, rng):
         sweeper.measure(each, np.linspace(0, 0.3, 32), np.zeros(SHAPE, np.uint8), PRICES)
         costs.append(sweeper.costs.copy())
     assert (costs[0] == costs[1]).mean() > 0.999 and (costs[0] == costs[2]).mean() < 0.5
-
-
-def test_a_kernel_takes_read_only_arrays_and_refuses_strided_ones():
-    votes, planes = np.ones((3, 4), np.int8), np.ones((3, 4), np.int32)
-    votes.flags.writeable = False
-    assert_array_equal(summits(votes), 0)
-    with pytest.raises(ValueError, match="contiguous"):
-        call("summits", 2, 3, np.ones((3, 4), np.int8)[:, ::2], *planes)

@@ -7,11 +7,11 @@ from numpy.testing import assert_allclose
 
 from mef_ros import Settings
 from mef_ros.filter import se3
-from mef_ros.filter.belief import UNKNOWN, Belief, Disparities, Motion
+from mef_ros.filter.dense.belief import UNKNOWN, Belief, Disparities, Motion
+from mef_ros.filter.dense.propagation import propagate
 from mef_ros.filter.grid import Grid
-from mef_ros.filter.propagation import propagate
-from mef_ros.frontend.frame import Frame
-from mef_ros.mapping import fusion, quickly
+from mef_ros.frontend.frame import GreyFrame
+from mef_ros.mapping import fusion, known_motion
 from mef_ros.mapping.search import Match
 
 
@@ -40,7 +40,7 @@ def maps(*ranges):
 def test_propagation():
     d, p, guess = maps((0.02, 0.4), (1e-4, 0.2), (0.02, 0.4))
     expected = propagate(Disparities(d, p, np.zeros((0, *GRID.shape), np.float32)), GRID, E, guess)
-    found = quickly.propagate(d, p, GRID, E, guess)
+    found = known_motion.propagate(d, p, GRID, E, guess)
     assert 0.05 < np.mean(expected.p == UNKNOWN) < 0.5
     assert_allclose(found.d, expected.d, atol=2e-5)
     assert np.isclose(found.p, expected.p, rtol=1e-3).mean() > 0.999
@@ -52,11 +52,11 @@ def test_fusion(settings):
         (0.02, 0.4), (1e-5, 0.02), (0.4, 1.9), (-3, 12), (0, 1), (0, 0.8)
     )
     match, usable = Match(d * off, np.exp(information), trust, mismatch, trust > 0), GRID.pixels[0] % 7 > 0
-    frame, motion = Frame(np.zeros(GRID.shape, np.uint8), usable), Motion(E, np.zeros(6), np.eye(12))
+    frame, motion = GreyFrame(np.zeros(GRID.shape, np.uint8), usable), Motion(E, np.zeros(6), np.eye(12))
     prior = Disparities(d, p, np.zeros((0, *GRID.shape), np.float32))
     observed = fusion.observe_match(match, frame, E, GRID, settings)
     expected = fusion.fuse(Belief(motion, prior), motion, *observed, settings)
-    found = quickly.fuse(prior, match, frame, E, GRID, settings)
+    found = known_motion.fuse(prior, match, frame, E, GRID, settings)
     assert np.abs(expected.d / d - 1).mean() > 0.03
     assert_allclose(found.d, expected.d, rtol=1e-3)
     assert_allclose(found.p, expected.p, rtol=5e-3)

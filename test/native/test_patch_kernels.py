@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 
 from mef_ros.native import matches, tracking
 from mef_ros.native.corners import best_corners
-from mef_ros.native.tracking import CUT, SIDE
+from mef_ros.native.structs import CUT, SIDE
 
 RNG = np.random.default_rng(0)
 SMOOTH = gaussian_filter(RNG.normal(size=(71, 93)), 2)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mef_ros.filter import se3
-from mef_ros.filter.observation import MIN_DEPTH_RATIO, Projection
+from mef_ros.filter.dense.observation import MIN_DEPTH_RATIO, Projection
 from mef_ros.filter.optics import displacement
 from mef_ros.native import fits, points, projections
 

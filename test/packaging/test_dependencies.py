@@ -36,7 +36,8 @@ def test_package_xml_declares_every_import():
 
 def test_the_node_and_the_launch_files_load_without_what_only_pip_has():
     absent = f"import sys; sys.modules.update(dict.fromkeys({sorted(FOR_RECORDINGS - {'compression'})}))"
-    modules = "mef_ros.ros.node, mef_ros.ros.demo, mef_ros.ros.launching.plans"
+    pytest.importorskip("rclpy")
+    modules = "mef_ros.ros.odometry_node, mef_ros.ros.tools.demo, mef_ros.ros.tools.launching.plans"
     subprocess.run([sys.executable, "-c", f"{absent}; import {modules}"], check=True)
 
 

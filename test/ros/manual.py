@@ -11,10 +11,10 @@ from pathlib import Path
 
 from harness import PATIENCE
 
-from mef_ros.ros.launching.plans import FILES
+from mef_ros.ros.tools.launching.plans import FILES
 
 ROOT = Path(__file__).parents[2]
-MODULES = {"mef": "cli", "mef_node": "ros.node", "mef_tf_relay": "ros.relay"}
+MODULES = {"mef": "cli", "mef_node": "ros.node", "mef_tf_relay": "ros.tools.relay"}
 
 
 def commands(file=""):

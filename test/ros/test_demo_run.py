@@ -16,8 +16,8 @@ from mef_ros import Camera, InputError, Odometer, Settings, simulation
 from mef_ros.evaluation.picture import ESTIMATE, TRUTH
 from mef_ros.evaluation.surroundings import FREE, OBSTACLE
 from mef_ros.evaluation.trajectory import read_trajectory
-from mef_ros.ros.demo import run_demo
-from mef_ros.ros.isolation import private_network
+from mef_ros.ros.tools.demo import run_demo
+from mef_ros.ros.tools.isolation import private_network
 
 STREET = simulation.street(16, Camera.from_fov(320, 120, 80))
 
@@ -91,7 +91,7 @@ def test_a_signal_leaves_the_results_so_far_and_no_node(folder, tmp_path):
     script = """
 import itertools, os, pathlib, signal, sys
 from mef_ros.recording import open_recording
-from mef_ros.ros.demo import run_demo
+from mef_ros.ros.tools.demo import run_demo
 count = itertools.count(1)
 stop = lambda state: next(count) == 3 and os.kill(os.getpid(), signal.SIGTERM)
 run_demo(open_recording(sys.argv[1]), pathlib.Path(sys.argv[2]), progress=stop)

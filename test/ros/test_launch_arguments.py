@@ -7,8 +7,8 @@ import yaml
 from manual import plan_of
 
 from mef_ros import InputError
-from mef_ros.ros import launching
-from mef_ros.ros.launching.bags import replayed
+from mef_ros.ros.tools import launching
+from mef_ros.ros.tools.launching.bags import replayed
 
 TEMPLATE = Path(__file__).parents[2] / "config/mef.rviz"
 IMAGE, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"

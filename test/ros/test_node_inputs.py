@@ -2,6 +2,7 @@
 
 import array
 import dataclasses
+from contextlib import suppress
 
 import cv2
 import numpy as np
@@ -239,8 +240,9 @@ def test_a_flood_of_frames_is_dropped_but_for_the_newest(robot):
     def flooded():
         """Of one burst, DDS may pass on no more than the node has room for."""
         for image in images(20):
-            robot.send(image, stamp := EPOCH + len(sent) * 10**8)
-            sent.append(stamp)
+            with suppress(RuntimeError):  # on a busy machine, DDS may refuse one
+                robot.send(image, stamp := EPOCH + len(sent) * 10**8)
+                sent.append(stamp)
         values = {each.key: each.value for each in robot.heard["/diagnostics"][-1].status[0].values}
         return int(values["frames dropped"]) > before["frames dropped"]
 

@@ -121,10 +121,11 @@ def test_signals_amid_work_end_it_quietly(signals):
 
 FAULTY_NODE = """
 import itertools, sys
-from mef_ros.ros import node, pipeline
+from mef_ros.ros import node
+from mef_ros.ros import processor
 
-class Faulty(pipeline.Odometer):
-    calls = itertools.count()
+class Faulty(processor.Odometer):
+    calls, restarts = itertools.count(), itertools.count()
 
     def track(self, *arguments, **more):
         call, tracked = next(self.calls), super().track(*arguments, **more)
@@ -134,7 +135,12 @@ class Faulty(pipeline.Odometer):
             tracked.estimate.pose[:] = float("nan")
         return tracked
 
-pipeline.Odometer = Faulty
+    def restart(self):
+        super().restart()
+        if next(self.restarts) == 1:
+            raise OverflowError("planted too")
+
+processor.Odometer = Faulty
 sys.exit(node.main())
 """
 
@@ -143,29 +149,29 @@ def test_a_fault_in_the_worker_is_reported_and_the_pose_goes_on():
     with Robot() as robot:
         robot.start(command=(sys.executable, "-c", FAULTY_NODE)).connected().send_info(CAMERA)
         before = pose_of(robot.drive(images(6))[-1])
-        for index, cause in (6, "ZeroDivisionError('planted')"), (7, "not finite"):
-            robot.send(images(8)[index], EPOCH + index * 10**8)
+        for index, cause in (6, "ZeroDivisionError('planted')"), (7, "not finite"), (8, "OverflowError"):
+            robot.send(images(9)[index], EPOCH + index * 10**8)
             assert robot.status(cause)["level"] == b"\2"
-        after = [pose_of(answer) for answer in robot.drive(images(14)[8:], start=EPOCH + 8 * 10**8)]
+        after = [pose_of(answer) for answer in robot.drive(images(15)[9:], start=EPOCH + 9 * 10**8)]
         assert len(robot.heard["~/odom"]) == 12
         assert 0 < before[0, 3] <= after[0][0, 3] < 2 * before[0, 3] and after[-1][0, 3] > after[0][0, 3]
-        assert robot.status(lambda status: status["state"] == "tracking")["faults"] == 2
+        assert robot.status(lambda status: status["state"] == "tracking")["faults"] == 3
         assert robot.stop() == 0
         assert "planted" in robot.log and "Traceback" not in robot.log
 
 
 BAD_MAPS = """
 import itertools, sys, time
-from mef_ros.depth import Depth
+from mef_ros.mapping.worker import MappingWorker
 from mef_ros.ros import node
 
-calls, advance = itertools.count(), Depth.advance
+calls, advance = itertools.count(), MappingWorker.map
 
 def planted(*arguments):
     {}
     return advance(*arguments)
 
-Depth.advance = planted
+MappingWorker.map = planted
 sys.exit(node.main())
 """
 

@@ -11,7 +11,7 @@ from std_msgs.msg import Float64
 
 from mef_ros.filter import se3
 from mef_ros.ros.conversions import MESSAGES
-from mef_ros.ros.health import Health
+from mef_ros.ros.diagnostics import Health
 from mef_ros.ros.speed import Speedometer
 
 

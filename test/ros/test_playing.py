@@ -15,9 +15,9 @@ from sensor_msgs.msg import CameraInfo, Image, Imu
 
 from mef_ros import Camera, InputError, simulation
 from mef_ros.recording.frames import Frame, Sensors
-from mef_ros.ros import player
+from mef_ros.robot.readings import Reading
 from mef_ros.ros.conversions import nanoseconds
-from mef_ros.sensors.readings import Reading
+from mef_ros.ros.tools import player
 
 STREET = simulation.street(camera=Camera.from_fov(96, 48, 80), times=[7, 7.1, 7.25, 7.3, 7.4])
 

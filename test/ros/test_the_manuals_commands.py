@@ -15,7 +15,7 @@ from tf2_msgs.msg import TFMessage
 
 from mef_ros.products.cloud import POINT
 from mef_ros.ros.conversions import MESSAGES, nanoseconds
-from mef_ros.ros.launching.plans import FILES
+from mef_ros.ros.tools.launching.plans import FILES
 from mef_ros.simulation import approach
 
 

@@ -3,10 +3,11 @@ import pytest
 
 from mef_ros import Camera
 from mef_ros.filter import se3
-from mef_ros.filter.belief import Belief, Disparities, Motion
+from mef_ros.filter.dense.belief import Belief, Disparities, Motion
 from mef_ros.filter.grid import Grid
-from mef_ros.mapping.plane import Samples, find_ground, upright_down
-from mef_ros.sensors.underfoot import Underfoot
+from mef_ros.mapping.ground_patch import GroundPatch
+from mef_ros.mapping.plane import PixelSamples, upright_down
+from mef_ros.vision.ground import find_ground
 
 GRID = Grid(160, 90, Camera.from_fov(160, 90, 80).matrix)
 HEIGHT = 1.4
@@ -42,7 +43,7 @@ def road(x, z):
 
 def heights_over_the_road(step, unit):
     """By the lane's plane and by the ground underfoot, from a camera that nods. The maps are exact."""
-    underfoot, last, heights = Underfoot(), None, []
+    underfoot, last, heights = GroundPatch(), None, []
     for z in step * np.arange(70):
         pose = se3.exp(np.array([0, 0, 0, 0.005 * np.sin(z), 0, 0]))
         pose[:3, 3] = 0, road(0, z) - HEIGHT, z
@@ -52,7 +53,7 @@ def heights_over_the_road(step, unit):
         if last is not None:
             E, d = se3.inverse(last) @ pose, np.float32(d)
             pixels = Disparities(d, np.full_like(d, 1e-5), np.zeros((0, *d.shape), np.float32))
-            samples = Samples.of(Belief(Motion(E, np.zeros(6), np.eye(12)), pixels), GRID)
+            samples = PixelSamples.of(Belief(Motion(E, np.zeros(6), np.eye(12)), pixels), GRID)
             ground = samples.plane(upright_down(samples.travel))
             underfoot.move(se3.scaled(E, unit))
             heights.append([ground.height, (underfoot.measure(ground, samples, unit) or np.nan) / unit])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from mef_ros.filter import se3
-from mef_ros.filter.belief import TYPICAL
-from mef_ros.filter.observation import Observation, Projection
+from mef_ros.filter.dense.belief import TYPICAL
+from mef_ros.filter.dense.observation import Observation, Projection
 from mef_ros.vision import startup
 
 NOISE = 5e-4

@@ -1,0 +1,128 @@
+"""The owner of all pose state. For each frame: `predict`, `track`, `update`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mef_ros.estimate import Estimate, State
+from mef_ros.estimator.calibration_monitor import CalibrationMonitor
+from mef_ros.estimator.integrator import PoseIntegrator
+from mef_ros.estimator.outputs import Odometry, TrackedFrame
+from mef_ros.estimator.planar import Planar
+from mef_ros.estimator.scale import ScaleEstimator
+from mef_ros.estimator.smoother import Smoother
+from mef_ros.estimator.visual.ids import Ids
+from mef_ros.estimator.visual.tracker import Tracker
+from mef_ros.filter.dense.belief import TYPICAL
+from mef_ros.filter.grid import Grid
+from mef_ros.frontend.intake import Capture
+from mef_ros.sensors.dead_reckoning import DeadReckoning
+from mef_ros.sensors.ground import GroundMeasurement
+from mef_ros.sensors.imu_calibration import Imu
+from mef_ros.settings import Settings
+
+FROZEN = "the camera repeats one picture, so its motion is unknown"
+AMBIGUOUS = "two motions explain the images about equally well; more travel will tell"
+
+
+class Estimator:
+    def __init__(self, grid: Grid, settings: Settings) -> None:
+        self._ids, self._smoother = Ids(), Smoother(None)
+        self.reset(grid, settings)
+
+    def predict(self, capture: Capture) -> DeadReckoning | None:
+        """The motion since the last frame, by the IMU and the wheels."""
+        return self._smoother.predict(capture.stamp, capture.tick, capture.speed)
+
+    def track(self, capture: Capture, prediction: DeadReckoning | None) -> TrackedFrame:
+        """Find the landmarks and correct the pose; at a keyframe, the whole window."""
+        frame = self._tracker.track(capture, prediction, self._smoother.priors)
+        self._calibration.follow(frame)
+        return frame
+
+    def update(self, capture: Capture, frame: TrackedFrame, ground: GroundMeasurement | None) -> Odometry:
+        """Join the frame with the other sensors, and add its motion to the pose. `ground` is its map's."""
+        self._scale.follow(frame)
+        self.measure(ground)
+        self._smoother.update(frame, self._scale.by_height)
+        scale = self._scale.joined(self._smoother.scale, self._smoother.scale_doubt)
+        frame = self._planar.flattened(frame, capture.mounting) if capture.settings.planar else frame
+        motion, covariance, velocity = self._integrator.extend(frame, scale, capture.tick.interval)
+
+        guess = np.full(capture.grey.shape, frame.local_map.typical / scale.metres, np.float32)
+        estimate = Estimate(
+            stamp=capture.stamp,
+            state=frame.state,
+            pose=self._integrator.pose.copy(),
+            pose_covariance=self._integrator.covariance.copy(),
+            motion=motion,
+            motion_covariance=covariance,
+            interval=capture.tick.interval,
+            disparity=guess,
+            disparity_sigma=2 * guess,
+            image=capture.grey.copy(),
+            camera=capture.camera,
+            scale_source=scale.source,
+            warnings=(*capture.warnings, *self._warnings(frame)),
+            up=None if capture.settings.planar else self._smoother.up(self._integrator.pose),
+            velocity=velocity,
+        )
+        return Odometry(estimate, frame, scale.metres, self._smoother.wheel_twist)
+
+    def measure(self, ground: GroundMeasurement | None) -> None:
+        """Of the map of a frame that has been updated."""
+        if ground:
+            self._scale.measure(ground)
+
+    def catch_up(self) -> None:
+        self._tracker.catch_up()
+
+    def scaled_by_height(self, frame: TrackedFrame) -> bool:
+        return self._scale.of(frame).source != "none"
+
+    @property
+    def scaled_by_sensors(self) -> bool:
+        return self._smoother.scale.metric
+
+    @property
+    def imu(self) -> Imu | None:
+        return self._smoother.imu
+
+    def set_imu(self, imu: Imu | None) -> None:
+        self._smoother.set_imu(imu)
+
+    def add_imu(self, row: tuple[float, ...]) -> None:
+        self._smoother.add_imu(row)
+
+    def add_twist(self, row: tuple[float, ...], mounting: np.ndarray | None) -> None:
+        self._smoother.add_twist(row, mounting)
+
+    def set_pose_covariance(self, covariance: np.ndarray) -> None:
+        self._integrator.settle(covariance)
+
+    def forget_height(self) -> None:
+        self._scale.forget_height()
+
+    def restart(self, grid: Grid, settings: Settings, typical: float | None = None) -> None:
+        """With no local map. The pose goes on."""
+        self._tracker: Tracker = Tracker(grid, settings, typical or self._tracker.typical, self._ids)
+        self._calibration = CalibrationMonitor(grid)
+
+    def reset(self, grid: Grid, settings: Settings, metres: float = 1.0) -> None:
+        """At the origin, with a first guess at the scale. The sensors keep their samples."""
+        self._scale, self._integrator, self._planar = ScaleEstimator(metres), PoseIntegrator(), Planar()
+        self._smoother.reset()
+        self.restart(grid, settings, TYPICAL)
+
+    def rewind(self, grid: Grid, settings: Settings) -> None:
+        """At the origin, in the last unit, and with no samples."""
+        self._smoother = Smoother(self.imu)
+        self.reset(grid, settings, self._scale.by_height.metres)
+
+    def _warnings(self, frame: TrackedFrame) -> list[str]:
+        holds = {
+            FROZEN: frame.repeated and frame.state is State.LOST,
+            AMBIGUOUS: frame.state is State.INITIALIZING and frame.local_map.initialized,
+        }
+        own = [text for text in holds if holds[text]] + [*filter(None, [self._calibration.doubt])]
+        return own + self._scale.warnings + self._smoother.warnings + self._planar.warnings

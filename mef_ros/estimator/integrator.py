@@ -1,0 +1,58 @@
+"""The pose since the origin, and its covariance."""
+
+import numpy as np
+
+from mef_ros.estimator.outputs import TrackedFrame
+from mef_ros.filter import se3
+from mef_ros.filter.scale import Scale
+
+SPREAD = 4  # frames over which a correction enters the pose; and as many for each second of a loss
+LONGEST = 5  # seconds
+
+Velocity = tuple[np.ndarray, np.ndarray] | None  # a twist and its covariance
+
+
+class PoseIntegrator:
+    """Steps are added in the scale of their time, so a new scale never moves the pose."""
+
+    def __init__(self) -> None:
+        self.pose, self.covariance = np.eye(4), np.zeros((6, 6))
+        self._settled = np.zeros((6, 6))  # of the errors that stay, in the newest camera
+        self._target = np.eye(4)  # the pose with all corrections
+        self._frames = 0  # that are left to reach it
+        self._coasted: Velocity = None  # in the last frame, if that was not seen
+
+    def settle(self, covariance: np.ndarray) -> None:
+        self._settled = covariance
+
+    def extend(
+        self, frame: TrackedFrame, scale: Scale, interval: float
+    ) -> tuple[np.ndarray, np.ndarray, Velocity]:
+        """The frame's motion and covariance, scaled; and its velocity, if the motion holds more than that."""
+        motion = own = se3.scaled(frame.motion, scale.metres)
+        self._target = se3.normalized(self._target @ motion)
+        if frame.correction is not None:
+            self._target = self._target @ se3.scaled(frame.correction, scale.metres)
+            self._frames = max(self._frames, round(SPREAD * np.clip(frame.unseen, 1, LONGEST)))
+        pending = se3.log(se3.inverse(self.pose @ motion) @ self._target) if self._frames else np.zeros(6)
+        applied, self._frames = pending / max(self._frames, 1), max(self._frames - 1, 0)
+        motion = motion @ se3.exp(applied)
+        self.pose = se3.normalized(self.pose @ motion)
+
+        # The scale's own error stretches the motion.
+        stretch, units = scale.sigma * se3.log(motion) * [1, 1, 1, 0, 0, 0], np.repeat([scale.metres, 1], 3)
+        jitter, drift = (covariance * np.outer(units, units) for covariance in (frame.jitter, frame.drift))
+        drift += np.outer(stretch, stretch)
+        into_newest = se3.adjoint(se3.inverse(motion))
+        self._settled = into_newest @ self._settled @ into_newest.T + drift + bool(frame.keyframe) * jitter
+        self.covariance = self._settled + jitter + np.outer(pending - applied, pending - applied)
+
+        twist = se3.log(own) - (0 if frame.gathered is None else units * frame.gathered)
+        velocity = twist / interval, (2 * jitter + drift) / interval**2
+        coasted, self._coasted = self._coasted, velocity if frame.support is None else None
+        if (
+            coasted and frame.correction is not None
+        ):  # one frame tells the mean since the loss, but no velocity
+            velocity = coasted
+        corrected = applied.any() or frame.gathered is not None
+        return motion, 2 * jitter + drift + np.outer(applied, applied), velocity if corrected else None

@@ -1,0 +1,75 @@
+"""Metres per unit: by the camera's height, joined with what the smoother has found."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from mef_ros.estimator.clones import SensedScale
+from mef_ros.estimator.outputs import TrackedFrame
+from mef_ros.filter.scale import Measurement, Scale
+from mef_ros.sensors.ground import MIRROR, NOT_LOWEST, SAME, GroundMeasurement
+
+GUESSED = "tracking has started anew, so the unit of length is a guess and the heading may be off"
+DISPUTED = "not metric: the surface beneath the camera is no longer at the ground's distance"
+OTHER_HEIGHT = "camera_height does not fit the metres of the IMU or the wheels"
+
+
+class ScaleEstimator:
+    def __init__(self, metres: float = 1.0) -> None:
+        self.by_height = Scale(metres)  # of the local map that was last followed
+        self._scales: dict[int, Scale] = {}  # of each local map
+        self._guessed: dict[int, bool] = {}  # whether its unit is not the first
+        self._initialized = self._anew = self._elevated = False
+        self._doubt: str | None = None  # of the ground
+        self.warnings: list[str] = []
+
+    def of(self, frame: TrackedFrame) -> Scale:
+        """By the height. A new local map or unit begins with the last value."""
+        scale = self._scales.get(frame.local_map.id) or replace(self.by_height)
+        return scale.guessed() if frame.reinitialized else scale
+
+    def follow(self, frame: TrackedFrame) -> None:
+        self.by_height = self._scales[frame.local_map.id] = self.of(frame)
+        if frame.reinitialized:
+            self._guessed.setdefault(frame.local_map.id, self._initialized)
+            self._initialized = True
+        self._scales, self._guessed = frame.pruned(self._scales), frame.pruned(self._guessed)
+        self._anew = self._guessed.get(frame.local_map.id, False)
+
+    def measure(self, ground: GroundMeasurement) -> None:
+        """Of a frame in the unit that was last followed."""
+        scale, self._doubt = self.by_height, ground.doubt if ground.camera_height else None
+        if ground.drift is not None:
+            scale.predict(ground.drift)
+        if not (measurement := ground.of_scale()):
+            return
+        self._elevated = ground.elevated(self._elevated)
+        if self._elevated and (scale.source == "none" or not scale.settled):
+            self._doubt = self._doubt or NOT_LOWEST
+        refuted = self._doubt == MIRROR or (self._doubt == NOT_LOWEST and not scale.settled)
+        if refuted and 1 / SAME < measurement.metres / scale.metres < SAME:
+            scale.revoke()  # it came from this very plane
+        # The frames of one reference share their errors, and must not add up to a sure scale.
+        elif not self._doubt and (ground.drift is not None or measurement.decisive):
+            scale.correct(measurement)
+        else:
+            scale.suggest(measurement.metres)
+
+    def joined(self, sensed: SensedScale, doubt: str | None) -> Scale:
+        """The frame's scale: that by the height, together with what the IMU and the wheels have found."""
+        scale, self.warnings = self.by_height, [doubt] if doubt and self.by_height.source == "none" else []
+        if sensed.metric:
+            found = Measurement(math.exp(sensed.logarithm), sensed.sigma**2, sensed.source)
+            if scale.source == "none":  # so that the unit stays if the claim lapses
+                scale.metres = found.metres
+            self.warnings += [OTHER_HEIGHT] * scale.contradicts(found)
+            scale = scale.joined(found)
+        if scale.source == "none":
+            self.warnings += [GUESSED] * self._anew + [DISPUTED] * self.by_height.disputed
+            self.warnings += [f"not metric: {self._doubt}"] if self._doubt else []
+        return scale
+
+    def forget_height(self) -> None:
+        """It has been given anew."""
+        self._scales = {local_map: scale.guessed() for local_map, scale in self._scales.items()}

@@ -1,0 +1,197 @@
+"""Depth from nothing. Rival explanations of the last keyframes compete until one is clearly the best."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mef_ros.estimator.visual import two_view
+from mef_ros.estimator.visual.keyframes import keyframe_prior
+from mef_ros.estimator.visual.locator import Fix
+from mef_ros.estimator.visual.store import MapStore
+from mef_ros.filter import se3
+from mef_ros.filter.dense.belief import TYPICAL
+from mef_ros.filter.dense.observation import Observation
+from mef_ros.filter.energy import Charbonnier
+from mef_ros.filter.optics import displacement
+from mef_ros.filter.window import FEWEST, NOW, UNSEEN, WINDOW, Correction, Window, correct, triangulate
+from mef_ros.settings import Settings
+
+START_PIXELS = 0.25  # of parallax, before a translation is looked for
+START_TURN = 0.005  # and more per radian turned, which faults of the optics could cause
+EXPLAINED = 0.5  # a translation must lower the energy of a pure rotation to this share
+GROWTH = 1.4  # of the parallax from one contest to the next
+DECISIVE = 0.02  # radians of parallax at which a clear winner has proved itself
+MARGIN = 0.15, 0.3  # shares of the energy: to take over, and to win clearly
+TIE = 0.1  # within this share, the rival that turns far less is preferred
+MEASURED = 0.15  # the share of the landmarks with a known depth, below which the contests begin again
+MOST_LANDMARKS = 250
+RECEDING = 1.5  # the energy of a landmark for moving by itself
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """The oldest recent keyframe that shares enough landmarks with the newest frame."""
+
+    frames: np.ndarray  # that keyframe, then the later ones
+    observation: Observation
+    rotation: np.ndarray
+    parallax: float  # the median of what that rotation leaves
+
+
+class Initializer:
+    def __init__(self, store: MapStore) -> None:
+        self._store = store
+        self.initialized = False  # there is a translation, and depth
+        self.proven = False
+        self.since = 0  # the id of the keyframe at which the present explanation begins
+        self.doubt = np.zeros(6)  # how far off the pose is if a rival is right that fits about as well
+        self.parallax = self._contested = 0.0
+        self.expected_speed = 0.0  # gives the unit; without it the scene is as deep as the last
+
+    def review(self, fix: Fix, stamp: float, settings: Settings) -> Fix:
+        """The fix under the best explanation."""
+        known = self._store.known(fix.matches.slots)[fix.inliers]
+        if self.proven and np.count_nonzero(known) < max(FEWEST, MEASURED * len(known)):
+            self.proven, self._contested = False, 0.0
+        if self.proven or (baseline := self._baseline(fix)) is None:
+            return fix
+        self.parallax, turn = baseline.parallax, np.linalg.norm(se3.log(baseline.rotation))
+        noticeable = START_PIXELS / self._store.grid.focal + START_TURN * turn
+        if self.parallax < max(noticeable, GROWTH * self._contested):
+            self._contested *= 0.98
+            return fix
+        self._contested, self._store.stamps[NOW] = min(self.parallax, 2 * DECISIVE), stamp
+        self._store.window.rates[NOW] = fix.window.rates[NOW]
+        winner = self._contest(fix, baseline, Charbonnier(settings.beta, settings.nu))
+        if winner is None:
+            return replace(fix, contested=self.initialized)
+        if self.expected_speed and not self.initialized:
+            self._match_speed(winner, baseline)
+        self.initialized, self.since = True, int(self._store.keyframe_ids[baseline.frames[0]])
+        return self._adopt(fix, winner, baseline, Charbonnier(settings.beta, settings.nu))
+
+    def _baseline(self, fix: Fix) -> Baseline | None:
+        window, recent = fix.window, self._store.newest(WINDOW)
+        views = window.landmarks["views"]
+        shared = (views["frame"][..., None] == recent).sum((0, 1))
+        first = int(np.argmax(shared >= 0.5 * shared.max()))
+        if shared[first] < FEWEST:
+            return None
+        landmark, slot = np.nonzero(views["frame"] == recent[first])
+        z, y = views["y"][landmark, NOW].T.astype(float), views["y"][landmark, slot].T.astype(float)
+        z, y = (
+            p - displacement(window.optics, window.rates[k], p, 0) for p, k in ((z, NOW), (y, recent[first]))
+        )
+        observation = Observation(np.vstack([z, np.ones(len(landmark))]), y, np.ones(len(landmark)))
+        rotation, misses = two_view.fit_rotation(observation)
+        return Baseline(recent[first:], observation, rotation, float(np.median(misses)))
+
+    def _contest(self, fix: Fix, baseline: Baseline, phi: Charbonnier) -> Window | None:
+        """The winner, unless that is the present explanation."""
+        count = len(fix.matches)
+        window = fix.window.of(np.unique(np.linspace(0, count - 1, MOST_LANDMARKS).astype(int)))
+        frames = window.landmarks["views"]["frame"]
+        frames[~np.isin(frames, [NOW, *baseline.frames])] = UNSEEN
+        window = window.of(np.count_nonzero(frames != UNSEEN, axis=1) > 1)
+
+        noise = max(0.3 / self._store.grid.focal, baseline.parallax / 30)
+        motions = two_view.general_motions(baseline.observation, baseline.rotation, noise)
+        motions += two_view.planar_motions(baseline.observation, noise)
+        motions = [two_view.in_front(baseline.observation, E) for E in motions]
+        motions = [E for i, E in enumerate(motions) if not any(_alike(E, other) for other in motions[:i])]
+        motions = [se3.scaled(E, TYPICAL / self._store.typical) for E in motions]
+        rivals = [self._fit(self._following(window, baseline, E), baseline, phi) for E in motions]
+        present = self._fit(window, baseline, phi, self.initialized)
+        best = min(rivals, key=lambda rival: rival.energy)
+        base = se3.inverse(window.poses[baseline.frames[0]])
+
+        def way(rival: Correction) -> np.ndarray:
+            return base @ rival.window.poses[NOW]
+
+        same = self.initialized and _alike(way(best), way(present))
+        if same or best.energy > (1 - MARGIN[0] if self.initialized else EXPLAINED) * present.energy:
+            best = present
+
+        close = [other for other in [present, *rivals] if other.energy < (1 + MARGIN[1]) * best.energy]
+        tied = [other for other in close if other.energy <= (1 + TIE) * best.energy]
+        straightest = min(tied, key=lambda other: _angle(way(other)))
+        if _angle(way(straightest)) < _angle(way(best)) / 2:  # a false twin adds a turn to the true one
+            best = present if self.initialized and _alike(way(straightest), way(present)) else straightest
+        others = [way(other) for other in close if not _alike(way(best), way(other))]
+        offsets = [se3.log(se3.inverse(way(best)) @ E) for E in others]
+        self.doubt = max(offsets, key=lambda offset: np.linalg.norm(offset[3:]), default=np.zeros(6))
+        self.proven = self.initialized and best is present and not others and baseline.parallax > DECISIVE
+        return None if best is present else best.window
+
+    def _following(self, window: Window, baseline: Baseline, E: np.ndarray) -> Window:
+        """The window if the newest frame lay at E from the baseline's start, and the others on the way."""
+        window, first, stamps = window.copy(), baseline.frames[0], self._store.stamps
+        base = window.poses[first]
+        turn = se3.log(se3.scaled(E @ se3.inverse(window.poses[NOW]) @ base, 0))
+        for frame in [*baseline.frames[1:], NOW]:
+            share = (stamps[frame] - stamps[first]) / (stamps[NOW] - stamps[first])
+            R = (se3.exp(share * turn) @ se3.inverse(base) @ window.poses[frame])[:3, :3]
+            # Rounding errors enter this product thrice, and so would triple with every start.
+            window.poses[frame] = se3.normalized(base @ se3.compose(R, share * E[:3, 3]))
+        return window
+
+    def _fit(self, window: Window, baseline: Baseline, phi: Charbonnier, travels: bool = True) -> Correction:
+        window, free = window.copy(), np.append(baseline.frames[1:], NOW)
+        self._store.without_depth(window.landmarks, window, self._store.typical)
+        prior = keyframe_prior(self._store, free, window.poses, self._store.optics, travels)
+        window = triangulate(window, replace(phi, nu=1e4 * phi.nu), 2)
+        window = correct(window, prior, replace(phi, nu=20 * phi.nu), 3).window
+        result = correct(window, prior, phi, 5)
+        saved = self._receding(result.window, phi) if travels else 0.0
+        return replace(result, energy=result.energy - saved)
+
+    def _receding(self, window: Window, phi: Charbonnier) -> float:
+        """The energy that is saved if some landmarks lie on vehicles that pull away.
+
+        They keep to their epipolar lines, but beyond infinity: they fit the opposite way.
+        """
+        opposite = window.copy()
+        opposite.poses[:, :3, 3] *= -1
+        opposite.rates[:, :3] *= -1
+        self._store.without_depth(opposite.landmarks, opposite, self._store.typical)
+        opposite = triangulate(triangulate(opposite, replace(phi, nu=1e4 * phi.nu), 2), phi, 2)
+        ahead, beyond = (
+            np.where(views["frame"] == UNSEEN, 0, phi(views["misfit"])).sum(1)
+            for views in (window.landmarks["views"], opposite.landmarks["views"])
+        )
+        return float(np.maximum(ahead - beyond - RECEDING, 0).sum())
+
+    def _match_speed(self, winner: Window, baseline: Baseline) -> None:
+        first, frames = baseline.frames[0], [NOW, *baseline.frames[1:]]
+        origin, seconds = winner.poses[first, :3, 3], self._store.stamps[NOW] - self._store.stamps[first]
+        speed = np.linalg.norm(winner.poses[NOW, :3, 3] - origin) / seconds
+        factor = float(np.clip(self.expected_speed / (speed + 1e-12), 1 / 3, 3))
+        winner.poses[frames, :3, 3] = origin + factor * (winner.poses[frames, :3, 3] - origin)
+        self._store.typical /= factor
+
+    def _adopt(self, fix: Fix, winner: Window, baseline: Baseline, phi: Charbonnier) -> Fix:
+        """All depths that the loser gave are taken back."""
+        store = self._store
+        stale = np.flatnonzero(store.alive & (store.seen >= store.keyframe_ids[baseline.frames[0]]))
+        windows = [
+            replace(winner, landmarks=part.landmarks).copy() for part in (store.window.of(stale), fix.window)
+        ]
+        for i, window in enumerate(windows):
+            store.without_depth(window.landmarks, window, store.typical)
+            for width in (1e4, 20):
+                windows[i] = triangulate(windows[i], replace(phi, nu=width * phi.nu), 2)
+        store.write(stale, windows[0])
+        inliers = np.ones(len(fix.matches), bool)
+        return replace(fix, window=windows[1], inliers=inliers, contested=True, reinitialized=True)
+
+
+def _angle(E: np.ndarray) -> float:
+    return float(np.linalg.norm(se3.log(E)[3:]))
+
+
+def _alike(E: np.ndarray, other: np.ndarray) -> bool:
+    """Their directions of travel are within 15°."""
+    a, b = E[:3, 3], other[:3, 3]
+    return bool(a @ b > 0.966 * np.linalg.norm(a) * np.linalg.norm(b))

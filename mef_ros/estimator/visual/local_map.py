@@ -1,0 +1,165 @@
+"""A stretch of the way that hangs together: its keyframes and landmarks, its start, and the way back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mef_ros.estimator.outputs import Keyframe, KeyframePrior, LocalMapState
+from mef_ros.estimator.visual import keyframes
+from mef_ros.estimator.visual.initializer import Initializer
+from mef_ros.estimator.visual.locator import Fix, Locator, Snapshot
+from mef_ros.estimator.visual.motion_model import PosePrediction
+from mef_ros.estimator.visual.relocalizer import Relocalizer
+from mef_ros.estimator.visual.store import KEYFRAMES, MapStore
+from mef_ros.filter.window import FEWEST, NOW, Window, parallax
+from mef_ros.frontend import corners
+from mef_ros.frontend.flow import Flow
+from mef_ros.frontend.frame import GreyFrame
+from mef_ros.frontend.intake import Capture
+from mef_ros.frontend.patches import Matches
+from mef_ros.native.structs import FRAME
+from mef_ros.settings import Settings
+
+CONVINCING = 0.5  # support that ends the search
+MISSES = 4  # frames in a row, after which a landmark is given up
+CROWDED = 1.5  # the most landmarks that are followed, over those wanted
+
+
+class LocalMap:
+    def __init__(self, store: MapStore, capture: Capture, pose: np.ndarray, time: float) -> None:
+        """With this frame as its first keyframe."""
+        self.store, self.time = store, time  # of the last frame that was located
+        self.initializer, self._relocalizer = Initializer(store), Relocalizer(store)
+        self._left: Callable[[], None] | None = None
+        none = Matches.none()
+        self._slot = store.add_keyframe(none.slots, store.observed(none, pose, np.zeros(FRAME)), time)
+        self.id = self.unit = store.newest_id
+        self.keyframe = self._as_keyframe(capture, self._populate(capture, none, 1.0))  # the newest
+
+    def state(self) -> LocalMapState:
+        store, initializer = self.store, self.initializer
+        slots, window = store.newest(KEYFRAMES // 2), store.window  # these never have to make room
+        progress = initializer.since, store.typical, initializer.initialized, initializer.proven
+        recent = store.keyframe_ids[slots], window.poses[slots], window.rates[slots]
+        return LocalMapState(self.id, self.unit, *progress, window.optics, *recent)
+
+    def locate(
+        self,
+        frame: GreyFrame,
+        flow: Flow | None,
+        predictions: list[PosePrediction],
+        least: float,
+        settings: Settings,
+        follow: bool = True,
+    ) -> Fix | None:
+        """The first convincing fix, or else the best that has the `least` support."""
+        locator, best = Locator(self.store, frame, flow, settings), None
+        if not self.initializer.initialized:
+            predictions = [prediction.turning_only() for prediction in predictions]
+        for earlier, prediction in self._guesses(frame, predictions, follow, search=flow is None):
+            try:
+                fix = locator.locate(earlier, prediction)
+            except np.linalg.LinAlgError:  # the landmarks are degenerate, on one line for instance
+                continue
+            if fix and fix.count >= FEWEST and fix.support >= least and (not best or fix.count > best.count):
+                best = fix
+            if best and best.support > CONVINCING:
+                break
+        return best
+
+    def update(self, capture: Capture, fix: Fix, time: float) -> Fix:
+        """Take in a located frame. Returns its fix under the best explanation of the last keyframes."""
+        store = self.store
+        if store.stamps[self._slot] == self.time:
+            store.centre_rate(self._slot, fix.window)
+        fix, self.time = self.initializer.review(fix, time, capture.settings), time
+        matches = fix.matches[self._kept(fix)]
+        store.misses[fix.sought] += 1
+        store.misses[matches.slots] = 0
+        store.remove(np.flatnonzero(store.alive & (store.misses > MISSES)))
+        self._remember(capture, fix.window, NOW, matches)
+        return fix
+
+    def needs_keyframe(self, fix: Fix, settings: Settings) -> bool:
+        if fix.contested or len(self.last.slots) < keyframes.KEPT * self._population:
+            return True
+        enough, there = min(keyframes.PARALLAX, settings.reference_parallax), fix.window.poses[self._slot]
+        return self.initializer.initialized and parallax(fix.points, fix.pose, there) >= enough
+
+    def add_keyframe(self, capture: Capture, fix: Fix, sensed: KeyframePrior | None) -> Fix:
+        """Returns the frame's fix once the window has been corrected."""
+        store, kept = self.store, self._kept(fix)
+        matches = fix.matches[kept]
+        self._slot = store.add_keyframe(matches.slots, fix.window.of(kept), self.time)
+        self.unit = store.newest_id if fix.reinitialized else self.unit
+        self._adjust(sensed if sensed and sensed.unit == self.unit else None, capture.settings)
+        self._remember(capture, store.window, self._slot, matches)
+        fix = replace(fix, window=store.observed(fix.matches, self.last.pose, self.last.rate))
+        matches = matches[store.alive[matches.slots]]
+        self.keyframe = self._as_keyframe(capture, matches)
+        noise = fix.noise if self.initializer.initialized and not fix.reinitialized else 1.0
+        self._left = partial(self._replenish, capture, matches, noise)
+        if fix.reinitialized:  # the map needs the depth of the scene in the new unit
+            self.catch_up()
+        return fix
+
+    def catch_up(self) -> None:
+        """What a keyframe has left to do, as its pose need not wait for it. Due before the next frame."""
+        left, self._left = self._left, None
+        if left:
+            left()
+
+    def _guesses(
+        self, frame: GreyFrame, predictions: list[PosePrediction], follow: bool, search: bool
+    ) -> Iterator[tuple[Snapshot, PosePrediction]]:
+        if follow:
+            yield from ((self.last, prediction) for prediction in predictions)
+        if follow and search:
+            yield self.last, predictions[0].towards(self._relocalizer.turned(self.last, frame))
+        if search:
+            for place, pose in self._relocalizer.recognised(self.last, frame):
+                yield place, predictions[0].towards(pose)
+
+    def _kept(self, fix: Fix) -> np.ndarray:
+        """Under an explanation that may be wrong, an outlier may be the very landmark that refutes it."""
+        return fix.inliers | (not self.initializer.proven)
+
+    def _adjust(self, sensed: KeyframePrior | None, settings: Settings) -> None:
+        """The optics learn nothing while there is a rival: they would hold a false explanation in place."""
+        store, initializer = self.store, self.initializer
+        optics = store.optics if initializer.initialized else store.optics.held(store.window.optics)
+        result = keyframes.adjust(
+            store, optics, sensed, settings, initializer.initialized, initializer.proven
+        )
+        if initializer.initialized and not initializer.doubt.any():
+            store.optics = optics.learnt(result.window.optics, result.optics_Z)
+
+    def _replenish(self, capture: Capture, matches: Matches, noise: float) -> None:
+        """Where landmarks have crowded together, all but the oldest rest until there is room again."""
+        matches = matches[np.argsort(self.store.born[matches.slots], kind="stable")]
+        cells = corners.Cells(capture.fine.grey.shape, round(CROWDED * capture.settings.anchors))
+        matches = matches[cells.vacant(matches.points, matches.points[:0])]
+        keyframes.renew_patches(self.store, capture.fine, matches, self.store.window.poses[self._slot])
+        self._populate(capture, matches, noise)
+
+    def _populate(self, capture: Capture, tracked: Matches, noise: float) -> Matches:
+        anywhere = capture.flow is not None  # the caller's flow follows landmarks that have no texture
+        born = keyframes.add_landmarks(
+            self.store, self._slot, capture.fine, tracked, noise, anywhere, capture.settings
+        )
+        self._remember(capture, self.store.window, self._slot, matches := tracked + born)
+        self._population = len(matches)
+        self._relocalizer.offer(self.last)
+        return matches
+
+    def _remember(self, capture: Capture, window: Window, slot: int, matches: Matches) -> None:
+        pose, rate = window.poses[slot].copy(), window.rates[slot].copy()
+        self.last = Snapshot(capture.fine, pose, rate, matches.slots, matches.points, self.store.newest_id)
+
+    def _as_keyframe(self, capture: Capture, matches: Matches) -> Keyframe:
+        seen = self.store.landmark_ids[matches.slots], self.store.grid.normalise(matches.points.T).T
+        return Keyframe(self.store.newest_id, self.id, self.unit, capture.stamp, self.last.pose, *seen)

@@ -1,0 +1,142 @@
+"""The kinematics Ė = E · mat(v), v̇ = 0: where the camera will be at the next frame."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mef_ros.filter import se3
+from mef_ros.filter.dense.prediction import HORIZON
+from mef_ros.filter.optics import Optics
+from mef_ros.filter.window import NOW, Prior, Window
+from mef_ros.frontend.clock import Tick
+from mef_ros.native.structs import OPTICS
+from mef_ros.sensors.dead_reckoning import DeadReckoning
+from mef_ros.settings import Settings
+
+STEADY = 0.5  # seconds
+COASTING = (0.3, 0.2), (2.5, 0.8)  # the least and the most seconds, for the translation and the rotation
+AIDED = 3.0, 0.002  # a factor on the error that other sensors claim, and the last pose's own in radians
+ASTRAY = 0.15, 0.01  # radians that a heading may be off though it was felt all along: at once, and per second
+GYRO = 0.03  # rad/s of error; wheels have more, and may skid
+HELD = 1e-7  # the standard deviation of what must not move
+
+
+@dataclass(frozen=True, eq=False)
+class PosePrediction:
+    pose: np.ndarray
+    sigma: np.ndarray  # of its six entries
+    rate: np.ndarray
+    start: np.ndarray  # the last pose that was seen,
+    seconds: float  # and how long ago
+
+    @property
+    def travels(self) -> bool:
+        return bool(self.sigma[0] > HELD)
+
+    def rate_at(self, pose: np.ndarray) -> np.ndarray:
+        """The mean twist that leads there."""
+        return se3.log(se3.inverse(self.start) @ pose) / self.seconds
+
+    def towards(self, pose: np.ndarray) -> PosePrediction:
+        """Another guess, which the kinematics do not back."""
+        if not self.travels:
+            pose = se3.compose(pose[:3, :3], self.pose[:3, 3])
+        return replace(self.loosened(), pose=pose, rate=self.rate_at(pose))
+
+    def loosened(self) -> PosePrediction:
+        return replace(self, sigma=np.where(self.sigma > HELD, 10 * self.sigma, HELD))
+
+    def turning_only(self) -> PosePrediction:
+        pose = se3.compose(self.pose[:3, :3], self.start[:3, 3])
+        return replace(
+            self, pose=pose, sigma=np.r_[[HELD] * 3, self.sigma[3:]], rate=self.rate * [0, 0, 0, 1, 1, 1]
+        )
+
+    def prior(self, window: Window, optics: Optics) -> Prior:
+        sigma = np.concatenate([self.sigma, [optics.skew_sigma(window.rates[NOW])] * 3, [HELD] * OPTICS])
+        return Prior(np.array([NOW]), self.pose[None], window.optics, np.diag(sigma**-2))
+
+
+class MotionModel:
+    def __init__(self) -> None:
+        self.pose, self.rate = np.eye(4), np.zeros(6)
+        self.reckoning: DeadReckoning | None = None  # for the present frame
+        self.unseen = 0.0  # seconds since a frame was located
+        self._felt = 0.0  # and for which a sensor has felt every turn
+        self._reliable = False  # the rate is that of the last two frames
+        self._velocity = np.zeros(3)  # smoothed
+        self._steady = 0.0  # seconds for which it has hardly changed
+
+    @property
+    def cruising(self) -> float:
+        """The speed that a vehicle has kept up, and is likely still to have. 0 if there is none."""
+        return float(np.linalg.norm(self._velocity)) if self._steady > max(STEADY, self.unseen / 4) else 0.0
+
+    @property
+    def speed(self) -> float:
+        """No more than has lasted: the jitter of one pose is no travel."""
+        return float(min(np.linalg.norm(self.rate[:3]), np.linalg.norm(self._velocity)))
+
+    def flow(self, typical: float) -> float:
+        """Radians per second, roughly."""
+        return float(np.linalg.norm(self.rate * np.repeat([typical, 1], 3)))
+
+    def take(self, reckoning: DeadReckoning | None) -> None:
+        self.reckoning, self._felt = (
+            reckoning,
+            self._felt + reckoning.seconds if reckoning and reckoning.sigma[3] < GYRO else 0.0,
+        )
+
+    def may_face(self, pose: np.ndarray, seconds: float) -> bool:
+        """Whether a pose in a map that was left so long ago fits the gyro. Walls and streets look alike."""
+        if self.reckoning is None or self._felt < seconds - self.reckoning.seconds / 2:
+            return True
+        felt = self.pose @ se3.exp(self.reckoning.twist)
+        return bool(np.linalg.norm(se3.log(se3.inverse(felt) @ pose)[3:]) < ASTRAY[0] + ASTRAY[1] * seconds)
+
+    def predictions(
+        self, start: np.ndarray, seconds: float, tick: Tick, typical: float, settings: Settings
+    ) -> list[PosePrediction]:
+        """The likeliest first. `start` is the last pose that was seen, `seconds` ago."""
+        noise = np.repeat([settings.speed_noise / typical, settings.turn_noise], 3)
+        sigma = 2 * min(seconds, HORIZON) ** 1.5 * noise
+        likeliest = PosePrediction(
+            self.pose @ se3.exp(tick.interval * self.rate), sigma, self.rate, start, seconds
+        )
+        aided = []
+        if (reckoning := self.reckoning) and reckoning.known.any():
+            step = np.where(reckoning.known, reckoning.twist, reckoning.seconds * self.rate)
+            sigma = np.minimum(
+                sigma, AIDED[0] * reckoning.sigma * seconds + AIDED[1] * np.repeat([1 / typical, 1], 3)
+            )
+            aided = [
+                PosePrediction(self.pose @ se3.exp(step), sigma, step / reckoning.seconds, start, seconds)
+            ]
+        if tick.regular and self._reliable:
+            return [*aided, likeliest]
+        times = [tick.interval, tick.stated] if tick.backwards else [tick.interval, 0]
+        return [
+            *(prediction.loosened() for prediction in [*aided, likeliest]),
+            *(likeliest.towards(start @ se3.exp(t * self.rate)) for t in times[not self.unseen :]),
+        ]
+
+    def arrive(self, pose: np.ndarray, rate: np.ndarray, tick: Tick, reliable: bool) -> None:
+        self.pose, self.unseen, self._reliable = pose, 0.0, reliable
+        if not tick.regular and self.rate[:3].any():
+            return
+        steady = np.linalg.norm(rate[:3] - self._velocity) < 0.25 * np.linalg.norm(rate[:3])
+        self._velocity += min(tick.interval / 0.2, 1) * (rate[:3] - self._velocity)
+        self.rate, self._steady = rate, self._steady + tick.interval if steady else 0.0
+
+    def coast(self, tick: Tick) -> np.ndarray:
+        """The step if the camera goes on as before: a vehicle does for seconds, a hand for a moment."""
+        self.unseen, self._reliable = self.unseen + tick.interval, False
+        lasting = np.clip([2 * self._steady, self._steady / 2], *COASTING) * (not tick.jumped)
+        self.rate = self.rate * np.repeat(self.unseen <= lasting, 3)
+        if reckoning := self.reckoning:
+            self.rate = np.where(reckoning.known, reckoning.twist / reckoning.seconds, self.rate)
+        step = se3.exp((reckoning.seconds if reckoning else tick.interval) * self.rate)
+        self.pose = self.pose @ step
+        return step

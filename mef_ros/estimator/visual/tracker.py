@@ -1,0 +1,195 @@
+"""The pose of each frame: in the present local map, in one that was lost, or by coasting."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mef_ros.estimate import State
+from mef_ros.estimator.outputs import KeyframePrior, Support, TrackedFrame
+from mef_ros.estimator.visual import covariance
+from mef_ros.estimator.visual.blur import Blur
+from mef_ros.estimator.visual.ids import Ids
+from mef_ros.estimator.visual.initializer import DECISIVE
+from mef_ros.estimator.visual.local_map import LocalMap
+from mef_ros.estimator.visual.locator import Fix
+from mef_ros.estimator.visual.motion_model import MotionModel, PosePrediction
+from mef_ros.estimator.visual.store import MapStore
+from mef_ros.filter import se3
+from mef_ros.filter.grid import Grid
+from mef_ros.filter.optics import Optics
+from mef_ros.filter.window import FEWEST
+from mef_ros.frontend.clock import Tick
+from mef_ros.frontend.intake import Capture
+from mef_ros.frontend.pattern import Repeats
+from mef_ros.sensors.dead_reckoning import DeadReckoning
+from mef_ros.settings import Settings
+
+# The least support of a fix. One street looks much like the next, so a gap asks for more.
+SUPPORT, AFTER_A_LOSS, AFTER_A_JUMP = 0.3, 0.45, 0.6
+REMEMBERED = 2  # lost local maps,
+MEMORY = 30.0  # for so many seconds
+EAGER = 0.5  # seconds of a new local map in which each frame is tried in the lost ones; later, each keyframe
+FROZEN = 0.35  # seconds of one picture after which the camera counts as lost
+RESTING = 0.015  # rad/s of flow
+NO_PARALLAX = 0.2  # pixels
+AMBIGUOUS = np.radians(0.5)  # between rival explanations
+
+
+class Tracker:
+    def __init__(self, grid: Grid, settings: Settings, typical: float, ids: Ids) -> None:
+        self._grid, self._ids, self._model, self._repeats = grid, ids, MotionModel(), Repeats()
+        self._optics, self.typical = Optics.of(settings.lens_sigma, settings.readout_sigma, grid), typical
+        self._blur = Blur(grid.focal)
+        self._map: LocalMap
+        self._lost: list[LocalMap] = []
+        self._last: TrackedFrame | None = None
+        self._time = self._began = 0.0
+
+    def track(
+        self, capture: Capture, reckoning: DeadReckoning | None, priors: Mapping[int, KeyframePrior]
+    ) -> TrackedFrame:
+        """`priors` are the other sensors' on the keyframes of each local map."""
+        self.catch_up()
+        self._time += capture.tick.interval
+        self._model.take(reckoning)
+        repeated = self._repeats.check(capture.fine) and capture.tick.regular and capture.flow is None
+        if self._last is None:
+            self._last = self._first(capture)
+        elif repeated and self._should_have_moved(self._last, capture.tick):
+            self._last = self._repeat(self._last, capture.tick)
+        elif found := self._locate(capture, self._last):
+            self._last = self._update(capture, *found, priors)
+        else:
+            self._last = self._lose(capture)
+        return self._last
+
+    def catch_up(self) -> None:
+        if self._last and self._last.support:
+            self._map.catch_up()
+            self.typical = self._map.store.typical
+
+    def _locate(self, capture: Capture, last: TrackedFrame) -> tuple[LocalMap, Fix] | None:
+        """In a local map that was lost if possible, as that has the heading and the unit."""
+        tick, settings = capture.tick, capture.settings
+        self._lost = [each for each in self._lost if self._time - each.time < MEMORY and not tick.jumped]
+        eager = self._model.unseen > 0 or self._time - self._began <= max(EAGER, 1.5 * tick.interval)
+
+        def predictions(local_map: LocalMap) -> list[PosePrediction]:
+            seconds, typical = self._time - local_map.time, local_map.store.typical
+            return self._model.predictions(local_map.last.pose, seconds, tick, typical, settings)
+
+        for local_map in self._lost if eager or last.keyframe else []:
+            likeliest = predictions(local_map)[0].loosened()
+            fix = local_map.locate(capture.fine, None, [likeliest], AFTER_A_LOSS, settings, follow=eager)
+            if (
+                fix
+                and fix.count >= 2 * FEWEST
+                and self._model.may_face(fix.pose, self._time - local_map.time)
+            ):
+                break
+        else:
+            local_map, least = self._map, AFTER_A_JUMP if tick.jumped else SUPPORT
+            fix = local_map.locate(capture.fine, capture.fine_flow, predictions(local_map), least, settings)
+        return (local_map, fix) if fix and not self._blur.spoils(fix, self._model) else None
+
+    def _update(
+        self, capture: Capture, local_map: LocalMap, fix: Fix, priors: Mapping[int, KeyframePrior]
+    ) -> TrackedFrame:
+        if local_map in self._lost:
+            del self._lost[self._lost.index(local_map) :]
+        seconds, first_depth = self._time - local_map.time, not local_map.initializer.initialized
+        rate = se3.log(se3.inverse(local_map.last.pose) @ fix.pose) / seconds
+
+        fix = local_map.update(capture, fix, self._time)
+        if is_keyframe := local_map.needs_keyframe(fix, capture.settings):
+            fix = local_map.add_keyframe(capture, fix, priors.get(local_map.id))
+        self._map, self._optics, self.typical = local_map, local_map.store.optics, local_map.store.typical
+        return self._arrive(fix, rate, seconds, capture.tick, first_depth, is_keyframe)
+
+    def _arrive(
+        self, fix: Fix, rate: np.ndarray, seconds: float, tick: Tick, first_depth: bool, is_keyframe: bool
+    ) -> TrackedFrame:
+        """The motion to a located frame. `rate` is the mean since the last one, `seconds` ago."""
+        if fix.reinitialized:  # its translation has gathered since the keyframe before
+            rate[:3] = self._map.store.mean_rate()[:3]
+        motion, correction, gathered = se3.inverse(self._model.pose) @ fix.pose, None, None
+        if (fix.reinitialized and not first_depth) or tick.jumped or seconds > 1.5 * tick.interval:
+            motion, since = se3.exp(tick.interval * rate), motion
+            correction = se3.inverse(motion) @ since
+        self._model.arrive(fix.pose.copy(), rate, tick, correction is None or fix.reinitialized)
+        jitter, drift = covariance.of_fix(fix, self._map, self._model.rate, tick.interval)
+        if fix.reinitialized and first_depth:  # the way since the first keyframe arrives in one step
+            gathered = se3.log(motion) - tick.interval * rate
+            jitter = jitter + np.outer(gathered, gathered) / 2
+        return self._frame(
+            self._state(),
+            motion,
+            jitter,
+            drift,
+            keyframe=self._map.keyframe if is_keyframe else None,
+            support=Support(fix.points, fix.P, fix.noise),
+            reinitialized=fix.reinitialized,
+            correction=correction,
+            gathered=gathered,
+            unseen=seconds,
+        )
+
+    def _state(self) -> State:
+        initializer = self._map.initializer
+        speed, turning = self._model.speed, np.linalg.norm(self._model.rate[3:])
+        if self.typical * speed > max(RESTING, turning / 20):
+            return State.INITIALIZING if np.linalg.norm(initializer.doubt[3:]) > AMBIGUOUS else State.TRACKING
+        if turning > RESTING:
+            return State.ROTATING
+        undecided = not initializer.initialized and initializer.parallax * self._grid.focal >= NO_PARALLAX
+        return State.INITIALIZING if undecided else State.STILL
+
+    def _should_have_moved(self, last: TrackedFrame, tick: Tick) -> bool:
+        """A camera that has come to rest may repeat its picture too, but not from full speed."""
+        pixels = self._model.flow(self.typical) * tick.interval * self._grid.focal
+        return last.repeated or (not self._model.unseen and pixels > 1)
+
+    def _first(self, capture: Capture) -> TrackedFrame:
+        self._begin(capture)
+        certain = 1e-12 * np.eye(6)
+        return self._frame(State.INITIALIZING, np.eye(4), certain, certain, keyframe=self._map.keyframe)
+
+    def _repeat(self, last: TrackedFrame, tick: Tick) -> TrackedFrame:
+        coasted = self._coast(tick)
+        return self._frame(last.state if self._model.unseen < FROZEN else State.LOST, *coasted, repeated=True)
+
+    def _lose(self, capture: Capture) -> TrackedFrame:
+        """A new local map begins at once, in case the old one is gone for good."""
+        worth_keeping = self._map.initializer.initialized or (self._map.time > self._began and not self._lost)
+        if worth_keeping and not capture.tick.jumped:
+            self._lost = [*self._lost, self._map][-REMEMBERED:]
+        coasted = self._coast(capture.tick)
+        self._begin(capture)
+        return self._frame(State.LOST, *coasted, keyframe=self._map.keyframe)
+
+    def _coast(self, tick: Tick) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The motion, jitter and drift of a frame that nobody has seen."""
+        drift = covariance.of_coasting(self._model, self.typical, max(tick.stated, tick.interval))
+        return self._model.coast(tick), np.zeros((6, 6)), drift
+
+    def _begin(self, capture: Capture) -> None:
+        store = MapStore(self._grid, capture.settings.anchors, self._optics, self.typical, self._ids)
+        self._map, self._began = LocalMap(store, capture, self._model.pose, self._time), self._time
+        self._map.initializer.expected_speed = self._model.cruising
+
+    def _frame(
+        self, state: State, motion: np.ndarray, jitter: np.ndarray, drift: np.ndarray, **more: Any
+    ) -> TrackedFrame:
+        local_map, initializer = self._map, self._map.initializer
+        creeping = (
+            state is State.INITIALIZING and not initializer.initialized and initializer.parallax < DECISIVE
+        )
+        stands = bool(creeping or state in (State.STILL, State.ROTATING))
+        remembered = frozenset(each.id for each in [local_map, *self._lost])
+        seen = local_map.time, local_map.last.pose, local_map.last.rate
+        return TrackedFrame(
+            state, local_map.state(), remembered, *seen, motion, jitter, drift, stands, **more
+        )

@@ -1,0 +1,57 @@
+"""A frame in which something may have moved, at half size."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from mef_ros.filter import se3
+from mef_ros.filter.grid import Grid
+from mef_ros.frontend.frame import GreyFrame
+
+SUSPECT, UNMATCHED, MATCHED = 0.52, 0.4, 0.25  # mean mismatches
+SMALLEST = 0.1  # radians across a mover
+
+
+@dataclass(frozen=True, eq=False)
+class MoverCues:
+    grid: Grid
+    past: Sequence[tuple[GreyFrame, np.ndarray]]  # this frame and the ones before it, with their poses
+    unit: float  # the map's, in that of the poses
+    mismatch: np.ndarray  # with the reference, under the map
+    sure: np.ndarray
+    n: np.ndarray
+    floor: np.ndarray  # the ground's disparity, and 0 where that is far
+
+    @property
+    def size(self) -> int:
+        return max(round(SMALLEST * self.grid.focal), 3)
+
+    @property
+    def window(self) -> tuple[int, int]:
+        return (self.size // 2 | 1,) * 2
+
+    @property
+    def suspect(self) -> bool:
+        around = cv2.blur(self.mismatch, (self.size,) * 2, borderType=cv2.BORDER_CONSTANT)  # a rim is no body
+        return bool(self.floor[around > SUSPECT].any())
+
+    def pair(self, lag: int) -> tuple[GreyFrame, GreyFrame, np.ndarray]:
+        """This frame, an earlier one, and the motion that leads to that."""
+        (now, pose), (before, earlier) = self.past[0], self.past[lag]
+        return now, before, se3.scaled(se3.inverse(earlier) @ pose, 1 / self.unit)
+
+    def regions(self, mask: np.ndarray) -> Iterator[np.ndarray]:
+        """The masks of its large parts."""
+        opened = cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_OPEN, np.ones(self.window, np.uint8))
+        _, labels, stats, _ = cv2.connectedComponentsWithStats(opened)
+        return (labels == label for label in 1 + np.flatnonzero(stats[1:, cv2.CC_STAT_AREA] > self.size**2))
+
+    def bodies(self, moving: np.ndarray, mismatch: np.ndarray) -> Iterator[np.ndarray]:
+        """The regions that match under another motion, with that `mismatch`, and not as they stand."""
+        for body in self.regions(moving):
+            if self.mismatch[body].mean() > UNMATCHED and mismatch[body].mean() < MATCHED:
+                yield body

@@ -1,0 +1,54 @@
+"""The queue's public face: a frame whose pose is known, and whose map is still to come."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import replace
+from typing import TypeVar
+
+from mef_ros.estimate import Estimate
+from mef_ros.estimator.outputs import Odometry
+from mef_ros.mapping.queue import Pending
+from mef_ros.vision.rectifier import Rectifier
+
+Value = TypeVar("Value")
+
+
+class Tracked:
+    """The maps of several frames may be asked for in any order, and from any thread."""
+
+    def __init__(self, odometry: Odometry, pending: Pending | None, rectify: Rectifier) -> None:
+        self.odometry, self.estimate = odometry, odometry.estimate
+        self.rectify = rectify  # as Odometer.rectify, for this frame's image
+        self.skipped = pending is None  # in a hurry
+        self._map = pending[0] if pending else None
+        self._finish = pending[1] if pending else None
+        self._mapped: Estimate | None = None
+
+    def start_map(self) -> None:
+        """On the second core, so that the next frame can be tracked meanwhile. With `threads=1`, at once."""
+        if self._map:
+            self._map.start()
+
+    def then(self, work: Callable[[], Value]) -> Future[Value]:
+        """Start the map, and do this after it on the same core. Not for a frame that was skipped."""
+        assert self._map
+        return self._map.then(work)
+
+    def wait(self) -> None:
+        """Until the second core has done its part."""
+        if self._map:
+            self._map.succeeded()
+
+    def mapped(self) -> Estimate:
+        """The estimate with its maps, if it gets any. They are made now, unless they have been started."""
+        if self._map:
+            self._map.result()  # or its fault
+        if self._mapped is None and (maps := self._finish and self._finish.result()):
+            (d, sigma, unit, floor), metres = maps, self.odometry.metres
+            unit, ground = metres * unit, None if floor is None else floor / metres
+            self._mapped = replace(
+                self.estimate, disparity=d / unit, disparity_sigma=sigma / unit, ground=ground
+            )
+        return self._mapped or self.estimate

@@ -1,0 +1,226 @@
+"""A frame's way from its message to the published outputs: the pose first, and then the maps."""
+
+from __future__ import annotations
+
+import itertools
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+
+from mef_ros.errors import InputError
+from mef_ros.estimate import Estimate, State
+from mef_ros.mapping.tracked import Tracked
+from mef_ros.native.cores import give_way
+from mef_ros.node_options import frame_name
+from mef_ros.odometer import Odometer
+from mef_ros.products.cloud import Thinning
+from mef_ros.products.frames import optical_covariance
+from mef_ros.products.gate import Gate
+from mef_ros.products.metric_way import MetricWay
+from mef_ros.products.obstacles import Limits
+from mef_ros.products.outputs import PICTURE, STATIC, TOPICS, Outputs
+from mef_ros.robot.rig import Rig
+from mef_ros.ros import images
+from mef_ros.ros.conversions import MESSAGES, message_type, nanoseconds
+from mef_ros.ros.diagnostics import Health
+from mef_ros.ros.map_publisher import MapPublisher, Posed
+from mef_ros.ros.parameters import Parameters, with_qos_overrides
+from mef_ros.ros.sensor_subscriber import SensorSubscriber
+from mef_ros.ros.set_pose import GivenPose, SetPose
+from mef_ros.ros.tf_tree import TfTree
+from mef_ros.vision.camera import Camera
+
+# Frames for which maps give way to poses, once an image has had to wait. A sender that waits for each
+# answer never causes that, and so gets every map, and the numbers of `mef run`.
+HURRIED = 300
+BACKLOG = 3  # frames whose maps may still be unpublished
+
+
+@dataclass(frozen=True)
+class Arrival:
+    message: Any  # Image or CompressedImage
+    time: float  # monotonic
+    resets: int  # how many had been asked for by then
+
+
+class Processor:
+    def __init__(
+        self,
+        node: Node,
+        parameters: Parameters,
+        health: Health,
+        sensors: Sequence[SensorSubscriber],
+        tree: TfTree,
+        set_pose: SetPose,
+        behind: Callable[[], bool],
+    ):
+        """`behind` tells whether images come faster than they are answered."""
+        self._behind, self._hurried, self._faulted = behind, 0, False
+        self._parameters, self._health, self._sensors = parameters, health, sensors
+        self._options, self._tree = parameters.options, tree
+        self._view_frame = frame_name(f"{node.get_fully_qualified_name()}_view")
+        self._publishers = {
+            # Poses are small and each one counts; of maps, a slow reader wants the newest.
+            topic: with_qos_overrides(
+                node, "publisher", message_type(kind), topic, QoSProfile(depth=50 if topic == "~/odom" else 5)
+            )
+            for topic, kind in TOPICS.items()
+            if topic != "/tf"
+        }
+        self._odometer: Odometer | None = None
+        self._camera: Camera | None = None
+        self._settings = parameters.settings
+        self._resets, self._set_pose, self._maps = 0, set_pose, MapPublisher(health, self._publish)
+        self._from_the_origin()
+        self._finishing: deque[Future[None]] = deque()
+        images.bridge()  # loaded now, so that the first frame does not wait for it
+
+    def work(self, arrival: Arrival, camera: Camera, camera_frame: str) -> None:
+        """Never raises: a bad frame is skipped, and after a fault the odometer starts afresh."""
+        try:
+            self._process(arrival, camera, camera_frame)
+            if self._odometer:
+                self._odometer.catch_up()
+        except InputError as error:
+            self._health.count("frames skipped")
+            self._health.passing("frame", f"frame skipped: {error}")
+        except Exception as error:
+            self._health.fault(error)
+            self._faulted = True
+
+    def wait(self, left: int = 0) -> None:
+        """Until the maps of all frames but the last few are out."""
+        while len(self._finishing) > left:
+            self._finishing.popleft().result()
+
+    def _process(self, arrival: Arrival, camera: Camera, camera_frame: str) -> None:
+        begun = time.monotonic()
+        options, stamp = self._options, nanoseconds(arrival.message.header)
+        if camera_frame == options.odom_frame:
+            raise InputError(f"its frame_id is {camera_frame}, as is odom_frame; set camera_frame")
+        image = images.decode(arrival.message)
+        odometer = self._odometer_for(camera, arrival.resets)
+        child = options.base_frame or camera_frame
+        mounting = None if child == camera_frame else self._tree.mounting(child, camera_frame, stamp / 10**9)
+        odometer.set_mounting(mounting)
+        for sensor in self._sensors:
+            self._rig.feed(sensor.readings(), camera_frame)
+        placeable = child == camera_frame or mounting is not None
+        if placeable and (given := self._set_pose.take(arrival.resets)):
+            self._place(given, odometer, mounting)
+        tracked = odometer.track(image, stamp / 10**9, hurry=self._hurried > 0)
+        self._hurried = HURRIED if self._behind() else self._hurried - 1
+        estimate = (
+            self._way.follow(tracked.odometry, mounting) if options.require_metric else tracked.estimate
+        )
+        self._pose, wanted = estimate.pose, self._wanted(tracked)
+        estimated = sent = time.monotonic()
+
+        if placeable:
+            jointed = self._tree.frames.moves(child, camera_frame)
+            poses = self._outputs.poses(estimate, stamp, child, mounting, wanted, jointed)
+            self._publish(itertools.islice(poses, 1))  # tf: latency is counted up to here
+            sent = time.monotonic()
+            self._publish(poses)
+            if PICTURE in wanted:  # so a viewer is open
+                self._publish(self._outputs.view(stamp, child, mounting))
+        self._remark(estimate, stamp)
+        publishing = time.monotonic() - estimated
+        if tracked.skipped:
+            self._health.count("maps skipped")
+            self._health.processed(estimate, arrival.time, begun, estimated, sent)
+            return
+        frame = Posed(tracked, image, stamp, camera_frame, child, mounting, wanted, self._outputs, self._gate)
+
+        def finish() -> None:
+            """On the second core, while the worker may already track the next frame."""
+            try:
+                if self._hurried > 0:
+                    give_way()
+                mapped = self._maps.publish(frame, odometer.settings.dense_map)
+                self._health.processed(estimate, arrival.time, begun, mapped - publishing, sent)
+            except Exception as error:
+                self._health.fault(error)
+
+        self._finishing.append(tracked.then(finish))
+        self.wait(BACKLOG)
+
+    def _wanted(self, tracked: Tracked) -> set[str]:
+        topics = {
+            topic for topic, publisher in self._publishers.items() if publisher.get_subscription_count()
+        }
+        topics |= {"/tf"} if self._options.publish_tf else set()
+        return topics - self._gate.withheld(tracked.estimate, tracked.odometry.frame.stands, self._way.placed)
+
+    def _odometer_for(self, camera: Camera, resets: int) -> Odometer:
+        """The odometer, told of all that has changed since the last frame."""
+        settings = self._parameters.settings
+        if self._odometer is None:
+            self._odometer, self._camera, self._settings = Odometer(camera, settings), camera, settings
+            frames = self._options.base_frame, self._options.odom_frame
+            self._rig = Rig(self._odometer, self._tree.frames, self._parameters.imu, *frames)
+        if self._faulted:
+            self._faulted = False
+            self._odometer.restart()
+        if camera != self._camera:
+            self._odometer.set_camera(camera)
+        if settings is not self._settings:
+            self._odometer.configure(settings)
+        if resets != self._resets:
+            self._odometer.reset()
+            self._from_the_origin()
+        self._camera, self._settings, self._resets = camera, settings, resets
+        return self._odometer
+
+    def _place(self, given: GivenPose, odometer: Odometer, mounting: np.ndarray | None) -> None:
+        """The last frame was there."""
+        self._outputs.place(given.pose, self._pose, mounting)
+        in_child = np.eye(4) if mounting is None else mounting
+        odometer.set_pose_covariance(optical_covariance(given.covariance, given.pose, in_child))
+
+    def _from_the_origin(self) -> None:
+        options = self._options
+        limits = Limits(options.obstacle_min_height, options.obstacle_max_height, options.obstacle_range)
+        thinning = Thinning(options.cloud_stride, options.cloud_range)
+        self._outputs = Outputs(
+            MESSAGES,
+            options.odom_frame,
+            invert_tf=options.invert_tf,
+            limits=limits,
+            thinning=thinning,
+            view_frame=self._view_frame,
+        )
+        self._gate, self._way = Gate(options.require_metric), MetricWay()
+        self._pose, self._hurried = np.eye(4), 0
+
+    def _publish(self, messages: Iterable[tuple[str, Any]]) -> None:
+        for topic, message in messages:
+            if topic == "/tf":
+                self._tree.send(message)
+            elif topic == STATIC:
+                self._tree.fix(message)
+            else:
+                self._publishers[topic].publish(message)
+
+    def _remark(self, estimate: Estimate, stamp: int) -> None:
+        coming = bool(self._settings.camera_height) or any(sensor.heard for sensor in self._sensors)
+        cause = "the scale has not been found yet" if coming else "set camera_height, or connect speed or imu"
+        unscaled = None if estimate.metric else f"not metric: {cause}"
+        self._health.set("scale", unscaled, quiet=coming or estimate.state != State.TRACKING)
+        for sensor in self._sensors:
+            sensor.remark(estimate.stamp)
+        self._health.set("gate", self._gate.reason)
+        self._health.set("imu", self._rig.imu_problem, quiet=estimate.state == State.INITIALIZING)
+        self._health.set("twist", self._rig.twist_problem)
+        self._health.set("estimate", "; ".join(estimate.warnings) or None)
+        unstamped = (
+            "the images' stamps are zero, so velocities are guessed and tf cannot be looked up by time"
+        )
+        self._health.set("stamps", None if stamp else unstamped, quiet=estimate.state == State.INITIALIZING)
