@@ -85,7 +85,7 @@ def approach(frames: int = 150, camera: Camera = CAMERA, *, wait: float = 3.0, s
     for y in 2, -2:
         scene.box((2, y, 0), (10, 0.2, 2.5), Paint(Tile.BOOKS, size=2))
     scene.box((7, 0, 0), (0.2, 4, 2.5), Paint(Tile.POSTER, size=1.5))
-    scene.box((3.45, 0, 0), (0.4, 0.4, 0.4), Paint(Tile.POSTER, size=0.6))
+    scene.box((3.45, 0, 0), (0.4, 0.4, 0.4), Paint(Tile.POSTER, (70, 150, 250), 0.6))
 
     def driven(start: float) -> np.ndarray:
         """From then on, with a second to gain speed."""

@@ -4,10 +4,11 @@ from pathlib import Path
 
 import pytest
 import yaml
-from manual import plan_of
+from manual import ROOT, plan_of
 
 from mef_ros import InputError
 from mef_ros.ros.tools import launching
+from mef_ros.ros.tools.launching import transport
 from mef_ros.ros.tools.launching.bags import replayed
 
 TEMPLATE = Path(__file__).parents[2] / "config/mef.rviz"
@@ -171,3 +172,17 @@ def test_a_replay_plays_only_what_the_node_reads_unless_asked():
         "/scan",
     }
     assert replayed({**arguments, "topics": "all"}) == []
+
+
+def test_large_messages_get_room_unless_the_user_has_chosen_or_memory_is_short(tmp_path, monkeypatch):
+    pytest.importorskip("rclpy")
+    monkeypatch.chdir(tmp_path)
+
+    def added(given, processes=1):
+        return transport.environment(given, ROOT / "config", processes, str(tmp_path))
+
+    ((variable, profile),) = added({}).items()
+    assert f"<segment_size>{transport.SEGMENT}<" in Path(profile).read_text()
+    assert not (added({variable: ""}) or added({"ROS_LOCALHOST_ONLY": "1"}) or added({}, 10**9))
+    Path("DEFAULT_FASTRTPS_PROFILES.xml").touch()
+    assert not added({})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -25,6 +26,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from mef_ros.ros.tools.launching.arguments import misspellings
 from mef_ros.ros.tools.launching.plans import FILES, LaunchFile, Program
+from mef_ros.ros.tools.launching.transport import environment
 
 LAST_FRAMES = 1.0  # seconds for the node to finish them
 
@@ -43,7 +45,8 @@ def _start(context: Any, file: LaunchFile) -> list[Any]:
     arguments = context.launch_configurations
     for warning in misspellings(arguments, list(file.declared)):
         logging.get_logger("mef").warning(warning)
-    plan = file.plan(arguments, Path(get_package_share_directory("mef_ros"), "config"))
+    plan = file.plan(arguments, configs := Path(get_package_share_directory("mef_ros"), "config"))
+    added = environment(getattr(context, "environment", os.environ), configs, len(plan.programs))
     plan.check(get_packages_with_prefixes())
     actions, ended = [], set()
 
@@ -54,16 +57,20 @@ def _start(context: Any, file: LaunchFile) -> list[Any]:
         return [TimerAction(period=LAST_FRAMES, actions=[Shutdown(reason=f"the {role} has ended")])]
 
     for role, program in plan.programs.items():
-        *tidying, process = _actions(program)
+        *tidying, process = _actions(program, added)
         watch = OnProcessExit(target_action=process, on_exit=partial(on_exit, role))
         actions += [*tidying, RegisterEventHandler(watch), process]
     return actions
 
 
-def _actions(program: Program) -> list[Any]:
+def _actions(program: Program, added: dict[str, str]) -> list[Any]:
     """The process comes last."""
     if program.package is None:
-        return [ExecuteProcess(cmd=[program.executable, *program.arguments], output="screen")]
+        return [
+            ExecuteProcess(
+                cmd=[program.executable, *program.arguments], output="screen", additional_env=added
+            )
+        ]
     actions, arguments = [], program.arguments
     if program.view:
         with tempfile.NamedTemporaryFile("w", prefix="mef_", suffix=".rviz", delete=False) as file:
@@ -85,6 +92,7 @@ def _actions(program: Program) -> list[Any]:
         parameters=[*map(str, program.parameter_files), *[values] * bool(values)],
         remappings=list(program.remappings.items()),
         output="log" if program.package == "rviz2" else "screen",
+        additional_env=added,
         respawn=program.respawn,
         respawn_delay=1.0,
     )

@@ -21,16 +21,17 @@ from mef_ros.ros.tools.launching.arguments import (
     resolved,
     tf_remappings,
 )
-from mef_ros.ros.tools.launching.rviz import costmap_display, rviz_config
+from mef_ros.ros.tools.launching.rviz import add_costmap, rviz_config
 
 HEAD_START = "3"  # seconds for the node to start and find the bag's topics
 READ_AHEAD = "100"  # messages; the player's own 1,000 would be 3 GB of 1080p
 STREET_HEIGHT = "1.65"  # metres from the rendered camera to the road
 ROBOT = {"base_frame": "base_link", "camera_height": "0.4", "require_metric": "true", "planar": "true"}
+SPARSE = {"cloud_stride": "2"}  # so that the costmap shows through the floor
 COSTMAP = {  # what a robot's own Nav2 parameters would add to our layer
     "plugins": ["camera_layer", "inflation_layer"],
     "inflation_layer.plugin": "nav2_costmap_2d::InflationLayer",
-    "inflation_layer.inflation_radius": 0.3,
+    "inflation_layer.inflation_radius": 0.45,
     "robot_radius": 0.15,
     "rolling_window": True,
     "width": 6,
@@ -152,7 +153,7 @@ def _nav2_demo(arguments: Arguments, configs: Path) -> Plan:
         raise InputError("this example takes no namespace and no tf: its costmap's topics are absolute")
     programs = _played(arguments, configs, "--robot").programs
     if (rviz := programs.get("rviz")) and rviz.view:
-        rviz.view["Visualization Manager"]["Displays"].append(costmap_display("/local_costmap/costmap"))
+        add_costmap(rviz.view, "/local_costmap/costmap")
     programs["costmap"] = Program(
         "nav2_costmap_2d",
         "nav2_costmap_2d",
@@ -205,6 +206,6 @@ FILES = {
     "replay.launch.py": LaunchFile(_replay, _REPLAYED),
     "demo.launch.py": LaunchFile(_demo, {"input": ("", "A recording. Empty: the street."), **_PLAYED}),
     "nav2_demo.launch.py": LaunchFile(
-        _nav2_demo, {**_PLAYED, **{name: (value, COMMON[name]) for name, value in ROBOT.items()}}
+        _nav2_demo, {**_PLAYED, **{name: (value, COMMON[name]) for name, value in (ROBOT | SPARSE).items()}}
     ),
 }

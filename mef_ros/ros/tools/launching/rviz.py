@@ -36,16 +36,22 @@ def rviz_config(
 
 
 def _lengths(displays: dict[str, Any]) -> list[tuple[dict[str, Any], str]]:
-    return [(displays["Robot"], "Length"), (displays["Robot"], "Radius"), (displays["Grid"], "Cell Size")]
+    keys = ("Robot", "Length"), ("Robot", "Radius"), ("Path", "Line Width"), ("Grid", "Cell Size")
+    return [(displays[name], key) for name, key in keys]
 
 
-def costmap_display(topic: str) -> dict[str, Any]:
-    return {
-        "Class": "rviz_default_plugins/Map",
-        "Name": "Costmap",
-        "Enabled": True,
-        "Value": True,
-        "Alpha": 0.6,
-        "Color Scheme": "costmap",
-        "Topic": {"Value": topic, "Depth": 1, "Durability Policy": "Transient Local"},
-    }
+def add_costmap(config: dict[str, Any], topic: str) -> None:
+    """The cloud's floor would hide it."""
+    displays = config["Visualization Manager"]["Displays"]
+    next(each for each in displays if each["Name"] == "Cloud").update({"Alpha": 0.5, "Size (Pixels)": 2})
+    displays.append(
+        {
+            "Class": "rviz_default_plugins/Map",
+            "Name": "Costmap",
+            "Enabled": True,
+            "Value": True,
+            "Alpha": 0.8,
+            "Color Scheme": "costmap",
+            "Topic": {"Value": topic, "Depth": 1, "Durability Policy": "Transient Local"},
+        }
+    )
