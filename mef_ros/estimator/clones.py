@@ -10,7 +10,7 @@ import numpy as np
 
 from mef_ros.estimator.outputs import TrackedFrame
 from mef_ros.estimator.visual_pose import VisualPose
-from mef_ros.filter import scale, se3
+from mef_ros.filter import scale
 
 SPACING = 0.14, 0.24  # seconds from one clone to the next: for a keyframe, and for any frame
 NEW_UNIT = 1.0  # the standard deviation of its logarithm, given the old one
@@ -59,8 +59,7 @@ class Clones(list[Clone]):
         if frame.support:
             self._drift = self._drift + frame.drift + bool(frame.keyframe) * frame.jitter
         if frame.support and frame.keyframe:
-            turn = se3.log(se3.inverse(local_map.poses[-2]) @ local_map.poses[-1])[3:]
-            self._rescaling += (scale.drift(float(np.linalg.norm(turn))) * frame.unit_drift) ** 2
+            self._rescaling += (scale.drift(frame.keyframe.turned) * frame.unit_drift) ** 2
         if frame.reinitialized:
             self.know(SensedScale(next(self._epochs)))
             for clone in self[1:]:

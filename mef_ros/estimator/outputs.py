@@ -36,6 +36,7 @@ class Keyframe(Frozen):
     unit: int
     stamp: float
     pose: np.ndarray
+    turned: float  # radians since the keyframe before
     landmark_ids: np.ndarray
     observations: np.ndarray  # of those landmarks, n×2 in normalised coordinates
 

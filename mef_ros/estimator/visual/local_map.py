@@ -161,5 +161,8 @@ class LocalMap:
         self.last = Snapshot(capture.fine, pose, rate, matches.slots, matches.points, self.store.newest_id)
 
     def _as_keyframe(self, capture: Capture, matches: Matches) -> Keyframe:
-        seen = self.store.landmark_ids[matches.slots], self.store.grid.normalise(matches.points.T).T
-        return Keyframe(self.store.newest_id, self.id, self.unit, capture.stamp, self.last.pose, *seen)
+        store = self.store
+        turn = store.mean_rate()[3:] * np.ptp(store.stamps[store.newest(2)]) if store.count > 1 else 0
+        seen = store.landmark_ids[matches.slots], store.grid.normalise(matches.points.T).T
+        placed = capture.stamp, self.last.pose, float(np.linalg.norm(turn))
+        return Keyframe(store.newest_id, self.id, self.unit, *placed, *seen)
