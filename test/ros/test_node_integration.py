@@ -36,17 +36,19 @@ def test_lengths_wait_for_metres_and_the_cloud_is_thinned():
 
 
 def test_a_blind_camera_sends_no_clouds_or_scans_and_the_log_ends_with_good_news():
-    with Robot() as robot:
+    gated = ["~/points", "~/obstacles", "~/scan"]
+    with Robot(["~/disparity/color", *gated]) as robot:
         robot.start(camera_height=HEIGHT).connected().send_info(CAMERA)
         dark = [np.zeros_like(images(1)[0])] * 16
-        frames = [*images(10), *dark, *images(16)[10:]]
-        robot.drive(frames[:26], answer="~/disparity/color")
-        robot.status("while the camera is blind")
-        robot.drive(frames[26:], start=EPOCH + 26 * 10**8, answer="~/scan")
-        for topic in "~/points", "~/obstacles", "~/scan":
-            robot.at(topic, EPOCH + 31 * 10**8)
+        for index, image in enumerate([*images(10), *dark, *images(16)[10:]]):
+            robot.send(image, stamp := EPOCH + index * 10**8)
+            for topic in ["~/disparity/color", *gated * (index not in range(19, 26))]:
+                robot.at(topic, stamp)
+            if index == 25:
+                robot.status("while the camera is blind")
+        for topic in gated:
             sent = {(nanoseconds(message.header) - EPOCH) // 10**8 for message in robot.heard[topic]}
-            assert {*range(19), *range(26, 32)} <= sent and not sent & {*range(21, 26)}
+            assert not sent & {*range(21, 26)}
         robot.status(lambda status: status["frames processed"] == 32)
         before, _, after = robot.log.partition("the image gives no motion")
     assert before.count("tracking the camera's motion") == after.count("tracking the camera's motion") == 1
