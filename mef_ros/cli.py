@@ -24,19 +24,19 @@ if TYPE_CHECKING:
 BAD_INPUT, INTERRUPTED = 2, 130
 
 _RECORDING_OPTIONS: dict[str, tuple[str, type, str]] = {
-    "camera": ("FILE", Path, "calibration in ROS, OpenCV, Kalibr, EuRoC or KITTI format"),
+    "camera": ("FILE", Path, "a calibration of ROS, OpenCV, Kalibr, Basalt, VINS, ORB-SLAM, EuRoC or KITTI"),
     "fov": ("DEGREES", float, "horizontal field of view, for a rough try without a calibration"),
     "times": ("FILE", Path, "the frames' time stamps, one a line"),
     "fps": ("N", float, "frames a second, instead of stamps"),
     "image_topic": ("TOPIC", str, "which of a bag's cameras to use"),
     "info_topic": ("TOPIC", str, "its camera info, if that is not beside the image topic"),
     "speed_topic": ("TOPIC", str, "Odometry or TwistStamped in the bag, as the source of scale"),
-    "imu": ("FILE", Path, "a table of an IMU's samples, for metres and a level frame"),
+    "imu": ("FILE", Path, "a table of an IMU's samples, for metres and a level frame; or one for each half"),
     "imu_topic": ("TOPIC", str, "the same from the bag"),
     "imu_calibration": (
         "FILE",
         Path,
-        "Kalibr's or EuRoC's; may be repeated; default: imu.yaml, or the bag's tf",
+        "a rig's file; may be repeated; default: imu.yaml, the camera's file, or the bag's tf",
     ),
 }
 _EXTRAS = {
@@ -71,8 +71,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _fail(f"this command needs ROS 2 ({name} is missing): source it, or run `make setup`")
         if name in ("rosbags", "lz4", "backports"):  # the first brings the others
             return _fail(f"bags need a Python package ({name} is missing): pip install -U rosbags")
-        if name == "rerun":
-            return _fail("--view and --save-rerun need a Python package: pip install -U rerun-sdk")
         raise
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -101,12 +99,21 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _calibrate(args: argparse.Namespace) -> None:
-    from mef_ros.recording.calibrate import calibrate_recording
+    from mef_ros.recording.calibrate import calibrate_imu, calibrate_recording
 
-    result = calibrate_recording(
-        args.input, args.board, args.out, args.image_topic, args.overwrite, _progress
-    )
-    for name, value in {**result.facts(), "wrote": str(args.out)}.items():
+    if bool(args.board) == bool(args.imu or args.imu_topic):
+        raise InputError("give --board for a lens, or else --imu or --imu-topic for an IMU's mounting")
+    out = args.out or Path("camera.yaml" if args.board else "imu.yaml")
+    if not args.board:
+        if args.model or args.imu_calibration:
+            raise InputError("--model and --imu-calibration do not go with --imu: it starts from no guess")
+        facts = calibrate_imu(_recording(args, mounted=False), out, args.overwrite, _progress)
+    elif given := [name for name in _RECORDING_OPTIONS if getattr(args, name) and name != "image_topic"]:
+        raise InputError(f"--{given[0].replace('_', '-')} does not go with --board: only the images count")
+    else:
+        options = args.image_topic, args.overwrite, _progress, args.model or "plumb_bob"
+        facts = calibrate_recording(args.input, args.board, out, *options).facts()
+    for name, value in {**facts, "wrote": str(out)}.items():
         print(f"{name:7}{_one_line(value)}")
 
 
@@ -165,11 +172,11 @@ def _settings(args: argparse.Namespace) -> Settings:
     return load_settings(args.config, [*args.set, *height])
 
 
-def _recording(args: argparse.Namespace) -> Recording:
+def _recording(args: argparse.Namespace, mounted: bool = True) -> Recording:
     from mef_ros.recording import open_recording
 
     options = {name: getattr(args, name) for name in _RECORDING_OPTIONS}
-    return open_recording(args.input, rectified=args.rectified, **options)
+    return open_recording(args.input, rectified=args.rectified, mounted=mounted, **options)
 
 
 def _recording_if_any(args: argparse.Namespace) -> Recording | None:
@@ -207,15 +214,17 @@ def _parser() -> argparse.ArgumentParser:
     for name, meaning in _EXTRAS.items():
         out.add_argument(f"--save-{name}", action="store_true", help=meaning)
     out.add_argument("--voxel", metavar="SIZE", type=float, help="of map.ply; default: 1 %% of the depth")
-    out.add_argument("--upright", action="store_true", help="turn map.ply so that z is up")
-
-    calibrate = command("calibrate", _calibrate, "make a calibration from a recording of a checkerboard")
-    calibrate.add_argument("input", metavar="INPUT", type=Path, help="a bag, a video, or a folder of images")
-    calibrate.add_argument("--board", metavar="9x6", required=True, help="its inner corners, across and down")
-    calibrate.add_argument("--image-topic", metavar="TOPIC", help="which of a bag's cameras to use")
-    calibrate.add_argument(
-        "--out", metavar="FILE", type=Path, default=Path("camera.yaml"), help="default: camera.yaml"
+    out.add_argument(
+        "--upright", action="store_true", help="turn map.ply so that z is up, and write its path"
     )
+
+    calibrate = command("calibrate", _calibrate, "find a lens from a checkerboard, or an IMU's mounting")
+    _add_recording(calibrate, optional=False)
+    calibrate.add_argument("--board", metavar="9x6", help="its inner corners, across and down")
+    calibrate.add_argument(
+        "--model", choices=["plumb_bob", "equidistant"], help="of the lens; the second for a fisheye"
+    )
+    calibrate.add_argument("--out", metavar="FILE", type=Path, help="default: camera.yaml, or imu.yaml")
     calibrate.add_argument("--overwrite", action="store_true", help="replace that file")
 
     evaluate = command("eval", _evaluate, "score results against the truth")
@@ -255,7 +264,7 @@ def _add_recording(parser: argparse.ArgumentParser, *, optional: bool) -> None:
     meaning = "a bag, a video, or a folder of images" + "; default: a rendered street" * optional
     group.add_argument("input", metavar="INPUT", type=Path, nargs="?" if optional else None, help=meaning)
     for name, (metavar, kind, meaning) in _RECORDING_OPTIONS.items():
-        action = "append" if name == "imu_calibration" else "store"
+        action = "append" if name.startswith("imu") else "store"
         group.add_argument(
             f"--{name.replace('_', '-')}", metavar=metavar, type=kind, action=action, help=meaning
         )

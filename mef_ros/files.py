@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import codecs
+import io
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import yaml
 from mef_ros.errors import InputError
 
 MAX_TEXT_BYTES = 64 * 2**20
+MAX_LINE = 100_000  # characters
 MAX_YAML_BYTES = 2**20
 MAX_YAML_VALUES = 100_000  # with every alias spelt out
 MAX_YAML_DEPTH = 32
@@ -42,6 +44,25 @@ def read_text(path: str | PathLike[str], limit: int = MAX_TEXT_BYTES) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return re.sub(r"\r\n?", "\n", text).translate(_PLAIN)
+
+
+def read_lines(path: str | PathLike[str]) -> Iterator[str]:
+    """As `read_text`, for a file of any length. An endless line is refused."""
+    try:
+        with Path(path).open("rb") as file:
+            text = io.TextIOWrapper(file, _encoding(file.peek(4)), errors="replace")
+            for line in iter(lambda: text.readline(MAX_LINE), ""):
+                if "\0" in line or len(line) == MAX_LINE:
+                    raise InputError(f"{path} is not a text file with lines")
+                yield (
+                    line.rstrip("\n")
+                    if line.isascii() and "\x1a" not in line
+                    else line.rstrip("\n").translate(_PLAIN)
+                )
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeError:  # its mark is cut short
+        raise InputError(f"{path} is not a text file") from None
 
 
 def _encoding(data: bytes) -> str:

@@ -13,13 +13,14 @@ from mef_ros.errors import InputError
 from mef_ros.estimate import Estimate
 from mef_ros.estimator.estimator import Estimator
 from mef_ros.estimator.outputs import TrackedFrame
+from mef_ros.filter.small import is_covariance
 from mef_ros.frontend.frontend import Frontend
 from mef_ros.frontend.intake import Capture
 from mef_ros.mapping.method import method_of
 from mef_ros.mapping.queue import MapQueue, Pending
 from mef_ros.mapping.tracked import Tracked
 from mef_ros.native.cores import Cores
-from mef_ros.native.kernels import require_kernels
+from mef_ros.native.kernels import check_build
 from mef_ros.sensors.ground import GroundMeasurement
 from mef_ros.sensors.imu_calibration import Imu
 from mef_ros.sensors.mounting import rigid
@@ -40,7 +41,7 @@ class Odometer:
         mounting: np.ndarray | None = None,
     ) -> None:
         """The camera may be a calibration file, and the settings a config's name or file."""
-        require_kernels()
+        check_build()
         self.camera, self.settings = _camera(camera), _settings(settings or Settings())
         self._cores = Cores(self.settings.threads)
         cv2.setNumThreads(1)  # its pool would fight ours for the same cores
@@ -130,6 +131,10 @@ class Odometer:
         """Let `pose_covariance` grow anew from this 6×6, as when something else has told the pose."""
         if np.shape(covariance) != (6, 6) or not np.isfinite(covariance).all():
             raise InputError("a pose's covariance must be a finite 6×6 matrix")
+        if not is_covariance(np.array(covariance, float)):
+            raise InputError(
+                "a pose's covariance must be symmetric, and have no negative variance in any direction"
+            )
         self._estimator.set_pose_covariance(np.array(covariance, float))
 
     def set_mounting(self, mounting: np.ndarray | None) -> None:

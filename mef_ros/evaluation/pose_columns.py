@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-import re
+from collections.abc import Sequence
 
-_AXIS = r"[._]?(?:[a-z]+[._])*"
-_TITLES = [
-    r"t|(?:header\.)?(?:time|stamp|timestamp|ts|sec|secs|seconds)(?:_\w+)?",
-    *(rf"(?:(?:p|t|pos|position|translation){_AXIS})?{axis}" for axis in "xyz"),
-    *(rf"(?:q|quat|quaternion|orientation|rotation){_AXIS}{axis}" for axis in "xyzw"),
-]
+from mef_ros.errors import InputError
+from mef_ros.tables import units
+from mef_ros.tables.titles import Title, column
 
-
-def titles_of(line: str) -> list[str]:
-    """Without their units, and without a lead such as `format:`."""
-    bare = re.sub(r"\[.*?\]|\(.*?\)|.*:", "", line.lower())
-    return [title.rpartition("pose.")[2] for title in re.split(r"[\s,;#%\"]+", bare) if title]
+_PLACE = r"p_rs_r|pos(ition)?|trans(lation)?|[pt]|^"
+_TURN = r"q_rs|quat(ernion)?|orientation|ori|rot(ation)?|att(itude)?|[qr]"
 
 
-def tum_order(titles: list[str]) -> list[int] | None:
-    """The columns of t x y z qx qy qz qw, if the titles name them all."""
-    columns = [next((i for i, t in enumerate(titles) if re.fullmatch(p, t)), -1) for p in _TITLES]
-    if columns[0] < 0 and 0 not in columns:  # the time goes by many names
-        columns[0] = 0
-    return None if -1 in columns else columns
+def tum_columns(titles: Sequence[Title]) -> list[tuple[int, float]] | None:
+    """The numbers of t x y z qx qy qz qw, with their factors to SI. None if they name no pose."""
+    place = [column(titles, f"place along {axis}", _PLACE, axis, units.length) for axis in "xyz"]
+    turn = [column(titles, f"quaternion's {axis}", _TURN, axis, units.number) for axis in "xyzw"]
+    if not all(turn):  # who counts from 0 has the scalar part first
+        turn = [column(titles, f"quaternion's {axis}", _TURN, axis, units.number) for axis in "1230"]
+    found = [*filter(None, place + turn)]
+    if len(found) < 7:
+        if len(titles) == 8 and (all(place) or all(turn)):
+            raise InputError("cannot tell its columns apart; title them t x y z qx qy qz qw, in their order")
+        return None
+    timed = [n for n, title in enumerate(titles) if title.is_time and n not in dict(found)]
+    time = next((n for n in timed if "header_stamp" in titles[n].name), [*timed, 0][0])  # it has many names
+    return None if time in dict(found) else [(time, titles[time].seconds() or 1.0), *found]

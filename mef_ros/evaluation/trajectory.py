@@ -11,12 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mef_ros.errors import InputError
-from mef_ros.evaluation.pose_columns import titles_of, tum_order
+from mef_ros.errors import InputError, naming
+from mef_ros.evaluation.pose_columns import tum_columns
 from mef_ros.files import read_text, read_yaml
 from mef_ros.filter import se3
 from mef_ros.frontend.clock import LATEST
 from mef_ros.sensors.mounting import rigid
+from mef_ros.tables.titles import Title, titles_of
 
 _LOG = logging.getLogger("mef_ros")
 
@@ -34,18 +35,26 @@ class Trajectory:
 def read_trajectory(path: str | PathLike[str]) -> Trajectory:
     """Rows of TUM (t x y z qx qy qz qw), of KITTI (a 3×4 matrix), or in the order that a header gives."""
     rows: list[list[float]] = []
-    titles: list[str] = []
+    above: list[str] = []
+    titles: list[Title] = []
     order = None
     for number, line in enumerate(read_text(path).splitlines(), 1):
-        words = re.findall(r'[^\s,;"]+', line.partition("#")[0])
-        if not words or (
-            not rows and not any(re.fullmatch(r"[-+.\deE]{2,}|\d", word) for word in words)
-        ):  # a header
-            if not rows and (named := tum_order(titles_of(line))):
-                titles, order = titles_of(line), named
+        content = line.partition("#")[0]
+        if re.search("[;\t]", content):  # as a spreadsheet saves it, which may have decimal commas
+            content = re.sub(r"(?<=\d),(?=\d)", ".", content)
+        words = re.findall(r'[^\s,;"]+', content)
+        if not rows and 2 * sum(bool(re.fullmatch(r"[-+.\deE]{2,}|\d", word)) for word in words) <= len(
+            words
+        ):
+            above += filter(None, [line.strip(" \t#%")])
             continue
+        if not words:
+            continue
+        if not rows:
+            with naming(path):
+                order = tum_columns(titles := titles_of(above, _cells, len(words)))
         try:
-            row = [float(words[column]) for column in order or range(len(words))]
+            row = [float(words[n]) * factor for n, factor in order or [(n, 1) for n in range(len(words))]]
         except (ValueError, IndexError):
             row = []
         fits = len(row) == len(rows[0]) if rows else len(row) in (8, 12)
@@ -66,7 +75,15 @@ def read_trajectory(path: str | PathLike[str]) -> Trajectory:
     times, poses = table[:, 0], np.array([se3.from_quaternion(row[4:], row[1:4]) for row in table])
     while times[0] > LATEST:  # a date in milli-, micro- or nanoseconds
         times = times / 1000
-    return Trajectory(times, poses @ _camera_in_body(Path(path)) if "q_rs_w" in titles else poses)
+    of_the_body = any(title.name == "q_rs_w" for title in titles)
+    return Trajectory(times, poses @ _camera_in_body(Path(path)) if of_the_body else poses)
+
+
+def _cells(header: str) -> list[str]:
+    """A unit in brackets belongs to the title before it."""
+    if re.search("[,;\t]", header):
+        return [cell.strip(' "') for cell in re.split("[,;\t]", header.rstrip(",;\t"))]
+    return re.findall(r"[^\s\[(]+(?:\s*[\[(].*?[\])])?", header)
 
 
 def _camera_in_body(truth: Path) -> np.ndarray:

@@ -18,3 +18,9 @@ def block_diagonal(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
+
+
+def is_covariance(P: np.ndarray) -> bool:
+    """Symmetric and positive semi-definite, to the rounding of a message."""
+    rounding = 1e-6 * np.abs(P).max()
+    return bool(np.abs(P - P.T).max() <= rounding and np.linalg.eigvalsh(P)[0] >= -rounding)

@@ -14,6 +14,12 @@
 #define KERNEL __attribute__((target_clones("avx2", "default"), flatten))
 #else
 #define KERNEL
+#if defined(__x86_64__) && (defined(__clang__) || !defined(__AVX2__))
+#define NARROW 1 /* musl's loader cannot pick, and clang leaves many loops without vectors */
+#endif
+#endif
+#ifndef NARROW
+#define NARROW 0
 #endif
 
 #define MIN(a, b) ((a) < (b) ? (a) : (b))

@@ -8,6 +8,7 @@ from __future__ import annotations
 import ctypes
 import functools
 import importlib.util
+import logging
 import operator
 import re
 from collections.abc import Callable
@@ -20,6 +21,10 @@ from mef_ros.errors import InputError
 from mef_ros.native import structs
 from mef_ros.native.signatures import SIGNATURES
 
+SLOW = (
+    "this build makes poor use of vectors, so a frame takes two or three times as long: "
+    "install again with CC=gcc, and under musl with CFLAGS=-march=native"
+)
 _PROTOTYPE = re.compile(r"^(brief )?(\w+)\((.*?)\)$", re.MULTILINE | re.DOTALL)
 _PARAMETER = re.compile(r"(?:(const|out|scratch) )?(\w+) (\w+)(?:\[(.*?)\])?( = 0)?(?:,\s*|$)")
 _pointer: Any = (ctypes.c_char * 0).from_buffer  # three times as quick as an array's own `ctypes`
@@ -32,6 +37,13 @@ def require_kernels() -> str:
     if spec is None or spec.origin is None:
         raise InputError("mef_ros/native/_kernels is not built: install it with `make setup`, pip or colcon")
     return spec.origin
+
+
+@functools.cache
+def check_build() -> None:
+    """Raises if there are no kernels, and warns once if they are slow."""
+    if __getattr__("lacks_vectors")()[0]:
+        logging.getLogger("mef_ros").warning(SLOW)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,9 @@ brief redouble(int width, int height, const float blocks[height // 2, width // 2
 magnify(size width, size height, const uint8_t image[height, width], scratch float scratch[width + 4],
     out uint8_t out[2 * height, 2 * width])
 
+# build.c
+brief lacks_vectors(out int32_t lacks[1])
+
 # columns.c
 brief summits(size width, size height, const int8_t votes[height, width], scratch int32_t sums[width],
     scratch int32_t highest[width], out int32_t rows[width] = 0)

@@ -38,7 +38,7 @@ class Topics:
     image: str | None
     info: str | None
     speed: str | None
-    imu: str | None = None
+    imu: tuple[str, ...] = ()  # one, or a gyro and an accelerometer
 
 
 def open_bag(
@@ -50,10 +50,10 @@ def open_bag(
     image_topic = _image_topic(bag, asked.image)
     info_topic = _info_topic(bag, asked.info, image_topic, warnings) if wants_info else None
     speed_topic = _checked(bag, asked.speed, TWISTS, "speed") if asked.speed else None
-    imu_topic = _checked(bag, asked.imu, IMUS, "IMU") if asked.imu else None
+    imu_topics = [_checked(bag, topic, IMUS, "IMU") for topic in asked.imu]
     rectified = rectified or is_rectified_topic(image_topic)
     first_camera = _first_camera(bag, info_topic, rectified) if info_topic else None
-    sensed = [topic for topic in (speed_topic, imu_topic) if topic]
+    sensed = [topic for topic in (speed_topic, *imu_topics) if topic]
     held = HELD if sensed else 0
 
     def shots() -> Iterator[Shot]:
@@ -82,7 +82,7 @@ def open_bag(
         yield from (_with_readings(*each, heard, warnings) for each in waiting)
 
     count = bag.topics[image_topic, RAW] + bag.topics[image_topic, COMPRESSED]
-    sensors = _sensors(bag, image_topic, speed_topic, imu_topic, warnings)
+    sensors = _sensors(bag, image_topic, speed_topic, imu_topics, warnings)
     return Source(shots, count, image_topic, rectified=rectified, sensors=sensors)
 
 
@@ -102,15 +102,15 @@ def _with_readings(time: int, shot: Shot, heard: list[tuple[int, Reading]], warn
 
 
 def _sensors(
-    bag: Bag, image_topic: str, speed_topic: str | None, imu_topic: str | None, warnings: Warnings
+    bag: Bag, image_topic: str, speed_topic: str | None, imu_topics: list[str], warnings: Warnings
 ) -> Sensors:
     def frame_of(topic: str) -> str:
         return next((Reading.of(content).frame for content in bag.contents(topic)), "")
 
     camera = next((frame_name(image.header.frame_id) for image in bag.contents(image_topic)), "") or "camera"
-    base, imu = speed_topic and frame_of(speed_topic), imu_topic and frame_of(imu_topic)
-    wanted = [frame for frame in (BASE, base, imu) if frame and frame not in WORLD_FRAMES]
-    return Sensors(read_mountings(bag, image_topic, camera, wanted, warnings), camera, base, imu or "")
+    base, imus = speed_topic and frame_of(speed_topic), [*map(frame_of, imu_topics)]
+    wanted = [frame for frame in (BASE, base, *imus) if frame and frame not in WORLD_FRAMES]
+    return Sensors(read_mountings(bag, image_topic, camera, wanted, warnings), camera, base, [*imus, ""][0])
 
 
 def _named(bag: Bag, kinds: tuple[str, ...]) -> list[str]:

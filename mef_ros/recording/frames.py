@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
@@ -71,6 +72,7 @@ class Source:
     truth: Path | None = None
     rectified: bool = False  # the images are known to be undistorted already
     sensors: Sensors = field(default_factory=Sensors)
+    pixel_aspect: float = 1.0  # a pixel's width over its height
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +102,20 @@ class Warnings(list[str]):
             self.append(message)
             if self._released:
                 log.warning("%s", message)
+
+    @contextmanager
+    def collected(self) -> Iterator[None]:
+        """Takes in what the readers of calibrations log."""
+
+        def take(record: logging.LogRecord) -> bool:
+            self.add(record.getMessage())
+            return False
+
+        log.addFilter(take)
+        try:
+            yield
+        finally:
+            log.removeFilter(take)
 
     def release(self) -> None:
         self._released = True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import copy
 from array import array
 from typing import NamedTuple
@@ -20,7 +21,7 @@ _BITS = 21  # of each coordinate in a voxel's key
 class Detail(NamedTuple):
     most: int  # points
     open: int  # of them, those that later frames may still move; the farthest of those out of view settle
-    voxels: int  # the first voxel is this many times smaller than the scene's median depth
+    voxels: int  # a voxel is this many times smaller than the scene's median depth
     moved: float  # a frame is fused after this share of that depth has been travelled, or as many radians
 
 
@@ -32,7 +33,7 @@ class VoxelGrid:
 
     def __init__(self, voxel: float, most: int = FINE.most):
         self.voxel, self._most = voxel, most
-        self._thinned = np.empty((0, 8))
+        self._thinned, self._least = np.empty((0, 8)), 0.0  # the voxel that has kept it bounded
         self._waiting: tuple[np.ndarray, ...] = ()
 
     def add(self, points: np.ndarray) -> None:
@@ -43,10 +44,14 @@ class VoxelGrid:
         if sum(map(len, self._waiting)) > self._most // 2:
             self.rows()
 
+    def refine(self, voxel: float) -> None:
+        """From now on of this size, unless it had to grow beyond that."""
+        self.voxel = max(voxel, self._least)
+
     def rows(self) -> np.ndarray:
         rows, self._waiting = np.concatenate([self._thinned, *self._waiting]), ()
         while len(rows := self._merged(rows)) > self._most:
-            self.voxel *= 1.5
+            self.voxel = self._least = 1.5 * self.voxel
         self._thinned = rows
         return rows
 
@@ -70,7 +75,7 @@ class FusedMap:
         self._detail, self._voxel = detail, voxel
         self._grid, self._open = VoxelGrid(voxel or 0.0, detail.most), np.empty((0, 8))
         self._last: np.ndarray | None = None  # the pose of the frame last fused
-        self._path = array("d")
+        self._path, self._depths = array("d"), list[float]()  # of the frames that were fused, sorted
         self.metric, self.vertical = False, Vertical()
 
     @property
@@ -87,9 +92,12 @@ class FusedMap:
         depth = 1 / float(np.median(estimate.disparity[sure]))
         if self._last is None or estimate.metric > self.metric:  # what came before has another unit
             self._grid = VoxelGrid(self._voxel or depth / detail.voxels, detail.most)
+            self._depths = []
             self._open, self.metric = np.empty((0, 8)), estimate.metric
         elif _moved(self._last, estimate.pose, depth) < detail.moved:
             return
+        bisect.insort(self._depths, depth)  # the first view alone may be of a table, or of a hall
+        self._grid.refine(self._voxel or self._depths[len(self._depths) // 2] / detail.voxels)
         self._open, self._last = (
             surfaces.fuse(self._open, estimate, step.colours(), self._grid.voxel),
             estimate.pose,

@@ -7,6 +7,7 @@ import itertools
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from mef_ros.errors import InputError
 from mef_ros.recording.folder import IMAGE_SUFFIXES, files_in, find_images, open_folder
@@ -33,25 +34,30 @@ def open_recording(
     image_topic: str | None = None,
     info_topic: str | None = None,
     speed_topic: str | None = None,
-    imu: AnyPath | None = None,
-    imu_topic: str | None = None,
+    imu: AnyPath | Sequence[AnyPath] | None = None,
+    imu_topic: str | Sequence[str] | None = None,
     imu_calibration: AnyPath | Sequence[AnyPath] | None = None,
+    mounted: bool = True,
 ) -> Recording:
     """Open a bag, a video, a folder of images or a data set's sequence.
 
     A `camera` or a horizontal `fov` in degrees replaces the recording's own calibration, and a `times`
     file or `fps` its stamps. `imu` is a table of samples, and `imu_calibration` one file or several.
+    A gyro and an accelerometer may come as two tables or topics. Unless `mounted`, they need no calibration.
     Raises InputError unless there is a readable frame and a camera that fits it.
     """
     path, warnings = Path(path), Warnings()
     times_file = None if times is None else Path(times)
+    tables, imu_topics = [*map(Path, _listed(imu))], tuple(filter(None, _listed(imu_topic)))
+    if max(len(tables), len(imu_topics)) > 2:
+        raise InputError("give --imu or --imu-topic once, or twice for a gyro and an accelerometer")
     if camera is not None and fov is not None:
         raise InputError("give --camera or --fov, not both")
     if times is not None and fps is not None:
         raise InputError("give --times or --fps, not both")
-    if imu is not None and imu_topic:
+    if tables and imu_topics:
         raise InputError("give --imu or --imu-topic, not both")
-    if imu_calibration and imu is None and not imu_topic:
+    if imu_calibration and not (tables or imu_topics):
         raise InputError("--imu-calibration needs the IMU's samples: give --imu FILE or --imu-topic TOPIC")
     if fps is not None and not 0.001 <= fps <= 100_000:
         raise InputError(f"--fps must lie between 0.001 and 100000, not {fps:g}")
@@ -66,7 +72,7 @@ def open_recording(
 
         if times is not None or fps is not None:
             raise InputError("--times and --fps do not apply to a bag, whose images have stamps")
-        asked = Topics(image_topic, info_topic, speed_topic, imu_topic)
+        asked = Topics(image_topic, info_topic, speed_topic, imu_topics)
         source = open_bag(path, bag_files, asked, camera is None and fov is None, rectified, warnings)
     elif image_topic or info_topic or speed_topic or imu_topic:
         raise InputError(f"{path} is not a bag, so it has no topics to choose from")
@@ -81,12 +87,19 @@ def open_recording(
         source = dataclasses.replace(
             source, calibration=camera if isinstance(camera, Camera) else Path(camera)
         )
-    first_camera = _first_camera(path, source, fov, rectified)
-    if imu is not None or imu_topic:
-        files = [imu_calibration] if isinstance(imu_calibration, str | PathLike) else imu_calibration or []
-        source = with_imu(source, None if imu is None else Path(imu), [*map(Path, files)], warnings)
+    source = dataclasses.replace(source, rectified=rectified or source.rectified)
+    with warnings.collected():
+        first_camera = _first_camera(path, source, fov)
+        if tables or imu_topics:
+            source = with_imu(
+                source, tables, [*map(Path, _listed(imu_calibration))] if mounted else None, warnings
+            )
     warnings.release()
     return Recording(path, source, first_camera, warnings, guessed_lens=fov is not None)
+
+
+def _listed(given: Any) -> list[Any]:
+    return [given] if isinstance(given, str | PathLike) else list(given or [])
 
 
 def _bag_files(path: Path, images: Path | None) -> list[Path]:
@@ -107,17 +120,16 @@ def _why_not_a_recording(path: Path) -> str:
     return f"{path} is not a bag (.mcap, .db3, .bag), a video (.mp4, .mov, .avi, .mkv, …) or a folder"
 
 
-def _first_camera(path: Path, source: Source, fov: float | None, rectified: bool) -> Camera:
+def _first_camera(path: Path, source: Source, fov: float | None) -> Camera:
     shot, size = _first_readable(path, source)
     if fov is not None:
-        return Camera.from_fov(*size, fov)
+        ideal = Camera.from_fov(*size, fov)
+        return dataclasses.replace(ideal, fy=ideal.fy * source.pixel_aspect)
     camera = shot.camera or source.calibration
     if camera is None:
         raise InputError(f"{path} has no calibration: give --camera FILE, or --fov DEGREES for a rough try")
     if isinstance(camera, Path):
-        camera = read_calibration(
-            camera, size=size, source=source.label, rectified=rectified or source.rectified
-        )
+        camera = read_calibration(camera, size=size, source=source.label, rectified=source.rectified)
     return camera.for_image(*size)
 
 

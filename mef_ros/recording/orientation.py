@@ -11,15 +11,18 @@ from typing import BinaryIO
 MOST_BOXES = 10_000  # on one level
 
 
-def clockwise_turns(path: Path) -> int | None:
-    """In quarters, of the first video track; None for another container."""
+def orientation(path: Path) -> tuple[int, bool] | None:
+    """Of the first video track: the clockwise quarters that bring its top up, and whether it is mirrored.
+
+    None for another container.
+    """
     with path.open("rb") as file:
         for start, end in _boxes(file, 0, path.stat().st_size, (b"moov", b"trak", b"tkhd")):
             if end - start >= 84:
                 file.seek(end - 44)  # the header ends with a 3×3 matrix, a width and a height
-                cosine, sine, *_, width, _ = struct.unpack(">11i", file.read(44))
+                a, b, _, c, d, *_, width, _ = struct.unpack(">11i", file.read(44))
                 if width:
-                    return round(math.atan2(sine, cosine) / (math.pi / 2)) % 4
+                    return round(math.atan2(b, d) / (math.pi / 2)) % 4, a * d < b * c
     return None
 
 

@@ -18,7 +18,7 @@ SUMMARY = "summary.json"
 # Every name that a run may write, and for a folder the pattern of the files in it.
 RESULTS = {
     **dict.fromkeys(("trajectory.tum", "camera.yaml", "report.html"), ""),
-    **dict.fromkeys(("poses.kitti", "map.ply", "video.mp4", "view.rrd"), ""),
+    **dict.fromkeys(("poses.kitti", "map.ply", "upright.tum", "video.mp4", "view.rrd"), ""),
     "disparity": r"\d{6,}\.npy",
     "disparity_sigma": r"\d{6,}\.npy",
     "depth": r"\d{6,}\.png",
@@ -53,8 +53,12 @@ def claim(folder: Path, names: Collection[str], *, overwrite: bool, source: Path
             inner.rmdir()
     folder.mkdir(parents=True, exist_ok=True)
     # Written at once, so that even a killed run is known for what it is, and a second one stays out.
-    with (folder / SUMMARY).open("x") as file:
-        json.dump({"format_version": FORMAT_VERSION, "complete": False, "files": list(names)}, file)
+    (folder / SUMMARY).touch(exist_ok=False)
+    try:
+        write_summary(folder, {"complete": False, "files": list(names)})
+    except OSError:  # an empty one would be in the way of the next run
+        (folder / SUMMARY).unlink()
+        raise
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:

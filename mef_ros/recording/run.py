@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import signal
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -23,6 +21,7 @@ from mef_ros.recording.frames import Recording
 from mef_ros.recording.fused_map import COARSE, FusedMap
 from mef_ros.recording.ply import PlyWriter
 from mef_ros.recording.steps import rehearse, steps
+from mef_ros.recording.stopping import stop_requests
 from mef_ros.recording.summary import Summary
 from mef_ros.recording.video import name_for_opencv
 from mef_ros.recording.writers import (
@@ -68,6 +67,7 @@ class Extras:
             "depth": self.depth,
             "poses.kitti": self.kitti,
             "map.ply": self.map,
+            "upright.tum": self.upright,
             "video.mp4": self.video,
             "bag": self.bag,
             "view.rrd": self.rerun,
@@ -89,9 +89,9 @@ def run(
     if not settings.dense_map and (extras.disparity or extras.depth or extras.map):
         raise InputError("maps cannot be saved while the setting dense_map is false")
     odometer = Odometer(recording.camera, settings)
-    openers = _writers(recording, settings, out, extras)
+    openers = _writers(recording, settings, out, extras, summary)
     formats = {"trajectory.tum": tum_row, **({"poses.kitti": kitti_row} if extras.kitti else {})}
-    with _stop_requests() as stop, ExitStack() as stack:
+    with stop_requests() as stop, ExitStack() as stack:
         results.claim(out, extras.names(), overwrite=overwrite, source=recording.path)
         stack.push(partial(_finish, recording, settings, out, extras, summary, report, fused))
         writers = [stack.enter_context(_named(out / name, opener)) for name, opener in openers.items()]
@@ -107,8 +107,7 @@ def run(
             summary.seconds += seconds
             if step:
                 summary.add(step.estimate, pose)
-                for warning in step.estimate.warnings:
-                    recording.warnings.add(f"in some frames, {warning}")
+                summary.remarks.add(frame.index, step.estimate)
                 pose = step.estimate.pose
             else:  # it keeps its number and its row, with the last pose known
                 summary.unreadable.append(frame.index)
@@ -129,7 +128,7 @@ def run(
 
 
 def _writers(
-    recording: Recording, settings: Settings, out: Path, extras: Extras
+    recording: Recording, settings: Settings, out: Path, extras: Extras, summary: Summary
 ) -> dict[str, Callable[[], Writer]]:
     """Not yet opened: a missing package must show before earlier results are deleted."""
     openers: dict[str, Callable[[], Writer]] = {
@@ -139,7 +138,7 @@ def _writers(
         scaled = bool(settings.camera_height or recording.source.sensors.present)
         openers["depth"] = partial(DepthWriter, out / "depth", scaled, recording.warnings)
     if extras.map:
-        openers["map.ply"] = partial(PlyWriter, out / "map.ply", extras.voxel, extras.upright)
+        openers["map.ply"] = partial(PlyWriter, out / "map.ply", extras.voxel, extras.upright, summary)
     if extras.video:
         openers["video.mp4"] = partial(VideoWriter, name_for_opencv(out / "video.mp4"), recording.rate())
     if extras.bag:
@@ -147,7 +146,13 @@ def _writers(
 
         openers["bag"] = partial(McapWriter, out / "bag")
     if extras.rerun or extras.view:
-        from mef_ros.recording import viewer  # needs rerun-sdk
+        try:
+            from mef_ros.recording import viewer
+        except ImportError as error:  # under NumPy 1, the newest pyarrow fails too
+            package = '"rerun-sdk[numpy1]"' if np.__version__.startswith("1.") else "rerun-sdk"
+            raise InputError(
+                f"--view and --save-rerun need a Python package ({error}): pip install -U {package}"
+            ) from None
 
         if extras.rerun:
             openers["view.rrd"] = partial(viewer.RerunWriter, file=out / "view.rrd")
@@ -179,6 +184,7 @@ def _finish(
     *failure: Any,
 ) -> None:
     warnings = recording.warnings
+    warnings += summary.remarks.sentences()
     if summary.complete and not summary.states[str(State.TRACKING)]:
         warnings.add("no frame was tracked: depth needs a camera that moves, and a scene with texture")
     elif summary.complete and settings.camera_height and not summary.metric:
@@ -205,20 +211,8 @@ def _write_report(
 ) -> None:
     source = {"images": recording.source.label} if recording.source.label.startswith("/") else {}
     doubts = [*summary.doubts(), *[GUESSED_LENS] * recording.guessed_lens, *recording.warnings]
-    (places, colours, voxel), upright = fused.points(), fused.vertical.rotation().T
+    places, colours, voxel = fused.points()
+    upright = fused.vertical.upright(places)[0].T
     scene = Scenery(places @ upright, colours, voxel, fused.path @ upright, "m" if fused.metric else "units")
     with writing(path):
         report.write(path, recording.name, {**source, **summary.facts()}, doubts, scene)
-
-
-@contextmanager
-def _stop_requests() -> Iterator[threading.Event]:
-    """Turn Ctrl-C and SIGTERM into a flag, so that no file is left half written."""
-    stop = threading.Event()
-    signals = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.signal(number, lambda *_: stop.set()) for number in signals}
-    try:
-        yield stop
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mef_ros.estimate import Estimate, State
+from mef_ros.recording.remarks import Remarks
 
 
 @dataclass
@@ -22,6 +23,8 @@ class Summary:
     scale_source: str = "none"
     complete: bool = False
     up: list[float] | None = None
+    upright: list[list[float]] | None = None  # takes the trajectory's axes into those of the map
+    remarks: Remarks = field(default_factory=Remarks)
 
     def add(self, estimate: Estimate, previous_pose: np.ndarray) -> None:
         self.states[str(estimate.state)] += 1
@@ -48,6 +51,7 @@ class Summary:
             "path_length": round(self.path_length, 6),
             "unreadable_frames": self.unreadable,
             "up": self.up,
+            "R_map_trajectory": self.upright or np.eye(3).tolist(),
         }
 
     def facts(self) -> dict[str, str]:

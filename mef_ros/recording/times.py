@@ -2,44 +2,31 @@
 
 from __future__ import annotations
 
-import csv
 import re
 import statistics
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime, timezone
 from decimal import Decimal
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
-from mef_ros.errors import InputError
-from mef_ros.files import read_text
+from mef_ros.errors import InputError, naming
+from mef_ros.tables import units
+from mef_ros.tables.rows import Row, Table
+from mef_ros.tables.titles import Title
 
 NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 LONGEST_STEP = 5  # seconds between frames, for telling the unit
 
 _NUMBER = re.compile(r"[-+]?(\d{1,30}([.,]\d{0,30})?|\.\d{1,30})([eE][-+]?\d{1,3})?")
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d)([.,]\d+)?(Z|[-+]\d\d:\d\d)?")
-_COMMENT = re.compile(r"(^|\s)(#(?!N/A|[A-Z/0]+[!?])|//).*")  # #DIV/0! is a spreadsheet's bad cell
-# Not a header: it begins with a number, or has one as a cell, or names a numbered file.
-_DATA = re.compile(r"""^\W*(\d|nan\b|inf\b)|[,;\t][ "]*\d[\d.]*[ "]*([,;\t]|$)|\d\.[a-z]{3,4}\b""", re.I)
-_TIME_TITLE = re.compile(r"^(?!.*expos).*(?<![a-z])(time|stamp|ts?\b|t_)")
-_UNIT_WORDS = {
-    "ns": "ns|nsecs?|nanos|nanosec(ond)?s?",
-    "us": "[uµμ]s|usecs?|microsec(ond)?s?",
-    "ms": "ms|msecs?|millis|millisec(ond)?s?",
-    "s": "s|sec(ond)?s?",
-}
-
-Row = list[str]
 
 
 @dataclass(frozen=True)
 class Times:
     stamps: list[int]
     rows: list[Row]  # all cells beside each stamp, among which may be the image's file name
-    lines: list[int]
-    titles: list[str]  # in lower case
 
 
 def format_stamp(stamp_ns: int) -> str:
@@ -62,81 +49,57 @@ def stamps_in_names(names: Sequence[str]) -> list[int] | None:
 
 def read_times(path: Path) -> Times:
     """One stamp a row: a number or a date, alone or in a table with frame numbers and file names."""
-    header, rows = _table(read_text(path))
-    if not rows:
+    stamps, rows = zip(*((stamp, row) for _, stamp, row in stamped(Table(path))))
+    return Times(list(stamps), list(rows))
+
+
+def stamped(table: Table) -> Iterator[tuple[int, int, Row]]:
+    """Each row after its line's number and its stamp."""
+    path = table.path
+    if not table.head:
         raise InputError(f"{path} holds no time stamps")
-    column, title = _time_column(header, list(rows.values()))
-    width, values = len(next(iter(rows.values()))), []
-    for line, row in rows.items():
-        value = _value(row[column]) if column < len(row) else None
-        if value is None or (width == 1 and len(row) > 1):
+    column, title = _time_column(table)
+    split = any(re.search(r"(^|_)n(ano)?secs?$", each.name) for each in table.titles[column + 1 :][:1])
+
+    def value(line: int, row: Row) -> Decimal:
+        whole = _value(row[column]) if column + split < len(row) else None
+        rest = _value(row[column + 1]) if split and whole is not None else Decimal(0)  # nanoseconds
+        if whole is None or rest is None or (len(table.head[0]) == 1 and len(row) > 1):
             raise InputError(f"{path}, line {line}: {' '.join(row)[:60]!r} is not a time stamp")
-        values.append(value)
+        return whole + rest.scaleb(-9) if rest else whole
+
+    values = [value(*each) for each in islice(table, len(table.head))]
     if len(values) > 1 and _step(values) <= 0:
         raise InputError(f"{path}: the stamps do not increase, or have too few digits to tell frames apart")
-    unit = _named_unit(title) or _epoch_unit(values) or _unit_by_step(values)
-    if unit is None:
+    with naming(path):
+        seconds = (
+            title.seconds() if table.titles else replace(title, unit="").seconds() or units.time(title.unit)
+        )
+    named = next(
+        (unit for unit, size in NANOSECONDS.items() if seconds and size == round(seconds * 1e9)), None
+    )
+    if (unit := named or _epoch_unit(values) or _unit_by_step(values)) is None:
         raise InputError(
             f"{path}: cannot tell the unit of stamps {_step(values):f} apart; "
             "name it in a first line such as `time [ms]` (s, ms, us or ns)"
         )
-    stamps = [round(value * NANOSECONDS[unit]) for value in values]
-    if max(map(abs, stamps)) >= 2**63:
-        raise InputError(f"{path}: the stamps are too large to be in {unit}")
-    return Times(stamps, list(rows.values()), list(rows), header.lower().split("\n"))
+    for line, row in table:
+        if abs(stamp := round(value(line, row) * NANOSECONDS[unit])) >= 2**63:
+            raise InputError(f"{path}: the stamps are too large to be in {unit}")
+        yield line, stamp, row
 
 
-def _table(text: str) -> tuple[str, dict[int, Row]]:
-    """The line above the data, be it a comment, and the rows by their line numbers."""
-    header = ""
-    lines: dict[int, str] = {}
-    for number, line in enumerate(text.splitlines(), 1):
-        content = _COMMENT.sub("", line).strip()
-        content = re.sub(r"(\d{4}-\d\d-\d\d) (?=\d\d:)", r"\1T", content)
-        if not line.strip(' \t,;"#'):
-            continue
-        if not lines and not _DATA.search(content):
-            header = line.strip(" \t#%")
-        elif content:
-            lines[number] = content
-    delimiter = _delimiter(list(lines.values()), header)
-    return "\n".join(_cells(header, delimiter)), {n: _cells(line, delimiter) for n, line in lines.items()}
+def _time_column(table: Table) -> tuple[int, Title]:
+    """The column that is titled as time, or else the first of numbers that do not just count the frames.
 
-
-def _delimiter(lines: list[str], header: str) -> str:
-    first = lines[0] if lines else ""
-    for delimiter in ";\t|":
-        if delimiter in first:
-            return delimiter
-    if all(re.fullmatch(r"-?\d+(,\d+)?([eE][-+]?\d+)?", line) for line in lines):
-        # 0,1 may be a decimal comma. Frame numbers and stamps would not repeat, as whole seconds do.
-        wholes = [line.partition(",")[0] for line in lines]
-        if "," not in header and any(a == b for a, b in pairwise(wholes)):
-            return " "
-    return "," if "," in first else " "
-
-
-def _cells(line: str, delimiter: str) -> Row:
-    if delimiter == " ":
-        cells = re.sub(r"\s+(?=[\[(])", "_", line).split()  # `time [ms]` is one title
-    else:
-        cells = next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), [])
-    cells = [cell.strip(" \t\"'") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _time_column(header: str, rows: list[Row]) -> tuple[int, str]:
-    """The column that is titled as time, or else the first of numbers that do not just count the frames."""
-    titles = header.lower().split("\n")
-    width = max(1, *map(len, rows[:9]))
-    if len(titles) != width:  # a sentence, not titles
-        titles = [header.lower()] * width
-    elif timed := [column for column, title in enumerate(titles) if _TIME_TITLE.search(title)]:
-        return timed[0], titles[timed[0]]
+    A message's own stamp goes before the time at which it was received.
+    """
+    titles, rows = table.titles or [Title.of(table.header)] * max(table.width, 1), table.head
+    if timed := [n for n, title in enumerate(table.titles) if title.is_time]:
+        column = next((n for n in timed if "header_stamp" in titles[n].name), timed[0])
+        return column, titles[column]
     numeric = [
-        n for n in range(width) if any(n < len(row) and _value(row[n]) is not None for row in rows[:9])
+        n for n in range(table.width) if any(n < len(row) and _value(row[n]) is not None for row in rows[:9])
     ]
     column = ([column for column in numeric if not _counts(rows, column)] or numeric or [0])[0]
     return column, titles[column]
@@ -163,11 +126,6 @@ def _value(cell: str) -> Decimal | None:
 
 def _step(values: list[Decimal]) -> Decimal:
     return statistics.median_high([b - a for a, b in pairwise(values)] or [Decimal(0)])
-
-
-def _named_unit(title: str) -> str | None:
-    units = [unit for unit, word in _UNIT_WORDS.items() if re.search(f"(?<![a-z'])({word})(?![a-z])", title)]
-    return units[0] if len(units) == 1 else None
 
 
 def _epoch_unit(values: list[Decimal]) -> str | None:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import statistics
+from collections import deque
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -12,7 +14,7 @@ import numpy as np
 
 from mef_ros.errors import InputError
 from mef_ros.recording.frames import Shot, Source, Warnings
-from mef_ros.recording.orientation import clockwise_turns
+from mef_ros.recording.orientation import orientation
 from mef_ros.recording.times import read_times, steady_stamp
 from mef_ros.vision.camera import check_size
 
@@ -21,33 +23,52 @@ VIDEO_SUFFIXES = (
     *(".wmv", ".flv", ".ogv", ".3gp", ".h264", ".h265", ".hevc", ".mjpeg", ".y4m"),
 )
 _TURNS = cv2.ROTATE_90_CLOCKWISE, cv2.ROTATE_180, cv2.ROTATE_90_COUNTERCLOCKWISE
+GAP = 2.5  # usual steps of its clock; a phone in dim light takes up to two
 MAX_DAMAGED_RUN = 100  # OpenCV reports a damaged frame just as it does the end, so try on for this long
 
 
 def open_video(path: Path, times: Path | None, fps: float | None, warnings: Warnings) -> Source:
     capture = _capture(path)
     count, rate = int(capture.get(cv2.CAP_PROP_FRAME_COUNT)), capture.get(cv2.CAP_PROP_FPS)
+    wide, high = capture.get(cv2.CAP_PROP_SAR_NUM), capture.get(cv2.CAP_PROP_SAR_DEN)
     capture.release()
+    turns, mirrored = orientation(path) or (0, False)
+    aspect = (wide / high) ** (-1 if turns % 2 else 1) if 0 < high / 4 <= wide <= 4 * high else 1.0
+    if mirrored:
+        warnings.add(f"{path} asks to be shown mirrored; it is read as it was stored, but upright")
     listed = read_times(times).stamps if times else None
     period = steady_stamp(1, rate if 0 < rate <= 1000 else 30)
 
     def shots() -> Iterator[Shot]:
-        index, clock = -1, -period
+        index, clock, steps, whole = -1, -period, deque([period], maxlen=9), True
         for index, (image, own_stamp) in enumerate(_pictures(path)):
             # The video's own clock, since phones vary their rate. Some streams have none.
-            clock = own_stamp if own_stamp > clock else clock + period
+            step = own_stamp - clock if own_stamp > clock else period
+            if whole and index and step > GAP * statistics.median(steps):
+                whole = False
+                warnings.add(
+                    f"{path} jumps by {step / 1e9:.2f} s at frame {index}: frames are missing or damaged"
+                )
+            clock += step
+            steps.append(step)
             if listed is not None and index == len(listed):
                 warnings.add(f"{times} has stamps for only the first {index} frames; the rest is left out")
                 return
             stamp = listed[index] if listed else steady_stamp(index, fps) if fps else clock
             yield Shot(path.name, stamp, partial(_decoded, image))
         # Some containers state only a duration, from which the count is a guess.
-        if index + 2 < 0.98 * count and rate > 0 and (clock + 3 * period) / 10**9 < 0.95 * count / rate:
+        # An AVI states it exactly, and its clock only counts the frames that are left.
+        frames, ended = index + 1, (clock + period) / 10**9 * rate
+        if path.suffix.lower() == ".avi" and max(frames, round(ended)) < count < 10**9:
+            warnings.add(
+                f"{path} has {frames} of its {count} frames: it is cut, or damaged and later stamps are early"
+            )
+        elif frames + 1 < 0.98 * count and rate > 0 and ended + 2 < 0.95 * count:
             warnings.add(f"{path} ends after {index + 1} of about {count} frames: it is cut or damaged")
         elif listed is not None and index + 1 < len(listed):
             warnings.add(f"{times} has {len(listed)} stamps but {path} has {index + 1} frames")
 
-    return Source(shots, count if 0 < count < 10**9 else None)
+    return Source(shots, count if 0 < count < 10**9 else None, pixel_aspect=aspect)
 
 
 def name_for_opencv(path: Path) -> str:
@@ -69,7 +90,7 @@ def _capture(path: Path) -> cv2.VideoCapture:
 
 def _pictures(path: Path) -> Iterator[tuple[np.ndarray | None, int]]:
     """Each frame with its stamp; None for a damaged one that a good one follows."""
-    capture, failures, turns = _capture(path), 0, clockwise_turns(path)
+    capture, failures, turns = _capture(path), 0, (orientation(path) or [None])[0]
     capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, int(turns is None))  # its default differs by version
     try:
         while failures <= MAX_DAMAGED_RUN:

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import errno
 import os
 import shutil
 import sys
 import sysconfig
+import threading
 from pathlib import Path
 
 import cv2
 import numpy as np
 import rerun as rr
 import rerun.blueprint as layout
-from rerun.chunk import RrdReader
 
 from mef_ros.errors import InputError
 from mef_ros.estimate import Estimate
@@ -44,11 +43,11 @@ class RerunWriter:
     """Into a file, or into a viewer, whose program is started unless one runs."""
 
     def __init__(self, *, file: Path | None = None, viewer: str | None = None):
-        self._file, self._stream = file, rr.RecordingStream("mef_ros")
+        self._file, self._stream = file and _Relay(file), rr.RecordingStream("mef_ros")
         self._map = FusedMap(COARSE)
         self._sent = self._due = 0  # lengths of the path: when the map was last sent, and when it is next
-        if file:
-            self._stream.save(file, default_blueprint=_blueprint())
+        if self._file:
+            self._stream.save(self._file.inlet, default_blueprint=_blueprint())
         else:
             rr.spawn(
                 recording=self._stream,
@@ -59,6 +58,8 @@ class RerunWriter:
         self._stream.log("world", rr.ViewCoordinates.RDF, static=True)
 
     def add(self, step: Step) -> None:
+        if self._file:
+            self._file.check()
         estimate, log = step.estimate, self._stream.log
         self._stream.set_time("frame", sequence=step.frame.index)
         self._map.add(step)
@@ -76,16 +77,43 @@ class RerunWriter:
         self._send_map()
         self._stream.disconnect()
         if self._file:
-            try:  # Rerun raises nothing when a write fails, but only a whole file has an index
-                RrdReader(self._file).store()
-            except (ValueError, RuntimeError, OSError):
-                raise OSError(errno.EIO, "it is cut short; is the disk full?", str(self._file)) from None
+            self._file.close()
 
     def _send_map(self) -> None:
         (places, colours, voxel), path = self._map.points(), self._map.path
         self._stream.log(MAP, rr.Points3D(places, colors=colours, radii=0.6 * voxel))
         self._stream.log(PATH, _line(path))
         self._sent, self._due = len(path), len(path) + len(places) // POINTS_A_FRAME
+
+
+class _Relay:
+    """A pipe into a file. Rerun hangs when a write of its own fails, so it must never see one."""
+
+    def __init__(self, path: Path) -> None:
+        self._fault: OSError | None = None
+        self._outlet, self._held = os.pipe()
+        self.inlet = f"/dev/fd/{self._held}"
+        self._thread = threading.Thread(target=self._copy, args=[path], daemon=True)
+        self._thread.start()
+
+    def check(self) -> None:
+        if self._fault:
+            raise self._fault
+
+    def close(self) -> None:
+        os.close(self._held)
+        self._thread.join()
+        self.check()
+
+    def _copy(self, path: Path) -> None:
+        with open(self._outlet, "rb", buffering=0) as pipe:
+            try:
+                with path.open("wb") as file:
+                    shutil.copyfileobj(pipe, file)
+            except OSError as error:
+                self._fault = error
+            while pipe.read(2**16):
+                pass
 
 
 def _blueprint() -> layout.Blueprint:

@@ -37,7 +37,11 @@ class Writer(Protocol):
 
 
 def tum_row(frame: Frame, pose: np.ndarray) -> str:
-    return f"{format_stamp(frame.stamp_ns)} {_joined([*pose[:3, 3], *se3.quaternion(pose)])}\n"
+    return tum_line(frame.stamp_ns, pose)
+
+
+def tum_line(stamp_ns: int, pose: np.ndarray) -> str:
+    return f"{format_stamp(stamp_ns)} {_joined([*pose[:3, 3], *se3.quaternion(pose)])}\n"
 
 
 def kitti_row(frame: Frame, pose: np.ndarray) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from mef_ros.errors import InputError
 from mef_ros.filter import se3
 from mef_ros.odometer import Odometer
+from mef_ros.robot.halves import Halves
 from mef_ros.robot.readings import WORLD_FRAMES, Reading
 from mef_ros.robot.tf import HISTORY, Frames, differ
 from mef_ros.sensors.imu_calibration import Imu
@@ -34,6 +35,7 @@ class Rig:
         self._odometer, self._frames, self._figures = odometer, frames, figures
         self._base, self._worlds = base, {*WORLD_FRAMES, world} - {base, ""}
         self._imu: Imu | None = None
+        self._halves = Halves()
         self._joint: tuple[float, np.ndarray] | None = None  # the last twist's stamp and mounting
         self.imu_problem: str | None = None
         self.twist_problem: str | None = None
@@ -44,11 +46,14 @@ class Rig:
         """`camera` is the name of the optical frame."""
         odometer, mounted, on_board = self._odometer, cache(self._mounted), cache(self._on_board)
         lookup, moves = cache(self._frames.lookup), cache(self._frames.moves)
-        for inertial, stamp_ns, frame, values in readings:
+        for inertial, stamp_ns, frame, values in self._halves.joined(list(readings)):
             stamp = stamp_ns / 10**9
             if inertial:
+                turned = lookup(frame, self._halves.gyro_frame) if self._halves.gyro_frame else None
                 if mounted(camera, frame):
-                    odometer.add_imu(stamp, values[:3], values[3:])
+                    odometer.add_imu(
+                        stamp, values[:3] if turned is None else turned[:3, :3] @ values[:3], values[3:]
+                    )
             elif not on_board(frame, camera):
                 odometer.add_twist(stamp, values[:3], values[3:], mounting=None)
             elif (mounting := lookup(frame, camera)) is None:

@@ -55,14 +55,12 @@ class CameraSubscriber:
         self.camera: Camera | None = None
 
         topic = node.resolve_topic_name("image")
-        self._rectified = (
-            is_rectified_topic(topic) if options.rectified == "auto" else options.rectified == "true"
-        )
+        self._rectified = is_rectified_topic(topic, options.rectified)
         self.images = AdaptiveSubscription(node, self._image_sources(topic), self._image, depth=5)
         self.info: BatchSubscription | None = None
         if options.camera_file:
             self.camera = named(
-                "camera_file", read_calibration, options.camera_file, rectified=self._rectified
+                "camera_file", read_calibration, options.camera_file, source=topic, rectified=self._rectified
             )
         else:
             # ROS cannot tell a remapping of camera_info to itself from none, but the arguments can.

@@ -24,6 +24,7 @@ from mef_ros.ros.worker import Worker
 TICK = 0.1  # seconds between looks at the graph; by the wall clock, as simulated time may stand still
 # Images that may wait besides the newest, and for how many seconds: one slow frame should cost no other.
 ROOM, PATIENCE = 4, 0.15
+SENSORS = {"imu": IMUS, "gyro": IMUS, "accel": IMUS, "speed": TWISTS}
 
 
 class OdometryNode:
@@ -31,9 +32,7 @@ class OdometryNode:
         self._node = node
         parameters = Parameters(node)
         self._health = Health(node)
-        self._sensors = [
-            SensorSubscriber(node, self._health, *each) for each in (("imu", IMUS), ("speed", TWISTS))
-        ]
+        self._sensors = [SensorSubscriber(node, self._health, *each) for each in SENSORS.items()]
         set_pose = SetPose(node, parameters.options.odom_frame, self._health, lambda: self._resets)
         self._worker: Worker[Arrival] = Worker(self._work, ROOM, PATIENCE)
         self._tree = TfTree(node, parameters.options, self._health)

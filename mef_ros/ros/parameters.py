@@ -15,10 +15,11 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from mef_ros.config import load_settings, read_node_options
 from mef_ros.errors import InputError, naming
-from mef_ros.native.kernels import require_kernels
+from mef_ros.native.kernels import check_build
 from mef_ros.node_options import OPTIONS, Options
 from mef_ros.sensors.imu_calibration import read_figures
 from mef_ros.settings import SPECS, Settings, Spec
+from mef_ros.vision.camera_info import is_rectified_topic
 from mef_ros.vision.mask import read_mask
 
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
@@ -32,7 +33,7 @@ class Parameters:
     """
 
     def __init__(self, node: Node):
-        require_kernels()
+        check_build()
         given = {
             n: p.value for n, p in node.get_parameters_by_prefix("").items() if not n.startswith(_ROS_OWN)
         }
@@ -52,8 +53,15 @@ class Parameters:
         self.settings: Settings = base.replace(**{name: v for name, v in given.items() if name in SPECS})
         if self.settings.mask_file:
             read_mask(self.settings.mask_file)  # a bad one should fail now, not with the first image
+        topic = node.resolve_topic_name("image")
         files = [Path(self.options.imu_file)] if self.options.imu_file else []
-        self.imu = named("imu_file", read_figures, *files)
+        self.imu = named(
+            "imu_file",
+            read_figures,
+            *files,
+            source=topic,
+            rectified=is_rectified_topic(topic, self.options.rectified),
+        )
         for specs, values in ((OPTIONS, self.options), (SPECS, self.settings)):
             for name, spec in specs.items():
                 node.declare_parameter(name, getattr(values, name), _descriptor(spec), ignore_override=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import signal
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -24,12 +25,28 @@ def running(name: str, arguments: Sequence[str] = (), **options: Any) -> Iterato
     node = None
     try:
         node = _create_node(name, [name, *arguments], options)
-        yield node, stop
+        logging.getLogger("mef_ros").addHandler(handler := _Forward(node))
+        try:
+            yield node, stop
+        finally:
+            logging.getLogger("mef_ros").removeHandler(handler)
     finally:
         _on_signals(signal.SIG_IGN)  # Python drops a handler while it exits
         if node:
             node.destroy_node()
         rclpy.try_shutdown()
+
+
+class _Forward(logging.Handler):
+    """Our library's warnings go into the node's log, unless the program prints them itself."""
+
+    def __init__(self, node: Node) -> None:
+        super().__init__()
+        self._log = node.get_logger()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if logging.getLogger("mef_ros").handlers == [self]:
+            self._log.warning(record.getMessage())
 
 
 def _create_node(name: str, arguments: list[str], options: dict[str, Any]) -> Node:

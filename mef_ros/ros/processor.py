@@ -110,8 +110,7 @@ class Processor:
         child = options.base_frame or camera_frame
         mounting = None if child == camera_frame else self._tree.mounting(child, camera_frame, stamp / 10**9)
         odometer.set_mounting(mounting)
-        for sensor in self._sensors:
-            self._rig.feed(sensor.readings(), camera_frame)
+        self._rig.feed([each for sensor in self._sensors for each in sensor.readings()], camera_frame)
         placeable = child == camera_frame or mounting is not None
         if placeable and (given := self._set_pose.take(arrival.resets)):
             self._place(given, odometer, mounting)

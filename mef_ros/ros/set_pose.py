@@ -11,6 +11,7 @@ import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 
+from mef_ros.filter.small import is_covariance
 from mef_ros.node_options import frame_name
 from mef_ros.ros.conversions import matrix
 from mef_ros.ros.diagnostics import Health
@@ -45,6 +46,10 @@ class SetPose:
         elif not (np.isfinite([p.x, p.y, p.z, *covariance.flat]).all() and abs(size - 1) < 0.01):
             self._health.passing(
                 "set_pose", "set_pose is ignored: it needs finite values and a unit quaternion"
+            )
+        elif not is_covariance(covariance):
+            self._health.passing(
+                "set_pose", "set_pose is ignored: its covariance is lopsided or has a negative variance"
             )
         else:
             self._newest.append(GivenPose(matrix(p, q), covariance, self._resets()))

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import difflib
+import logging
+import re
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -11,13 +14,23 @@ from typing import Any
 import numpy as np
 import yaml
 
-from mef_ros.errors import InputError
+from mef_ros.errors import InputError, naming
 from mef_ros.files import read_yaml
 from mef_ros.filter import se3
 from mef_ros.sensors.mounting import rigid
+from mef_ros.vision.fields import Fields, fields_of, numbers_of, plain
+from mef_ros.vision.rigs import one_camera, pose_of
 
 AnyPath = str | PathLike[str]
 FARTHEST = 50.0  # metres from the camera
+_INTRINSICS = {  # with their values for an ideal IMU
+    **dict.fromkeys(("gyroscopes.M", "gyroscopes.C_gyro_i", "accelerometers.M"), np.eye(3).ravel()),
+    **dict.fromkeys(("Tw", "Ta", "R_IMUtoGYRO", "R_IMUtoACC"), np.eye(3).ravel()),
+    **dict.fromkeys(("gyroscopes.A", "Tg", "calib_gyro_bias"), np.zeros(9)),
+    "calib_accel_bias": np.zeros(6),
+}
+
+log = logging.getLogger("mef_ros")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +56,7 @@ class Imu:
 
     @classmethod
     def from_file(cls, path: AnyPath, *more: AnyPath, T_cam_imu: np.ndarray | None = None) -> Imu:
-        """From Kalibr's files, one or two, or EuRoC's sensor.yaml. `T_cam_imu` serves if they give none."""
+        """From a rig's file or two, for its first camera. `T_cam_imu` serves if they give none."""
         paths = [Path(each) for each in (path, *more)]
         found = read_figures(*paths)
         if found.setdefault("T_cam_imu", T_cam_imu) is None:
@@ -56,58 +69,90 @@ FIGURES = [field.name for field in dataclasses.fields(Imu)][1:]
 SHIFT = "timeshift_cam_imu"
 
 
-def read_figures(*paths: Path) -> dict[str, Any]:
-    """The fields of `Imu` that these files give, checked."""
+def read_figures(*paths: Path, source: str = "", rectified: bool = False) -> dict[str, Any]:
+    """The fields of `Imu` that these files give, checked. The rest is as for `read_calibration`."""
     found: dict[str, Any] = {}
     in_body: dict[bool, np.ndarray] = {}  # EuRoC's, by whether it is the camera
     for path in paths:
-        entries = _entries(path)
-        given = {name: entries[name] for name in FIGURES if name in entries}
-        if "T_cam_imu" in entries:
-            given["T_cam_imu"] = _matrix(entries, "T_cam_imu", path)
-        elif "T_imu_cam" in entries:
-            given["T_cam_imu"] = se3.inverse(_matrix(entries, "T_imu_cam", path))
-        elif "T_BS" in entries:
-            is_camera = "intrinsics" in entries or entries.get("sensor_type") == "camera"
-            in_body[is_camera] = _matrix(entries, "T_BS", path)
-        elif not given:
-            raise InputError(f"{path} is no IMU calibration: it has neither T_cam_imu nor a noise density")
+        fields = _fields(path, source, rectified)
+        with naming(path):
+            given = _figures(fields)
+            if "tbs" in fields and "T_cam_imu" not in given:
+                is_camera = "intrinsics" in fields or fields.get("sensortype") == "camera"
+                in_body[is_camera] = _pose(fields, "T_BS")
+            elif not given:
+                raise InputError("it is no IMU calibration: it has neither T_cam_imu nor a noise density")
+            if unapplied := _unapplied(fields):
+                log.warning(
+                    "%s: the IMU's %s is not applied; correct its samples beforehand", path, unapplied
+                )
         if twice := [
             name for name in given if name in found and not np.array_equal(given[name], found[name])
         ]:
             raise InputError(f"{path} gives another {twice[0]} than {paths[0]}")
         found |= given
     if set(in_body) == {False} and "T_cam_imu" not in found:
-        beside = paths[0].absolute().parent.parent / "cam0" / "sensor.yaml"
-        if beside.is_file():
-            in_body[True] = _matrix(_entries(beside), "T_BS", beside)
+        camera = next(iter(re.findall(r"\bcam\d\b", source)), "cam0")
+        if (beside := paths[0].absolute().parent.parent / camera / "sensor.yaml").is_file():
+            fields = _fields(beside, source, rectified)
+            with naming(beside):
+                in_body[True] = _pose(fields, "T_BS")
     if True in in_body:
         found.setdefault("T_cam_imu", se3.inverse(in_body[True]) @ in_body.get(False, np.eye(4)))
-    try:
+    with naming(" and ".join(map(str, paths))):
         Imu(**{"T_cam_imu": np.eye(4), **found})
-    except InputError as error:
-        raise InputError(f"{' and '.join(map(str, paths))}: {error}") from None
     return found
 
 
-def _entries(path: Path) -> dict[str, Any]:
-    """Those at the top, and those of the first camera and IMU."""
+def describes_imu(path: Path, source: str) -> bool:
+    """Whether a camera's file also says where its IMU is."""
+    try:
+        return bool(_fields(path, source, False).keys() & {"tcamimu", "timucam"})
+    except InputError:
+        return False
+
+
+def _fields(path: Path, source: str, rectified: bool) -> Fields:
     content = read_yaml(path)
     if not isinstance(content, dict):
         raise InputError(f"{path} is no IMU calibration: it holds no keys")
-    inner = [content[name] for name in ("cam0", "imu0") if isinstance(content.get(name), dict)]
-    return {key: value for part in (content, *inner) for key, value in part.items()}
+    with naming(path):
+        return one_camera(fields_of(content), path, source, rectified)
 
 
-def _matrix(entries: dict[str, Any], key: str, path: Path) -> np.ndarray:
-    value = entries.get(key)
-    value = value.get("data") if isinstance(value, dict) else value
-    if isinstance(value, list) and len(value) in (12, 16):
-        value = [value[start : start + 4] for start in range(0, len(value), 4)]
-    if isinstance(value, list) and len(value) == 3:
-        value = [*value, [0, 0, 0, 1]]
-    return rigid(value, f"{path}: {key}")
+def _figures(fields: Fields) -> dict[str, Any]:
+    """A key that resembles one which is missing is a slip."""
+    given = {name: fields[plain(name)] for name in FIGURES if plain(name) in fields}
+    if "tcamimu" in fields:
+        given["T_cam_imu"] = _pose(fields, "T_cam_imu")
+    elif "timucam" in fields:
+        given["T_cam_imu"] = se3.inverse(_pose(fields, "T_imu_cam"))
+    missing = {plain(name): name for name in ("T_cam_imu", *FIGURES) if name not in given}
+    for key in fields.keys() - map(plain, FIGURES):
+        if not key.startswith("mag") and (near := difflib.get_close_matches(key, missing, 1, 0.75)):
+            raise InputError(
+                f"a key that reads like {key[:40]!r} is unknown; did you mean {missing[near[0]]}?"
+            )
+    return given
+
+
+def _pose(fields: Fields, name: str) -> np.ndarray:
+    return rigid(pose_of(fields, name), name)
+
+
+def _unapplied(fields: Fields) -> str | None:
+    """What Kalibr, OpenVINS and Basalt may know of the IMU's own errors. Biases are estimated anyway."""
+    for group in "gyroscopes", "accelerometers":
+        if isinstance(fields.get(group), dict):
+            fields = fields | {group + name: value for name, value in fields_of(fields[group]).items()}
+    for name, ideal in _INTRINSICS.items():
+        if plain(name) in fields:
+            values = numbers_of(fields, name)[3 * name.startswith("calib") :]
+            if len(values) != len(ideal) or not np.allclose(values, ideal, atol=1e-6):
+                return f"scale and misalignment ({name})"
+    return None
 
 
 def write_figures(figures: dict[str, Any], path: Path) -> None:
-    path.write_text(yaml.safe_dump({name: np.asarray(value).tolist() for name, value in figures.items()}))
+    document = {name: np.asarray(value).tolist() for name, value in figures.items()}
+    path.write_text(yaml.safe_dump(document, default_flow_style=None))

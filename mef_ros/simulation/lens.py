@@ -4,12 +4,15 @@ import cv2
 import numpy as np
 
 from mef_ros.vision.camera import Camera
+from mef_ros.vision.lenses import UNIFIED
 
 
 def rays_of(camera: Camera, pixels: np.ndarray) -> np.ndarray:
     """The normalised coordinates (x, y) of n×2 pixels."""
     if camera.is_pinhole or not len(pixels):
         return (pixels - (camera.cx, camera.cy)) / (camera.fx, camera.fy)
+    if camera.model in UNIFIED:
+        return camera.undistort(pixels.T.astype(float)).T
     points = np.ascontiguousarray(pixels, float)[:, None]
     D = np.array(camera.distortion) if any(camera.distortion) else np.zeros(4)
     if camera.model == "equidistant":

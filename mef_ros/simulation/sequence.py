@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 
 from mef_ros.filter import se3
+from mef_ros.simulation.cube import CubeRenderer, needs_cube
 from mef_ros.simulation.render import Renderer
 from mef_ros.vision.camera import Camera
 
@@ -85,7 +86,7 @@ class Sequence:
 
     def flow(self, index: int, other: int) -> np.ndarray:
         """H×W×2: how far each pixel of one frame has to move to its place in the other. Pinholes only."""
-        if not self.camera.is_pinhole:
+        if not (self.camera.is_pinhole and isinstance(self._renderer, Renderer)):
             raise ValueError("exact flow needs a camera without distortion")
         face, inverse_depth = self._renderer.surfaces(*self._view(index))
         motion = se3.inverse(self.poses[other]) @ self.poses[index]
@@ -118,15 +119,19 @@ class Sequence:
         return image + np.float32(self.gloss) * floor[..., None] * (reflection - image)
 
     @functools.cached_property
-    def _flipped_renderer(self) -> Renderer:
-        return Renderer(replace(self.camera, cy=self.camera.height - 1 - self.camera.cy))
+    def _flipped_renderer(self) -> Renderer | CubeRenderer:
+        return _renderer_for(replace(self.camera, cy=self.camera.height - 1 - self.camera.cy))
 
     @functools.cached_property
-    def _renderer(self) -> Renderer:
-        return Renderer(self.camera)
+    def _renderer(self) -> Renderer | CubeRenderer:
+        return _renderer_for(self.camera)
 
     def _view(self, index: int) -> tuple[np.ndarray, np.ndarray, float]:
         return self.faces, self.base_poses[index] @ self.mounting, self.times[index]
+
+
+def _renderer_for(camera: Camera) -> Renderer | CubeRenderer:
+    return CubeRenderer(camera) if needs_cube(camera) else Renderer(camera)
 
 
 def write_sequence(sequence: Sequence, folder: str | PathLike[str], depth_every: int = 10) -> Path:

@@ -8,8 +8,10 @@ from pathlib import Path
 import yaml
 
 from mef_ros.errors import naming
-from mef_ros.vision.calibration_formats import Fields, Size, read_intrinsics
+from mef_ros.vision.calibration_formats import Size, read_intrinsics
 from mef_ros.vision.camera import Camera
+from mef_ros.vision.fields import Fields
+from mef_ros.vision.lenses import MODELS
 
 
 def read_calibration(
@@ -33,7 +35,7 @@ def write_calibration(camera: Camera, path: str | PathLike[str]) -> None:
         return {"rows": rows, "cols": len(data) // rows, "data": [float(value) for value in data]}
 
     fx, fy, cx, cy = camera.fx, camera.fy, camera.cx, camera.cy
-    zeros = [0.0] * {"plumb_bob": 5, "rational_polynomial": 8, "equidistant": 4}[camera.model]
+    zeros = [0.0] * (5 if camera.model == "plumb_bob" else MODELS[camera.model][0])
     given = camera.distortion if any(camera.distortion) else ()
     document = {
         "image_width": int(camera.width),

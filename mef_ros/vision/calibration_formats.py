@@ -6,15 +6,17 @@ import re
 from collections.abc import Sequence
 from itertools import zip_longest
 from os import PathLike
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 from mef_ros.errors import InputError, naming
 from mef_ros.files import MAX_YAML_BYTES, parse_yaml, read_text
 from mef_ros.vision.dialects import other_dialect
-from mef_ros.vision.lenses import lens
+from mef_ros.vision.fields import Fields, fields_of, first_of, numbers_of, plain
+from mef_ros.vision.lenses import UNIFIED, lens
+from mef_ros.vision.rigs import one_camera, with_lens_file
 
 Size = tuple[int, int]
-Fields = dict[str, Any]
 
 _MODEL_NAMES = {
     **dict.fromkeys(("pinhole", "radial-tangential", "radial_tangential"), "plumb_bob"),
@@ -22,7 +24,13 @@ _MODEL_NAMES = {
 }
 _TERMS = "k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6", "s1", "s2", "s3", "s4"  # in OpenCV's order
 _FISHEYE_TERMS = "k1", "k2", "k3", "k4"
-_OTHER_LENSES = "xi", "cameraxi", "mirrorparameters"
+_PROJECTIONS = {  # Kalibr's names for ours, and how many numbers come before fx
+    "pinhole": (None, 0),
+    "ds": ("double_sphere", 2),
+    "eucm": ("extended_unified", 2),
+    "omni": ("omnidirectional", 1),
+}
+_OTHER_LENSES = "xi", "cameraxi", "mirrorparameters"  # in a file whose kind we do not know
 _ORB_SLAM_MODELS = {
     **dict.fromkeys(("pinhole", "perspective", "rectified"), False),
     **dict.fromkeys(("kannalabrandt8", "fisheye"), True),
@@ -52,35 +60,35 @@ def read_intrinsics(
         document = _kitti_fields(text) if is_kitti else other_dialect(text)
     document = parse_yaml(text, path) if document is None else document
     with naming(path):
-        fields = _fields(document)
+        fields = fields_of(document)
         if is_kitti:
             return _kitti(fields, size, source)
-        if isinstance(fields.get("camera"), dict):  # stella_vslam nests what ORB-SLAM joins with dots
-            fields |= {f"camera{name}": value for name, value in _fields(fields["camera"]).items()}
-        if "cam0" in fields:
-            fields = _pick_from_chain(fields, source)
+        fields = with_lens_file(one_camera(fields, Path(path), source, rectified))
         if unknown := [name for name in _OTHER_LENSES if name in fields]:
             raise InputError(
                 f"{unknown[0]} belongs to a lens model that is not supported; calibrate as pinhole"
             )
-        if rectified and (projection := _first(fields, "projection_matrix", "p")):
+        if rectified and (projection := first_of(fields, "projection_matrix", "p")):
             return _camera(_size(fields, size), _intrinsics(fields, projection, 4))
         if "intrinsics" in fields:
-            camera = _kalibr(fields)
+            camera = _kalibr(fields, size)
         elif "camerafx" in fields or "camera1fx" in fields:
             camera = _orb_slam(fields, size)
         else:
             camera = _ros_or_opencv(fields, size)
-        if rectified and (camera.model == "equidistant" or any(camera.distortion)):
+        if rectified and (camera.model in ("equidistant", *UNIFIED) or any(camera.distortion)):
             raise InputError("the images are rectified, but there is no projection_matrix to say how")
         return camera
 
 
 def _ros_or_opencv(fields: Fields, size: Size | None) -> Intrinsics:
-    matrix = _first(fields, "camera_matrix", "k", "mtx")
+    matrix = first_of(fields, "camera_matrix", "k", "mtx")
     if matrix is None:
-        raise InputError("no camera_matrix, intrinsics or P0: not a ROS, OpenCV, Kalibr, EuRoC or KITTI file")
-    name = _first(fields, "distortion_coefficients", "dist_coeffs", "dist_coeff", "dist", "d")
+        raise InputError(
+            "no camera_matrix, intrinsics or P0: "
+            "not a file of ROS, OpenCV, Kalibr, Basalt, VINS, ORB-SLAM, EuRoC or KITTI"
+        )
+    name = first_of(fields, "distortion_coefficients", "dist_coeffs", "dist_coeff", "dist", "d")
     if name is None and (unread := [key for key in fields if "dist" in key and key != "distortionmodel"]):
         raise InputError(f"cannot tell what {unread[0]} is; the distortion goes in distortion_coefficients")
     fisheye = str(fields.get("fisheyemodel")).lower() in ("1", "true")
@@ -91,24 +99,25 @@ def _ros_or_opencv(fields: Fields, size: Size | None) -> Intrinsics:
     return _camera(_size(fields, size), _intrinsics(fields, matrix, 3), distortion, model)
 
 
-def _pick_from_chain(chain: Fields, source: str) -> Fields:
-    cameras = {name: _fields(entry) for name, entry in chain.items() if re.fullmatch(r"cam\d+", name)}
-    topic = source.strip("/").removesuffix("/compressed")
-    by_topic = [camera for camera in cameras.values() if str(camera.get("rostopic")).strip("/") == topic]
-    by_name = [cameras[part] for part in topic.split("/") if part in cameras]
-    return (by_topic or by_name or [cameras["cam0"]])[0]
-
-
-def _kalibr(fields: Fields) -> Intrinsics:
+def _kalibr(fields: Fields, size: Size | None) -> Intrinsics:
     """One camera of a Kalibr chain, or EuRoC's sensor.yaml, which differs in one name."""
-    if (projection := fields.get("cameramodel", "pinhole")) != "pinhole":
-        raise InputError(f"camera_model {projection!r} is not supported; calibrate as pinhole")
-    name = _first(fields, "distortion_coeffs", "distortion_coefficients")
-    model = fields.get("distortionmodel")
+    projection = str(fields.get("cameramodel", "pinhole"))
+    if projection not in _PROJECTIONS:
+        raise InputError(
+            f"camera_model {projection[:40]!r} is not supported; known are {', '.join(_PROJECTIONS)}"
+        )
+    (wide, count), model = _PROJECTIONS[projection], fields.get("distortionmodel")
+    name = first_of(fields, "distortion_coeffs", "distortion_coefficients")
     distortion = _distortion(fields, name, model)
+    *own, fx, fy, cx, cy = numbers_of(fields, "intrinsics", 4 + count)
     if name is None and not any(distortion) and model not in (None, "none"):
         raise InputError(f"distortion_model is {model}, but distortion_coeffs is missing")
-    return _camera(_size(fields, None), _numbers(fields, "intrinsics", 4), distortion, model)
+    if wide is None:
+        return _camera(_size(fields, size), [fx, fy, cx, cy], distortion, model)
+    if any(distortion) and (projection != "omni" or model != "radtan" or any(distortion[4:])):
+        raise InputError(f"camera_model {projection} is not supported together with the distortion {model}")
+    rest = [*distortion, 0, 0, 0, 0][:4] * (projection == "omni")
+    return Intrinsics(*_size(fields, size), fx, fy, cx, cy, (*own, *rest), wide)
 
 
 def _orb_slam(fields: Fields, size: Size | None) -> Intrinsics:
@@ -119,14 +128,14 @@ def _orb_slam(fields: Fields, size: Size | None) -> Intrinsics:
     distortion = _single_terms(fields, f"{prefix}.", fisheye)
     if unread := [key for key in fields if "dist" in key and key.startswith("camera")]:
         raise InputError(f"cannot tell what {unread[0]} is; the distortion goes in {prefix}.k1 and so on")
-    intrinsics = [_numbers(fields, f"{prefix}.{term}", 1)[0] for term in ("fx", "fy", "cx", "cy")]
+    intrinsics = [numbers_of(fields, f"{prefix}.{term}", 1)[0] for term in ("fx", "fy", "cx", "cy")]
     return _camera(_size(fields, size), intrinsics, distortion, "equidistant" if fisheye else None)
 
 
 def _lens_model(fields: Fields) -> str | None:
     """From a key that names the whole camera's model."""
-    name = _first(fields, "camera_model", "model", "model_type")
-    model = str(fields[_plain(name)]).lower() if name else "pinhole"
+    name = first_of(fields, "camera_model", "model", "model_type")
+    model = str(fields[plain(name)]).lower() if name else "pinhole"
     if re.search("omni|^mei$|equirect|sphere|scaramuzza|ucm", model):
         raise InputError(f"{name} {model[:40]!r} is not supported; calibrate as pinhole or fisheye")
     return "equidistant" if re.search("fisheye|equi|kannala", model) else None
@@ -135,7 +144,7 @@ def _lens_model(fields: Fields) -> str | None:
 def _distortion(fields: Fields, name: str | None, model: object) -> list[float]:
     """The list of that name, or else k1, k2 and so on."""
     single = _single_terms(fields, "", bool(re.search("(?i)fisheye|equi|kannala", str(model))))
-    listed = _numbers(fields, name) if name else []
+    listed = numbers_of(fields, name) if name else []
     if not any(single):
         return listed
     if name and any(a != b for a, b in zip_longest(listed, single, fillvalue=0)):
@@ -144,7 +153,7 @@ def _distortion(fields: Fields, name: str | None, model: object) -> list[float]:
 
 
 def _single_terms(fields: Fields, prefix: str, fisheye: bool) -> list[float]:
-    found = {term: _numbers(fields, prefix + term) for term in _TERMS if _first(fields, prefix + term)}
+    found = {term: numbers_of(fields, prefix + term) for term in _TERMS if first_of(fields, prefix + term)}
     given = {term: numbers[0] for term, numbers in found.items() if len(numbers) == 1}
     if odd := [
         term for term, numbers in found.items() if len(numbers) not in (1, 9, 12)
@@ -164,61 +173,26 @@ def _kitti_fields(text: str) -> Fields:
 def _kitti(fields: Fields, size: Size | None, source: str) -> Intrinsics:
     match = re.search(r"image_0?([0-3])\b", source)
     n = match[1] if match else "0"
-    if _first(fields, f"P{n}"):  # odometry and stereo
+    if first_of(fields, f"P{n}"):  # odometry and stereo
         return _camera(_size(fields, size), _intrinsics(fields, f"P{n}", 4))
-    if size and _first(fields, f"S_0{n}") and size == _whole(_numbers(fields, f"S_0{n}", 2)):  # unrectified
-        return _camera(size, _intrinsics(fields, f"K_0{n}", 3), _numbers(fields, f"D_0{n}"))
-    return _camera(_whole(_numbers(fields, f"S_rect_0{n}", 2)), _intrinsics(fields, f"P_rect_0{n}", 4))
+    raw = first_of(fields, f"S_0{n}")
+    if size and raw and size == _whole(numbers_of(fields, raw, 2)):  # unrectified
+        return _camera(size, _intrinsics(fields, f"K_0{n}", 3), numbers_of(fields, f"D_0{n}"))
+    return _camera(_whole(numbers_of(fields, f"S_rect_0{n}", 2)), _intrinsics(fields, f"P_rect_0{n}", 4))
 
 
 def _camera(
     size: Size, intrinsics: list[float], distortion: Sequence[float] = (), model: object = ""
 ) -> Intrinsics:
-    if any(distortion) and len(distortion) not in (4, 5, 8, 12, 14):
-        raise InputError(f"no lens model has {len(distortion)} distortion coefficients")
     name = str(model or "").strip().lower()
+    if any(distortion) and name not in UNIFIED and len(distortion) not in (4, 5, 8, 12, 14):
+        raise InputError(f"no lens model has {len(distortion)} distortion coefficients")
     fx, fy, cx, cy = intrinsics
     return Intrinsics(*size, fx, fy, cx, cy, *lens(_MODEL_NAMES.get(name, name), list(distortion)))
 
 
-def _plain(name: object) -> str:
-    """One spelling for camera_matrix, cameraMatrix and Camera_Matrix."""
-    return re.sub(r"[^a-z0-9]", "", str(name).lower())
-
-
-def _fields(document: object) -> Fields:
-    if not isinstance(document, dict):
-        raise InputError("not a calibration: it holds no `name: value` lines")
-    return {_plain(name): value for name, value in document.items() if value is not None}
-
-
-def _first(fields: Fields, *names: str) -> str | None:
-    return next((name for name in names if _plain(name) in fields), None)
-
-
-def _numbers(fields: Fields, name: str, count: int | None = None) -> list[float]:
-    """A number, a list, a list of rows, or a matrix with `data`, as one flat list."""
-    if not _first(fields, name):
-        raise InputError(f"{name} is missing")
-    value = fields[_plain(name)]
-    if isinstance(value, dict):
-        matrix = _fields(value)
-        value = matrix.get("data")
-        if count is None and isinstance(value, list) and "rows" in matrix and "cols" in matrix:
-            rows, columns = _whole(_numbers(matrix, "rows", 1) + _numbers(matrix, "cols", 1))
-            count = rows * columns if len(value) > rows * columns > 0 else None  # decimal commas?
-    rows_of_items = value if isinstance(value, list) else [value]
-    items = [item for row in rows_of_items for item in (row if isinstance(row, list) else [row])]
-    if count is not None and len(items) != count:
-        raise InputError(f"{name} must have {count} numbers, not {len(items)}")
-    try:
-        return [float(str(item)) for item in items]
-    except ValueError as error:
-        raise InputError(f"{name} must hold numbers: {str(error)[:100]}") from None
-
-
 def _intrinsics(fields: Fields, name: str, columns: int) -> list[float]:
-    m = _numbers(fields, name, 3 * columns)
+    m = numbers_of(fields, name, 3 * columns)
     if any(m[2 * columns : 2 * columns + 2]):
         raise InputError(f"the last row of {name} must begin with 0, 0; is the matrix transposed?")
     if abs(m[1] * m[columns + 2]) > abs(m[columns + 1]):  # over a pixel at the image's edge
@@ -234,12 +208,12 @@ def _whole(pair: list[float]) -> Size:
 
 def _size(fields: Fields, fallback: Size | None) -> Size:
     for prefix in ("image_", "", "Camera."):
-        if _first(fields, f"{prefix}width", f"{prefix}height"):
-            return _whole(_numbers(fields, f"{prefix}width", 1) + _numbers(fields, f"{prefix}height", 1))
-    if _first(fields, "Camera.cols", "Camera.rows"):
-        return _whole(_numbers(fields, "Camera.cols", 1) + _numbers(fields, "Camera.rows", 1))
-    if name := _first(fields, "resolution", "image_size", "camera_resolution"):
-        return _whole(_numbers(fields, name, 2))
+        if first_of(fields, f"{prefix}width", f"{prefix}height"):
+            return _whole(numbers_of(fields, f"{prefix}width", 1) + numbers_of(fields, f"{prefix}height", 1))
+    if first_of(fields, "Camera.cols", "Camera.rows"):
+        return _whole(numbers_of(fields, "Camera.cols", 1) + numbers_of(fields, "Camera.rows", 1))
+    if name := first_of(fields, "resolution", "image_size", "camera_resolution"):
+        return _whole(numbers_of(fields, name, 2))
     if fallback is None:
         raise InputError("the image size is missing: add lines for image_width and image_height")
     return fallback

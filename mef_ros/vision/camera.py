@@ -1,4 +1,4 @@
-"""The camera model: a pinhole with one of ROS's lens distortions."""
+"""The camera model: a pinhole with one of ROS's lens distortions, or a wide lens."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ import numpy as np
 
 from mef_ros.errors import InputError, naming
 from mef_ros.filter.grid import Grid
+from mef_ros.vision import wide_lenses
 from mef_ros.vision.calibration_formats import read_intrinsics
-from mef_ros.vision.lenses import MODELS
+from mef_ros.vision.lenses import MODELS, UNIFIED
 
 MIN_SIDE = 32
 MAX_SIDE = 16_384
@@ -88,9 +89,11 @@ class Camera:
             raise InputError(f"unknown distortion model {self.model!r}; known are {', '.join(MODELS)}")
         if not all(map(math.isfinite, self.distortion)):
             raise InputError(f"the distortion coefficients D are not finite: {self.distortion}")
-        if any(self.distortion) and len(self.distortion) not in MODELS[self.model]:
+        if (any(self.distortion) or self.model in UNIFIED) and len(self.distortion) not in MODELS[self.model]:
             counts = " or ".join(map(str, MODELS[self.model]))
             raise InputError(f"{self.model} takes {counts} coefficients, not {len(self.distortion)}")
+        if fault := wide_lenses.fault(self.model, self.distortion):
+            raise InputError(f"in the lens model {self.model}, {fault}")
 
     @classmethod
     def from_file(cls, path: str | PathLike[str]) -> Camera:
@@ -126,7 +129,7 @@ class Camera:
 
     @property
     def is_pinhole(self) -> bool:
-        return self.model != "equidistant" and not any(self.distortion)
+        return self.model not in ("equidistant", *UNIFIED) and not any(self.distortion)
 
     def resized(self, width: int, height: int) -> Camera:
         """The camera whose images are this one's, stretched to another size."""
@@ -159,6 +162,13 @@ class Camera:
             return np.stack([(pixels[0] - self.cx) / self.fx, (pixels[1] - self.cy) / self.fy]).astype(
                 pixels.dtype
             )
+        if self.model in UNIFIED:
+            x, y, z = bearings_of(self, pixels)
+            return (
+                np.nan_to_num(np.array([x, y]) / np.maximum(z, 1e-9), nan=100)
+                .clip(-100, 100)
+                .astype(pixels.dtype)
+            )
         points = np.ascontiguousarray(pixels.reshape(2, -1).T[:, None], float)
         undistort = cv2.fisheye.undistortPoints if self.model == "equidistant" else cv2.undistortPoints
         rays = undistort(
@@ -180,3 +190,9 @@ class Camera:
         u, v = self.fx * points[..., 0] / z + self.cx + 0.5, self.fy * points[..., 1] / z + self.cy + 0.5
         in_view = (u >= 0) & (u < self.width) & (v >= 0) & (v < self.height) & (z > 1e-6)
         return (np.where(in_view, v, 0).astype(int), np.where(in_view, u, 0).astype(int)), in_view
+
+
+def bearings_of(camera: Camera, pixels: np.ndarray) -> np.ndarray:
+    """For a wide lens: the unit vectors that these pixels see, or NaN."""
+    m = np.array([(pixels[0] - camera.cx) / camera.fx, (pixels[1] - camera.cy) / camera.fy], float)
+    return wide_lenses.bearings(camera.model, camera.distortion if any(camera.distortion) else (0.0,) * 4, m)

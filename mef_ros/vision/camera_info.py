@@ -10,8 +10,10 @@ from mef_ros.vision.camera import Camera
 from mef_ros.vision.lenses import lens
 
 
-def is_rectified_topic(topic: str) -> bool:
-    """By ROS's habit of names such as image_rect, image_rect_color and rect/image."""
+def is_rectified_topic(topic: str, option: str = "auto") -> bool:
+    """By ROS's habit of names such as image_rect, image_rect_color and rect/image, unless the option says."""
+    if option != "auto":
+        return option == "true"
     return re.search(r"(^|[/_])rect(ified)?($|[/_])", topic.lower()) is not None
 
 

@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 
 from mef_ros.errors import InputError
+from mef_ros.vision import fisheye_fit
 from mef_ros.vision.camera import Camera
 
 SEARCHED = 900  # pixels on the longer side of the image in which a board is looked for
@@ -33,7 +34,8 @@ class Calibration:
 
     def facts(self) -> dict[str, str]:
         camera = self.camera
-        fov = np.degrees(2 * np.arctan(camera.width / 2 / camera.fx))
+        half = camera.width / 2 / camera.fx
+        fov = np.degrees(2 * (half if camera.model == "equidistant" else np.arctan(half)))
         return {
             "views": f"{self.views} of {camera.width}x{camera.height}",
             "focal": f"{camera.fx:.1f} px, as of an ideal lens that is {fov:.0f}° across",
@@ -49,7 +51,7 @@ def parse_board(text: str) -> tuple[int, int]:
     return board
 
 
-def calibrate(images: Iterable[np.ndarray], board: tuple[int, int]) -> Calibration:
+def calibrate(images: Iterable[np.ndarray], board: tuple[int, int], model: str = "plumb_bob") -> Calibration:
     """`board` counts the inner corners. Raises InputError if the views cannot determine a camera."""
     sizes, found = set(), []
     for image in images:
@@ -73,9 +75,10 @@ def calibrate(images: Iterable[np.ndarray], board: tuple[int, int]) -> Calibrati
         raise InputError("the board is always seen face-on or from afar: come close, and tilt it by some 30°")
 
     views = np.array(found)[chosen]
-    errors = _fit(views, board, size, 0)[1]
+    fit = _fit_fisheye if model == "equidistant" else _fit
+    errors = fit(views, board, size, True)[1]
     views = views[errors <= BLURRED * np.median(errors)]
-    plain, rich = (_fit(views, board, size, flags) for flags in (cv2.CALIB_FIX_K3, 0))
+    plain, rich = (fit(views, board, size, each) for each in (False, True))
     camera, errors, sigma = rich if rich[1].mean() < EARNED * plain[1].mean() else plain
     error = float(np.sqrt(np.mean(errors**2)))
     return Calibration(camera, len(views), error, tuple(_advice(views, size, error, sigma)))
@@ -121,14 +124,12 @@ def _tilts(outlines: np.ndarray) -> np.ndarray:
 
 
 def _fit(
-    views: np.ndarray, board: tuple[int, int], size: tuple[int, ...], flags: int
+    views: np.ndarray, board: tuple[int, int], size: tuple[int, ...], rich: bool
 ) -> tuple[Camera, np.ndarray, float]:
     """With each view's error, and the focal length's standard deviation as a share."""
-    points = np.zeros((board[0] * board[1], 3), np.float32)
-    points[:, :2] = np.indices(board[::-1])[::-1].reshape(2, -1).T
-    unknown = np.eye(3), np.zeros(5)
+    points, unknown = _points(board), (np.eye(3), np.zeros(5))
     _, K, D, _, _, sigmas, _, errors = cv2.calibrateCameraExtended(
-        [points] * len(views), list(views), size, *unknown, flags=flags
+        [points] * len(views), list(views), size, *unknown, flags=0 if rich else cv2.CALIB_FIX_K3
     )
     (fx, _, cx), (_, fy, cy), _ = K.tolist()
     return (
@@ -136,6 +137,18 @@ def _fit(
         errors.ravel(),
         sigmas.ravel()[0] / fx,
     )
+
+
+def _fit_fisheye(
+    views: np.ndarray, board: tuple[int, int], size: tuple[int, ...], rich: bool
+) -> tuple[Camera, np.ndarray, float]:
+    return fisheye_fit.fit(views.astype(float), _points(board).astype(float), size, 4 if rich else 2)
+
+
+def _points(board: tuple[int, int]) -> np.ndarray:
+    points = np.zeros((board[0] * board[1], 3), np.float32)
+    points[:, :2] = np.indices(board[::-1])[::-1].reshape(2, -1).T
+    return points
 
 
 def _advice(views: np.ndarray, size: tuple[int, ...], error: float, sigma: float) -> Iterable[str]:
@@ -146,4 +159,4 @@ def _advice(views: np.ndarray, size: tuple[int, ...], error: float, sigma: float
     if not sigma < VAGUE:
         yield "the focal length is vague: add views from close by, with the board tilted every way"
     if error > ROUGH * math.hypot(*size) / 1000:
-        yield "the fit is poor: a bent or blurred board, a change of zoom or focus, or a fisheye lens"
+        yield "the fit is poor: a bent or blurred board, a change of zoom or focus, or the wrong --model"

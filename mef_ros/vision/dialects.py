@@ -55,6 +55,8 @@ def _ost(text: str) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for title, numbers in zip(parts[1::2], parts[2::2]):
         fields.setdefault({"distortion": "d", "projection": "p"}.get(title, title), numbers.split())
+    if len(fields.get("d", ())) == 4:  # for any other lens, it writes five or more
+        fields["distortion_model"] = "equidistant"
     return fields
 
 

@@ -1,9 +1,10 @@
-"""ROS's models of lens distortion, under the names that people give them."""
+"""The lens models, under the names that people give them."""
 
 from mef_ros.errors import InputError
 
 # The numbers of coefficients that each may have.
-MODELS = {"plumb_bob": (4, 5), "rational_polynomial": (8, 12, 14), "equidistant": (4,)}
+UNIFIED = {"double_sphere": (2,), "extended_unified": (2,), "omnidirectional": (5,)}  # OpenCV lacks these
+MODELS = {"plumb_bob": (4, 5), "rational_polynomial": (8, 12, 14), "equidistant": (4,), **UNIFIED}
 _OTHER_NAMES = {"fisheye": "equidistant", "radtan": "plumb_bob", "brown_conrady": "plumb_bob"}
 
 
@@ -18,6 +19,8 @@ def lens(name: str, D: list[float]) -> tuple[tuple[float, ...], str]:
     if model not in MODELS:
         return tuple(D), name[:40]  # for Camera to name
     used = max((i + 1 for i, k in enumerate(D) if k), default=0)
+    if model in UNIFIED:
+        return tuple(D[: max(used, *UNIFIED[model])]), model
     if model != "equidistant":
         if not used:
             return (), "plumb_bob"

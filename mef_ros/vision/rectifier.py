@@ -8,7 +8,9 @@ import cv2
 import numpy as np
 
 from mef_ros.errors import InputError
+from mef_ros.vision import wide_lenses
 from mef_ros.vision.camera import MIN_SIDE, Camera
+from mef_ros.vision.lenses import UNIFIED
 from mef_ros.vision.levels import Levels
 
 FINER = 2  # undistorting at this multiple of the maps' size keeps them sharp
@@ -94,11 +96,15 @@ def _plain(image: np.ndarray) -> np.ndarray:
         image = image[..., 0] if image.shape[2] == 1 else image[..., :3]
     if image.dtype.kind == "u" and image.itemsize <= 2:
         return np.ascontiguousarray(image, image.dtype.newbyteorder("="))
-    return np.clip(np.nan_to_num(image.astype(np.float32), posinf=0), 0, 1e9)
+    return np.clip(np.nan_to_num(image.astype(np.float32), posinf=0, neginf=0), -1e9, 1e9)
 
 
 def _lens_maps(source: Camera, K: np.ndarray, size: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
     """Where the source sees each pixel of the pinhole camera K."""
+    if source.model in UNIFIED:
+        rays = np.tensordot(np.linalg.inv(K), [*np.indices(size[::-1])[::-1], np.ones(size[::-1])], 1)
+        x, y = wide_lenses.projected(source.model, source.distortion, rays)
+        return (source.fx * x + source.cx).astype(np.float32), (source.fy * y + source.cy).astype(np.float32)
     fisheye = source.model == "equidistant"
     make = cv2.fisheye.initUndistortRectifyMap if fisheye else cv2.initUndistortRectifyMap
     D = np.array(source.distortion if any(source.distortion) else [0.0] * 4)
@@ -110,7 +116,8 @@ def _undistorted(source: Camera) -> Camera:
     """The pinhole camera that sees as far along both axes as the lens does."""
     steps, size = 500, (source.width, source.height)
     tangents = np.linspace(-MAX_TANGENT, MAX_TANGENT, 2 * steps + 1)
-    reach = np.array([-source.cx, source.width - 1 - source.cx]) / source.fx
+    fx, fy = (f * wide_lenses.magnification(source.model, source.distortion) for f in (source.fx, source.fy))
+    reach = np.array([-source.cx, source.width - 1 - source.cx]) / fx
     tangents *= min(1.0, 2 * np.abs(reach).max() * max(size) / source.width / MAX_TANGENT)
     focal = steps / tangents[-1]
     extents = []
@@ -123,10 +130,10 @@ def _undistorted(source: Camera) -> Camera:
         first, last = folds[folds < steps].max(initial=-1) + 1, folds[folds >= steps].min(initial=2 * steps)
         extents.append(np.interp([0, size[axis] - 1], line[first : last + 1], tangents[first : last + 1]))
     (left, right), (top, bottom) = extents
-    width, height = round((right - left) * source.fx) + 1, round((bottom - top) * source.fy) + 1
+    width, height = round((right - left) * fx) + 1, round((bottom - top) * fy) + 1
     if min(width, height) < MIN_SIDE:
         raise InputError(f"the distortion coefficients D leave no image: {source.distortion}")
     shrink = max(1.0, math.sqrt(width * height / (size[0] * size[1])), max(width, height) / max(size))
-    fx, fy = source.fx / shrink, source.fy / shrink
+    fx, fy = fx / shrink, fy / shrink
     width, height = (max(int(n / shrink), MIN_SIDE) for n in (width, height))
     return Camera(width, height, fx, fy, float(-left * fx), float(-top * fy))

@@ -9,6 +9,7 @@ from trial import CAMERA, CAR, DRIVE, Trial, clean, drive, images_of, run
 
 from mef_ros import Camera, InputError, Odometer, Settings
 from mef_ros.simulation import mounted, street
+from mef_ros.vision.wide_lenses import projected
 
 
 @pytest.mark.parametrize(
@@ -24,6 +25,23 @@ def test_a_distorting_lens(model, distortion):
     trial.assert_on_track()
     depth = trial.depth(15, 59)
     assert depth["bad25"] < 15 and depth["in_view"] > 70, depth
+
+
+@pytest.mark.parametrize(
+    "model, distortion, degrees",
+    [
+        ("double_sphere", (-0.17, 0.59), 195),
+        ("extended_unified", (0.62, 1.04), 170),
+        ("omnidirectional", (1.7, -0.05, 0.17, 0.001, -0.002), 185),
+        ("equidistant", (0.003, 0.01, -0.002, 0.0002), 195),
+    ],
+)
+def test_a_lens_that_sees_a_hemisphere(model, distortion, degrees):
+    aside = np.radians(degrees / 2)
+    focal = 240 / projected(model, distortion, np.array([[np.sin(aside)], [0], [np.cos(aside)]]))[0, 0]
+    trial = run(drive(Camera(480, 240, focal, focal, 241, 118, distortion, model)))
+    trial.assert_on_track()
+    assert trial.depth(15, 59)["bad25"] < 15
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """A bad IMU is named, claims no metres, and leaves the camera's result as good as it was."""
 
+import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -40,7 +42,8 @@ USELESS = {
     "without gravity": ((without_gravity(),), "lacks gravity"),
     "inverted": (mounting(se3.inverse(IMU.T_cam_imu)), "mounting is inverted"),
     "turned": (mounting(turned(90) @ IMU.T_cam_imu), "mounting is wrong"),
-    "no gyro": ((times(0, 1),), "does not fit what the camera sees"),
+    "no gyro": ((times(0, 1),), "its turn rate is zero"),
+    "no accelerometer": ((times(1, 0),), "its acceleration is zero"),
     "another clock": ((SAMPLES + np.eye(7)[0] * 1.7e9,), "another clock"),
     "far behind": ((SAMPLES + np.eye(7)[0] * 0.3,), "clock"),
     "silent": (((),), "has given no sample"),
@@ -55,6 +58,14 @@ def test_a_useless_one_leaves_the_camera_alone(arguments, word):
     figures, plain = trial.path(20), alone().path(20)
     assert figures["ate_percent"] < 1.5 * plain["ate_percent"]
     assert figures["length_ratio"] == pytest.approx(plain["length_ratio"], rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_for_wrong_axes_it_gives_the_mounting_that_fits(seed):
+    wrong = se3.exp(np.random.default_rng(seed).normal(size=6) * np.repeat([0, 1], 3))
+    advice = re.search(r"T_cam_imu: (\[.*\]\])", fly(*mounting(wrong @ IMU.T_cam_imu)).said)
+    error = so3.log(so3.nearest(np.array(json.loads(advice[1]))[:3, :3]) @ IMU.T_cam_imu[:3, :3].T)
+    assert np.degrees(np.linalg.norm(error)) < 3
 
 
 def shuffled():

@@ -7,18 +7,19 @@ import pytest
 from mef_ros import Camera
 from mef_ros.cli import main
 from mef_ros.simulation.lens import rays_of
+from mef_ros.vision.camera import bearings_of
 
 TRUE = Camera(480, 360, 400, 402, 244, 176, (-0.2, 0.06, 0, 0, 0))
 RAYS = np.c_[rays_of(TRUE, np.indices((360, 480))[::-1].reshape(2, -1).T), np.ones(360 * 480)]
 
 
-def board(turn, place):
+def board(turn, place, rays=RAYS):
     """9×6 inner corners, a unit apart, with its middle at `place`."""
     R = cv2.Rodrigues(np.array(turn, float))[0]
-    x, y, w = np.linalg.solve(np.c_[R[:, :2], place], RAYS.T)
+    x, y, w = np.linalg.solve(np.c_[R[:, :2], place], rays.T)
     x, y = x / w + 5, y / w + 3.5
     squares = np.tanh(6 * np.sin(np.pi * x)) * np.tanh(6 * np.sin(np.pi * y))
-    inside = (x > 0) & (x < 10) & (y > 0) & (y < 7)
+    inside = (w > 0) & (x > 0) & (x < 10) & (y > 0) & (y < 7)
     return np.rint(128 + 90 * np.where(inside, squares, 1)).astype(np.uint8).reshape(360, 480)
 
 
@@ -44,6 +45,22 @@ def test_the_camera_is_found_and_a_file_is_not_replaced_unasked(tmp_path, capsys
     np.testing.assert_allclose(camera.distortion, TRUE.distortion, atol=0.02)
     assert "result good" in out and not err
     assert calibrate(tmp_path, []) == 2 and "--overwrite" in capsys.readouterr().err
+
+
+def test_a_fisheye_of_170_degrees(tmp_path, capsys):
+    true = Camera(480, 360, 162, 163, 243, 177, (0.02, -0.01, 0, 0), "equidistant")
+    rays = bearings_of(true, np.indices((360, 480))[::-1].reshape(2, -1)).T
+
+    def aside(angle, reach):
+        towards = cv2.Rodrigues(reach * np.array([0.6 * np.sin(angle), np.cos(angle), 0]))[0]
+        tilt = cv2.Rodrigues(0.4 * np.array([np.cos(3 * angle), np.sin(3 * angle), 0]))[0]
+        return board(cv2.Rodrigues(towards @ tilt)[0].ravel(), 10 * towards[:, 2], rays)
+
+    images = [aside(angle, 0.9 if n % 3 else 0.3) for n, angle in enumerate(np.linspace(0, 6, 18))]
+    assert calibrate(tmp_path, images, "--model", "equidistant") == 0
+    camera, pixels = Camera.from_file(tmp_path / "camera.yaml"), np.array([[40, 440, 243], [177, 177, 20]])
+    np.testing.assert_allclose(camera.matrix, true.matrix, atol=1)
+    np.testing.assert_allclose(bearings_of(camera, pixels), bearings_of(true, pixels), atol=0.005)
 
 
 def test_parts_of_the_image_that_the_board_has_missed_are_named(tmp_path, capsys):

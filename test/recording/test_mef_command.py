@@ -108,7 +108,28 @@ def test_a_missing_package_is_named(monkeypatch, capsys):
     assert "pip install -U rosbags" in refused([*RUN, "--out", "out", "--save-bag"], capsys)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_second_interrupt_ends_a_run_that_is_stuck_in_a_library():
+    program = """if True:
+        import ctypes
+        from mef_ros.recording.stopping import stop_requests
+        with stop_requests():
+            lock, c = ctypes.create_string_buffer(64), ctypes.CDLL(None)
+            print(c.pthread_mutex_lock(lock), flush=True)
+            c.pthread_mutex_lock(lock)
+    """
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as process:
+        try:
+            process.stdout.readline()
+            process.send_signal(signal.SIGINT)
+            with pytest.raises(subprocess.TimeoutExpired):
+                process.wait(1)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(30) == 130
+        finally:
+            process.kill()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupted_run_leaves_valid_results(folder, number):
     for n in range(3, 3000):
         os.link(folder / f"{n % 3}.png", folder / f"{n}.png")

@@ -129,4 +129,16 @@ def test_a_camera_that_pans_while_it_looks_down_shows_the_vertical():
         pose = np.eye(4)
         pose[:3, :3] = first.T @ cv2.Rodrigues(np.array([0, 0, yaw]))[0] @ first
         vertical.add(SimpleNamespace(pose=pose, up=None, ground=None))
-    assert np.degrees(np.arccos(vertical.rotation()[2] @ first[2])) < 3  # the images' tops are 28° off
+    R, _ = vertical.upright(np.zeros((0, 3)))
+    assert np.degrees(np.arccos(R[2] @ first[2])) < 3  # the images' tops are 28° off
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_table_and_a_wall_level_a_map_that_the_images_leave_askew(seed):
+    random, vertical = np.random.default_rng(seed), Vertical()
+    first = simulation.mounted(1, pitch=random.uniform(5, 15), roll=random.uniform(-8, 8))[:3, :3]
+    vertical.add(SimpleNamespace(pose=np.eye(4), up=None, ground=None))
+    table, wall = (random.random((4000, 3)) * size for size in ([2, 2, 0.01], [0.01, 2, 1]))
+    R, source = vertical.upright(np.r_[table, wall] @ first)
+    assert np.degrees(np.arccos(R[2] @ first[2])) < 1 and "surfaces" in source
+    assert "images" in vertical.upright(random.random((8000, 3)))[1]  # a bush tells nothing

@@ -128,7 +128,7 @@ def test_a_cut_video_gives_its_start_and_a_warning(tmp_path):
     path.write_bytes(path.read_bytes()[: int(0.8 * path.stat().st_size)])
     recording = open_recording(path, fov=60)
     assert 5 < len(numbers(recording)) < 22
-    assert "of about 24 frames" in recording.warnings[-1]
+    assert "of its 24 frames: it is cut" in recording.warnings[-1]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from made_recordings import START, recorder
 
-from mef_ros import Camera, InputError, simulation
+from mef_ros import Camera, Imu, InputError, simulation
 from mef_ros.cli import main
 from mef_ros.evaluation.trajectory import read_trajectory
 from mef_ros.filter import se3
@@ -62,6 +62,19 @@ def assert_in_metres(sequence, out, source, *words):
 def test_a_table_with_its_calibration_beside_it(folder, tmp_path):
     summary = assert_in_metres(FLIGHT, tmp_path, "imu", folder, "--imu", folder / "imu.csv")
     assert summary["up"] @ (FLIGHT.base_poses[0] @ FLIGHT.mounting)[2, :3] > np.cos(np.radians(1))
+
+
+def test_an_imu_mounts_itself(tmp_path, capsys):
+    long, out = simulation.flight(300, FLIGHT.camera), tmp_path / "found.yaml"
+    true = Imu(se3.exp(np.array([0.01, 0, 0.02, 1.1, -2.0, 0.4])), timeshift_cam_imu=-0.37)
+    folder = simulation.write_sequence(long, tmp_path / "in", depth_every=1000)
+    table = simulation.write_imu(simulation.imu_samples(long, true), IMU, folder) / "imu.csv"
+    assert main(["calibrate", str(folder), "--imu", str(table), "--out", str(out)]) == 0, capsys.readouterr()
+    found = Imu.from_file(out)
+    assert np.degrees(np.linalg.norm(se3.log(se3.inverse(found.T_cam_imu) @ true.T_cam_imu)[3:])) < 1
+    assert found.timeshift_cam_imu == pytest.approx(-0.37, abs=0.005)
+    words = "--imu", table, "--imu-calibration", out, "--frames", len(FLIGHT)
+    assert_in_metres(FLIGHT, tmp_path / "out", "imu", folder, *words)
 
 
 def test_a_bag_with_the_mounting_in_tf(tmp_path):

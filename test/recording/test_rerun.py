@@ -86,7 +86,7 @@ def in_own_process(before, *words):
 
 def test_a_full_disk_is_named(out, street, tmp_path):
     limit = "resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))"
-    assert "view.rrd: it is cut short" in in_own_process(limit, street, "--out", tmp_path, "--save-rerun")
+    assert "view.rrd: File too large" in in_own_process(limit, street, "--out", tmp_path, "--save-rerun")
     assert not json.loads((tmp_path / "summary.json").read_text())["complete"]
 
 

@@ -163,6 +163,7 @@ def test_a_replay_plays_only_what_the_node_reads_unless_asked():
         "topics": "/scan",
     }
     assert set(replayed(arguments)[1:]) == {
+        *("/car/gyro", "/car/accel"),
         *("/car/front/image_raw/compressed", "/car/front/camera_info", "/car/speed", "/imu/data"),
         *(
             f"{ns}/{name}"

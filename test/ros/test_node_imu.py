@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -23,11 +24,11 @@ def stamp(seconds):
     return EPOCH + round(seconds * 1e9)
 
 
-def tell(robot, rows, qos=QUEUE):
+def tell(robot, rows, qos=QUEUE, topic="imu"):
     for t, *values in rows.tolist():
         gyro, accel = (Vector3(x=x, y=y, z=z) for x, y, z in (values[:3], values[3:]))
         header = MESSAGES.header(stamp(t), "imu_link")
-        robot.publish("imu", Imu(header=header, angular_velocity=gyro, linear_acceleration=accel), qos)
+        robot.publish(topic, Imu(header=header, angular_velocity=gyro, linear_acceleration=accel), qos)
 
 
 def fly(robot, frames, samples=SAMPLES, qos=QUEUE):
@@ -50,6 +51,22 @@ def test_no_sample_is_lost_and_odom_is_level_and_in_metres():
     assert status["scale source"] == "imu" and "IMU" not in status["message"]
     assert poses[-1, 2, :3] @ FLIGHT.base_poses[-1, 2, :3] > np.cos(np.radians(2))
     ours, true = (np.linalg.norm(each[-1, :3, 3] - each[40, :3, 3]) for each in (poses, FLIGHT.base_poses))
+    assert ours == pytest.approx(true, rel=0.04)
+
+
+def test_a_gyro_and_an_accelerometer_on_two_topics_give_metres():
+    halves = {"gyro": SAMPLES[::2] * [1, 1, 1, 1, 0, 0, 0], "accel": SAMPLES[1::4] * [1, 0, 0, 0, 1, 1, 1]}
+    with Robot(["~/odom"]) as robot:
+        robot.mount(FRAME, "imu_link", IMU.T_cam_imu)
+        robot.start().connected().calibrate(FLIGHT.camera)
+        poses = []
+        for index, (earlier, now) in enumerate(pairwise([-1, *FLIGHT.times])):
+            for topic, rows in halves.items():
+                tell(robot, rows[(earlier + 0.03 <= rows[:, 0]) & (rows[:, 0] < now + 0.03)], topic=topic)
+            robot.send(FLIGHT.image(index), stamp(now))
+            poses.append(pose_of(robot.at("~/odom", stamp(now))))
+        robot.status(lambda status: status.get("scale source") == "imu")
+    ours, true = (np.linalg.norm(each[-1][:3, 3] - each[40][:3, 3]) for each in (poses, FLIGHT.poses))
     assert ours == pytest.approx(true, rel=0.04)
 
 

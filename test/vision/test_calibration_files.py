@@ -100,7 +100,8 @@ def test_rectified_images_take_the_projection_matrix(read):
         (SIZE + MATRIX + "D: [0,1, 0,2, 0, 0, 0]", "no lens model has 7"),
         (SIZE + MATRIX + "distorsion: [0.1, 0, 0, 0]", "cannot tell what distorsion is"),
         (SIZE + MATRIX + "distortion_model: double_sphere", "double_sphere"),
-        (CHAIN.replace("pinhole", "omni"), "'omni' is not supported"),
+        (CHAIN.replace("pinhole", "omni"), "intrinsics must have 5 numbers, not 4"),
+        (CHAIN.replace("pinhole", "catadioptric"), "'catadioptric' is not supported"),
     ],
 )
 def test_faults_name_the_file_and_the_cause(read, text, cause):

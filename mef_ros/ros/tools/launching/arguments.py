@@ -19,6 +19,8 @@ TOPICS = {
     "camera_info": "Its CameraInfo topic. Empty: the image's sibling.",
     "speed": "An Odometry or TwistStamped topic, as the source of scale.",
     "imu": "An Imu topic, for metres and a level odom_frame.",
+    "gyro": "An Imu topic with only the turn rate, to go with accel.",
+    "accel": "An Imu topic with only the acceleration, to go with gyro.",
 }
 PARAMETERS = {**OPTIONS, **SPECS, "use_sim_time": Spec(False, "Take the time from /clock.")}
 COMMON = {
