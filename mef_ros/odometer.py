@@ -108,7 +108,7 @@ class Odometer:
     def catch_up(self) -> None:
         """Do now, with time to spare, what the next frame would otherwise begin with."""
         self._estimator.catch_up()
-        if self._frontend.finds_pattern():
+        if self._frontend.finds_pattern(self._estimator.surely_still):
             self._start()
 
     def reset(self) -> None:
@@ -175,7 +175,7 @@ class Odometer:
         """All that may refuse the frame comes before any change."""
         self._queue.raise_unseen_fault()
         capture, resized = self._frontend.take(image, stamp, speed, flow, self.settings, self._mounting)
-        if resized:
+        if resized or (self._frontend.finds_bands and not self._estimator.proven):  # they spoil a start
             self.restart()
         self.catch_up()
         return self._frontend.cleaned(capture)

@@ -44,7 +44,7 @@ class Estimator:
         """Join the frame with the other sensors, and add its motion to the pose. `ground` is its map's."""
         self._scale.follow(frame)
         self.measure(ground)
-        self._smoother.update(frame, self._scale.by_height)
+        self._smoother.update(frame, self._scale.by_height, capture.mounting)
         scale = self._scale.joined(self._smoother.scale, self._smoother.scale_doubt)
         frame = self._planar.flattened(frame, capture.mounting) if capture.settings.planar else frame
         motion, covariance, velocity = self._integrator.extend(frame, scale, capture.tick.interval)
@@ -81,6 +81,16 @@ class Estimator:
         return self._scale.of(frame).source != "none"
 
     @property
+    def proven(self) -> bool:
+        return bool(self._tracker.last and self._tracker.last.local_map.proven)
+
+    @property
+    def surely_still(self) -> bool:
+        """By landmarks that have shown parallax, and so are part of the scene."""
+        last = self._tracker.last
+        return bool(last and last.state is State.STILL and last.local_map.initialized)
+
+    @property
     def scaled_by_sensors(self) -> bool:
         return self._smoother.scale.metric
 
@@ -103,16 +113,17 @@ class Estimator:
     def forget_height(self) -> None:
         self._scale.forget_height()
 
-    def restart(self, grid: Grid, settings: Settings, typical: float | None = None) -> None:
-        """With no local map. The pose goes on."""
-        self._tracker: Tracker = Tracker(grid, settings, typical or self._tracker.typical, self._ids)
+    def restart(self, grid: Grid, settings: Settings) -> None:
+        """With no local map. The pose goes on, and so does the motion."""
+        self._tracker: Tracker = self._tracker.successor(grid, settings)
         self._calibration = CalibrationMonitor(grid)
 
-    def reset(self, grid: Grid, settings: Settings, metres: float = 1.0) -> None:
+    def reset(self, grid: Grid, settings: Settings, metres: float | None = None) -> None:
         """At the origin, with a first guess at the scale. The sensors keep their samples."""
         self._scale, self._integrator, self._planar = ScaleEstimator(metres), PoseIntegrator(), Planar()
         self._smoother.reset()
-        self.restart(grid, settings, TYPICAL)
+        self._tracker = Tracker(grid, settings, TYPICAL, self._ids)
+        self._calibration = CalibrationMonitor(grid)
 
     def rewind(self, grid: Grid, settings: Settings) -> None:
         """At the origin, in the last unit, and with no samples."""

@@ -13,7 +13,7 @@ Velocity = tuple[np.ndarray, np.ndarray] | None  # a twist and its covariance
 
 
 class PoseIntegrator:
-    """Steps are added in the scale of their time, so a new scale never moves the pose."""
+    """Steps are added in the scale of their time. Only the first metres move the pose."""
 
     def __init__(self) -> None:
         self.pose, self.covariance = np.eye(4), np.zeros((6, 6))
@@ -21,14 +21,25 @@ class PoseIntegrator:
         self._target = np.eye(4)  # the pose with all corrections
         self._frames = 0  # that are left to reach it
         self._coasted: Velocity = None  # in the last frame, if that was not seen
+        self._anchor = np.eye(4)  # until there are metres: a pose that is right in any unit,
+        self._unscaled: np.ndarray | None = np.eye(4)  # and the way since, in the tracker's
+        self._metres = 1.0
 
     def settle(self, covariance: np.ndarray) -> None:
+        """The present pose has been told from elsewhere."""
         self._settled = covariance
+        if self._unscaled is not None:
+            self._anchor, self._unscaled = self._target, np.eye(4)
 
     def extend(
         self, frame: TrackedFrame, scale: Scale, interval: float
     ) -> tuple[np.ndarray, np.ndarray, Velocity]:
         """The frame's motion and covariance, scaled; and its velocity, if the motion holds more than that."""
+        if self._unscaled is not None and scale.source != "none":
+            self._convert(self._unscaled, scale)
+        elif self._unscaled is not None:
+            step = frame.motion if frame.correction is None else frame.motion @ frame.correction
+            self._unscaled, self._metres = se3.normalized(self._unscaled @ step), scale.metres
         motion = own = se3.scaled(frame.motion, scale.metres)
         self._target = se3.normalized(self._target @ motion)
         if frame.correction is not None:
@@ -55,4 +66,12 @@ class PoseIntegrator:
         ):  # one frame tells the mean since the loss, but no velocity
             velocity = coasted
         corrected = applied.any() or frame.gathered is not None
-        return motion, 2 * jitter + drift + np.outer(applied, applied), velocity if corrected else None
+        return motion, 2 * jitter + drift + np.outer(applied, pending), velocity if corrected else None
+
+    def _convert(self, unscaled: np.ndarray, scale: Scale) -> None:
+        way, units = se3.scaled(unscaled, scale.metres), np.repeat([scale.metres / self._metres, 1], 3)
+        pending = se3.scaled(se3.inverse(self._target) @ self.pose, units[0])
+        self._target, self._unscaled = self._anchor @ way, None
+        self.pose = self._target @ pending
+        stretch = np.r_[scale.sigma * way[:3, 3] @ way[:3, :3], 0, 0, 0]
+        self._settled = self._settled * np.outer(units, units) + np.outer(stretch, stretch)

@@ -16,11 +16,14 @@ OTHER_HEIGHT = "camera_height does not fit the metres of the IMU or the wheels"
 
 
 class ScaleEstimator:
-    def __init__(self, metres: float = 1.0) -> None:
-        self.by_height = Scale(metres)  # of the local map that was last followed
+    def __init__(self, metres: float | None = None) -> None:
+        """`metres` are those that the same frames have given before."""
+        self.by_height = Scale(metres or 1.0)  # of the local map that was last followed
+        self._rehearsed = metres is not None
         self._scales: dict[int, Scale] = {}  # of each local map
         self._guessed: dict[int, bool] = {}  # whether its unit is not the first
-        self._initialized = self._anew = self._elevated = False
+        self._anew = self._elevated = False
+        self._proven = 0  # the last local map whose unit has stood firm
         self._doubt: str | None = None  # of the ground
         self.warnings: list[str] = []
 
@@ -32,8 +35,9 @@ class ScaleEstimator:
     def follow(self, frame: TrackedFrame) -> None:
         self.by_height = self._scales[frame.local_map.id] = self.of(frame)
         if frame.reinitialized:
-            self._guessed.setdefault(frame.local_map.id, self._initialized)
-            self._initialized = True
+            anew = self._guessed.get(frame.local_map.id, bool(self._proven))
+            self._guessed[frame.local_map.id] = anew or self._proven == frame.local_map.id
+        self._proven = frame.local_map.id if frame.local_map.proven else self._proven
         self._scales, self._guessed = frame.pruned(self._scales), frame.pruned(self._guessed)
         self._anew = self._guessed.get(frame.local_map.id, False)
 
@@ -53,7 +57,7 @@ class ScaleEstimator:
         # The frames of one reference share their errors, and must not add up to a sure scale.
         elif not self._doubt and (ground.drift is not None or measurement.decisive):
             scale.correct(measurement)
-        else:
+        elif not self._rehearsed:
             scale.suggest(measurement.metres)
 
     def joined(self, sensed: SensedScale, doubt: str | None) -> Scale:
@@ -65,6 +69,7 @@ class ScaleEstimator:
                 scale.metres = found.metres
             self.warnings += [OTHER_HEIGHT] * scale.contradicts(found)
             scale = scale.joined(found)
+        self._rehearsed &= scale.source == "none"
         if scale.source == "none":
             self.warnings += [GUESSED] * self._anew + [DISPUTED] * self.by_height.disputed
             self.warnings += [f"not metric: {self._doubt}"] if self._doubt else []

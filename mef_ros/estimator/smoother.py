@@ -132,9 +132,10 @@ class Smoother:
             reckoning = reckoning.improved(imu.reckon(chain, *span, scaled))
         return reckoning
 
-    def update(self, frame: TrackedFrame, by_height: Scale) -> None:
+    def update(self, frame: TrackedFrame, by_height: Scale, mounting: np.ndarray | None) -> None:
         if not (self._imu.sensor or self._wheels.samples.heard):
             return
+        self._imu.monitor.mounted_up = None if mounting is None else mounting[2, :3]
         clones, chain, self._news = self._clones, self._chain, False
         clones.follow(frame)
         if chain is None:
@@ -223,7 +224,7 @@ class Smoother:
     def _leave_imu_out(self, chain: Chain) -> None:
         self._imu.used = None
         chain.forget(INERTIAL, 0, kinematics.CALIBRATED[:-1])
-        void = self.scale.source == "none" or self._imu.monitor.never_right
+        void = self.scale.source == "none" or (self._imu.monitor.never_right and not self._wheels.measuring)
         sigma = UNKNOWN if void else math.hypot(self.scale.sigma, MISLED)
         chain.forget(slice(SCALE, SCALE + 1), self.scale.logarithm, sigma)
 

@@ -78,6 +78,24 @@ class Columns:
         maps = self.q, self.floor, self.near, self.ground, self.horizon
         return standing.footing(*maps, fringe=FRINGE, feet=feet, columns=u)
 
+    def doubt(self, strips: Strips) -> None:
+        """With the rim about them, but for the ground."""
+        if len(u := strips.columns):
+            rows, within = np.arange(len(self.q))[:, None], np.zeros(self.q.shape, np.uint8)
+            within[:, u] = (strips.tops <= rows) & (rows <= strips.feet)
+            rim = cv2.dilate(within, np.ones((FRINGE,) * 2, np.uint8)).view(bool) & ~self.ground
+            np.maximum(self._sigma, self._d, out=self._sigma, where=rim | within.view(bool))
+
+    def doubt_beyond_feet(self, mask: np.ndarray, factor: float) -> None:
+        """A body may reach down to the first pixel that is surely ground, so it is no further than that."""
+        (u,) = np.nonzero(mask.any(0))
+        rows, ground = np.arange(len(mask))[:, None], self.ground[:, u]
+        ground = ground & (rows > len(mask) - 1 - mask[::-1, u].argmax(0))
+        feet = np.where(ground.any(0), ground.argmax(0), len(mask) - 1)
+        d, (x, y, z) = self._d[:, u], self._scene[3:6]
+        beyond = mask[:, u] & (factor * d < self.floor[feet, u] * (x * u + y * rows + z))
+        self._sigma[:, u] = np.maximum(self._sigma[:, u], beyond * d)
+
     def stand(self, strips: Strips) -> None:
         """They get the distance of their feet, unless they are sure to have about that already.
 

@@ -98,8 +98,14 @@ def _likeness(rays: np.ndarray, d: np.ndarray, detail: np.ndarray, grid: Grid, d
     correlation = twins @ own / np.sqrt(energy * np.einsum("ij,ij->i", twins, twins) + 1e-9)
     if not (enough := count > FEWEST).any():
         return 0.0
-    correlation -= max(median(correlation[enough]), 0)  # upright edges are alike about any level
-    return float((correlation * np.sqrt(count))[enough].max())
+    # Upright edges are alike about any level, and shelves about many. A mirror has one.
+    correlation, count = correlation[enough], count[enough]
+    best = int(np.argmax(correlation * np.sqrt(count)))
+    lobes = np.cumsum(np.diff(correlation > correlation[best] / 4, prepend=False))
+    others = np.abs(correlation[lobes != lobes[best]])
+    return (
+        float((correlation[best] - np.quantile(others, 0.9)) * np.sqrt(count[best])) if len(others) else 0.0
+    )
 
 
 def _along(image: np.ndarray, grid: Grid, start: np.ndarray, step: np.ndarray, t: np.ndarray) -> np.ndarray:

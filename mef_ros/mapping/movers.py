@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from mef_ros.estimate import SURE
+from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.frontend.frame import GreyFrame
 from mef_ros.mapping.crossing import Crossing
@@ -16,6 +17,7 @@ from mef_ros.mapping.passing import LONGEST, Passing
 from mef_ros.mapping.plane import FARTHEST
 from mef_ros.mapping.standing import stand_up
 from mef_ros.mapping.view import View
+from mef_ros.mapping.witness import refuted
 
 
 class Movers:
@@ -35,26 +37,34 @@ class Movers:
             self._travel = travel / np.linalg.norm(travel)
         d, sigma, masked = view.belief.pixels.d, view.belief.sigma(), ~view.frame.usable
         np.multiply(d, 2, out=sigma, where=masked)
+        if view.mismatch is not None and len(self._past) > 1:
+            np.maximum(sigma, d, out=sigma, where=self._refuted(d, view))
         if floor is not None:
             d, sigma = self._grounded(d, sigma, view, floor * view.unit)
             np.multiply(d, 2, out=sigma, where=masked)
         self._last = view, (d, sigma)
         return d, sigma
 
+    def _refuted(self, d: np.ndarray, view: View) -> np.ndarray:
+        (now, pose), (before, earlier) = self._past[0], self._past[1]
+        E = se3.scaled(se3.inverse(earlier) @ pose, 1 / view.unit)
+        return self._enlarged(refuted(now, before, E, self._half.resample(d), self._half)).view(bool)
+
     def _grounded(
         self, d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The map and its σ, with movers and other things placed on the ground, where d = n · z̄."""
-        cues, movers = self._cues(d, sigma, view, n), None
+        cues, movers, moving = self._cues(d, sigma, view, n), None, None
         if cues and self._travel is not None:
             found, share, movers = self._passing.find(cues, self._travel)
             movers = self._enlarged((movers | self._crossing.find(cues, found > 0)).view(np.uint8)).view(bool)
+            moving = movers | (self._enlarged(found) > 0)
             if found.any():
                 found, share = self._enlarged(found), self._enlarged(share)
                 d, sigma = np.where(found > 0, found, d), np.where(found > 0, found * share, sigma)
         else:
             self._passing.forget()
-        return stand_up(d, sigma, view.frame.grey, n, self._grid, movers)
+        return stand_up(d, sigma, view.frame.grey, n, self._grid, movers, moving)
 
     def _cues(self, d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray) -> MoverCues | None:
         if view.mismatch is None or len(self._past) < 2:

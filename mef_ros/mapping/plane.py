@@ -104,7 +104,8 @@ class PixelSamples:
         sides = low & (aside > 0), low & (aside < 0)
         deep = min((_share(sunken, side) for side in sides if side.any()), default=0.0)
         beneath, shared = _share(sure & (ratio < 1 / BENEATH), around), BIAS / median(self.flow[on & ahead])
-        return Ground(n, math.hypot(sigma / agreeing, shared), share, beneath, deep)
+        pitched = math.log(np.linalg.norm(free) / np.linalg.norm(n)) / 2  # the travel's direction may be off
+        return Ground(n, math.hypot(sigma / agreeing, shared, pitched), share, beneath, deep)
 
 
 def upright_down(travel: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cv2
 import numpy as np
 
 from mef_ros.filter.grid import Grid
@@ -27,16 +28,52 @@ def stand_up(
     n: np.ndarray,
     grid: Grid,
     movers: np.ndarray | None = None,
+    moving: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The map and its σ, with things at the distance of their feet. On the ground, d = n · z̄."""
+    """The map and its σ, with things at the distance of their feet. On the ground, d = n · z̄.
+
+    `movers` have an outline but no depth yet. `moving` is all that has been seen to move.
+    """
     if abs(n[2]) > STEEPEST * np.linalg.norm(n):
         return d, sigma
     columns = Columns(d, sigma, grey, n, grid)
+    sunken, placed = _sunken(columns)
+    columns.doubt(sunken)
+    columns.stand(sunken[placed])
     columns.stand(_Things(columns).moving())
     if movers is not None and movers.any():
         columns.stand(_outlined(columns, upright(movers, n)))
+    if moving is not None and moving.any():
+        columns.doubt_beyond_feet(upright(moving, n), OTHER)
     columns.stand(_plain(columns))  # last, as a blank surface also matches a mover's search
     return columns.maps()
+
+
+def _sunken(columns: Columns) -> tuple[Strips, np.ndarray]:
+    """Upright surfaces that seem to go on beneath the ground, and which of them can be put on their feet.
+
+    If they move our way, parallax has put all of them too far, up to their tops. But those that lie only a
+    little lower may stand behind a crest.
+    """
+    beneath = columns.near & (columns.q * (1 + ON_GROUND) < columns.floor)
+    beneath = cv2.morphologyEx(beneath.view(np.uint8), cv2.MORPH_OPEN, np.ones((FRINGE, 3), np.uint8))
+    (u,) = np.nonzero(beneath.any(0))
+    if not len(u):
+        return Strips(u, u, u), u > 0
+    feet = len(beneath) - 1 - beneath[::-1, u].argmax(0)
+    rows = np.maximum(feet - FRINGE - np.arange(FRINGE)[:, None], 0)
+    own = np.median(columns.q.take(columns.index(rows, u)), axis=0)
+    tops = summits_of_alike(columns.q[:, u], own, ON_GROUND, rows[0])
+    at_foot, grounded = columns.footing(feet, u)
+    erect = columns.floor.take(columns.index(tops, u)) + 3 * ON_GROUND * own < columns.floor[rows[2], u]
+    placed = running_median(grounded & _far_behind(own, at_foot), FRINGE) > 0
+    tops, feet = _smoothed(tops), _smoothed(feet)
+    erect &= tops < feet
+    return Strips(u, tops, feet)[erect], placed[erect]
+
+
+def _far_behind(own: np.ndarray, at_foot: np.ndarray) -> np.ndarray:
+    return np.maximum(own * OTHER, own + 1 / FARTHEST) < at_foot
 
 
 def _outlined(columns: Columns, mask: np.ndarray) -> Strips:
@@ -66,7 +103,7 @@ class _Things:
         alike = np.abs(q - own) < AGREE * np.maximum(own, at_foot / 2)
         erect = (_share(alike) > MOSTLY) & alike[1] & self._grounded
         measured = erect & (_share(sure) > PARTLY)
-        self._receding = off & erect & (np.maximum(own * OTHER, own + 1 / FARTHEST) < at_foot)
+        self._receding = off & erect & _far_behind(own, at_foot)
         self._oncoming = off & measured & (own > OTHER * at_foot)
 
         # What has no disparity of its own is known to reach the horizon, and no further.

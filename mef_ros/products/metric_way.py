@@ -27,7 +27,7 @@ class MetricWay:
     def follow(self, odometry: Odometry, mounting: np.ndarray | None) -> Estimate:
         """Give it every frame."""
         estimate, before, self._last = odometry.estimate, self._last, odometry.estimate.pose
-        R, step, place = estimate.pose[:3, :3], (estimate.pose - before)[:3, 3], self._measured[:3, 3]
+        R, step, place = estimate.pose[:3, :3], before[:3, :3] @ estimate.motion[:3, 3], self._measured[:3, 3]
         # The camera's corrections are for a way that the wheels have given already.
         unscaled = not estimate.metric or (self._reckoning and estimate.corrected)
         wheels = odometry.wheel_twist if unscaled else None

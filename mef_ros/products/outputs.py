@@ -79,7 +79,7 @@ class Outputs:
     ):
         self._messages, self._odom_frame, self._invert_tf = messages, odom_frame, invert_tf
         self._origin: frames.Origin | None = None
-        self._trail = Trail()
+        self._trail, self._metric = Trail(), False
         self._palette = Palette()
         self._surveyor, self._scan_frame = Surveyor(limits), ""
         self._thinning = thinning or cloud.Thinning()
@@ -119,6 +119,8 @@ class Outputs:
             yield "/tf", build.tf(header, child, movement.pose)
         if "~/odom" in wanted:
             yield "~/odom", build.odometry(header, child, movement.separable())
+        if estimate.metric and not self._metric:  # the way so far was drawn in another unit
+            self._trail, self._metric = Trail(), True
         self._trail.add(build.stamped_pose(header, movement.pose))
         if "~/path" in wanted and self._trail.due:
             yield "~/path", build.path(header, list(self._trail.poses))

@@ -100,8 +100,8 @@ def run(
             for name, row in formats.items()
         ]
 
-        if recording.source.sensors.present:
-            rehearse(odometer, recording, stop.is_set)
+        if recording.source.sensors.present or settings.camera_height:
+            summary.one_unit = rehearse(odometer, recording, stop.is_set)
         pose = np.eye(4)
         for frame, step, seconds in steps(odometer, recording):
             summary.seconds += seconds
@@ -187,6 +187,8 @@ def _finish(
     warnings += summary.remarks.sentences()
     if summary.complete and not summary.states[str(State.TRACKING)]:
         warnings.add("no frame was tracked: depth needs a camera that moves, and a scene with texture")
+    elif summary.first_metres is not None and not summary.one_unit:
+        warnings.add(f"metres came only after {summary.first_metres} frames; those have another unit")
     elif summary.complete and settings.camera_height and not summary.metric:
         warnings.add("no ground was found, so the camera's height gave no scale")
     summary = replace(summary, complete=summary.complete and not failure[0])

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import cache, partial
 
 from mef_ros.errors import InputError
+from mef_ros.estimate import State
 from mef_ros.mapping.tracked import Tracked
 from mef_ros.odometer import Odometer
 from mef_ros.recording.frames import Frame, Recording
@@ -14,7 +15,7 @@ from mef_ros.recording.writers import Step
 from mef_ros.robot.rig import Rig
 
 SKYWARD = 0.3  # the sine of a view's rise beyond which the image's frame is likely a body frame, z up
-REHEARSED = 60.0  # seconds, at most
+REHEARSED = 60.0  # seconds of travel, at most
 
 
 def steps(odometer: Odometer, recording: Recording) -> Iterator[tuple[Frame, Step | None, float]]:
@@ -48,11 +49,14 @@ def _track(odometer: Odometer, rig: Rig, recording: Recording, frame: Frame) -> 
         return None
 
 
-def rehearse(odometer: Odometer, recording: Recording, stopped: Callable[[], bool]) -> None:
-    """Go as far as the first metres and rewind, so that the results do not change their unit on the way."""
-    seconds = 0.0
+def rehearse(odometer: Odometer, recording: Recording, stopped: Callable[[], bool]) -> bool:
+    """Go as far as the first metres and rewind, so that the results have one unit. Whether it got there."""
+    seconds, metric = 0.0, False
     for _, step, _ in steps(odometer, recording):
-        seconds += step.estimate.interval if step else 0
-        if stopped() or seconds > REHEARSED or (step and step.estimate.metric):
+        if step:
+            seconds += step.estimate.interval * (step.estimate.state is State.TRACKING)
+            metric = step.estimate.metric
+        if stopped() or seconds > REHEARSED or metric:
             break
     odometer.rewind()
+    return metric

@@ -21,6 +21,8 @@ class Summary:
     seconds: float = 0.0  # in the odometer, on either core
     path_length: float = 0.0
     scale_source: str = "none"
+    first_metres: int | None = None  # frames before them
+    one_unit: bool = True  # those frames have been given in metres too
     complete: bool = False
     up: list[float] | None = None
     upright: list[list[float]] | None = None  # takes the trajectory's axes into those of the map
@@ -29,7 +31,9 @@ class Summary:
     def add(self, estimate: Estimate, previous_pose: np.ndarray) -> None:
         self.states[str(estimate.state)] += 1
         self.path_length += float(np.linalg.norm(estimate.pose[:3, 3] - previous_pose[:3, 3]))
-        self.scale_source = estimate.scale_source
+        self.scale_source = estimate.scale_source if self.one_unit else "none"
+        if estimate.metric and self.first_metres is None:
+            self.first_metres = self.frames
         self.up = None if estimate.up is None else estimate.up.round(6).tolist()
 
     @property

@@ -21,12 +21,17 @@ PROVEN = 25  # links, after which a fault is taken to be new
 REST = 2.0, 60.0  # seconds for which it is left out after a fault: doubling from the first to the second
 REMEMBERED = 200  # links
 SHOWN = np.radians(1.5)  # the error of a mounting that is worth printing
+STIRRING = 0.02  # rad/s; a slower turn may be a bias
 PINNED = 0.05  # the share of the samples that lie at an axis's very extreme if it saturates
 
 UNUSED = "the IMU is not used: "
 MISMATCH = "it does not fit what the camera sees; check its mounting, its clock and the signs of its axes"
 LAGGING = f"its clock seems to be off by more than {LONGEST_LAG} s; synchronise it, or set timeshift_cam_imu"
 CALIBRATE = "Turn it about two axes to be told the mounting, or run `mef calibrate --imu`"
+PUSHED = "it turns as the camera does, but feels an acceleration that the camera does not see, as in a lift"
+INVERTED = (
+    "its acceleration points down in the base's frame, but must point up at rest: check its sign and mounting"
+)
 APART = "If gyro and accelerometer come as two topics or files, give both"
 OTHER_AXES = "it turns about other axes than the camera: its mounting is wrong, or its clock far off"
 
@@ -34,6 +39,7 @@ OTHER_AXES = "it turns about other axes than the camera: its mounting is wrong, 
 class ImuMonitor:
     def __init__(self) -> None:
         self.fault: str | None = None
+        self.mounted_up: np.ndarray | None = None  # the base's z in the optical frame
         self._fitted, self._rest, self._until = 0, REST[0] / 2, -np.inf
         self._misread: str | None = None
         self._proven = False
@@ -58,6 +64,11 @@ class ImuMonitor:
         rows = sensor.samples.rows
         recent = rows[np.searchsorted(rows[:, 0], rows[-1, 0] - 2) :, 4:]
         self._misread = _misread(recent)
+        if self.mounted_up is not None and not (
+            self._misread or self._proven
+        ):  # later, it may have tipped over
+            felt_up = sensor.imu.T_cam_imu[:3, :3] @ recent.mean(0)
+            self._misread = INVERTED if felt_up @ self.mounted_up < 0 else None
         return not self._misread and not self._until - REST[1] <= now < self._until
 
     def judge(self, sensor: ImuSensor, links: Links, seen: VisualMotion, inflation: np.ndarray) -> bool:
@@ -110,7 +121,7 @@ def _cause(sensor: ImuSensor, links: Links, seen: VisualMotion) -> str | None:
     ours, felt = (seen.turn / links.seconds)[valid], sensor.samples.mean(links.starts, links.ends)[valid, :3]
     if len(felt) and not felt.any():
         return f"its turn rate is zero. {APART}"
-    if _size(felt) > 20 * _size(ours):
+    if _size(felt) > 20 * max(_size(ours), STIRRING * len(ours) ** 0.5):
         return "its turn rate seems to be in degrees, not in radians a second"
     if len(ours) < 3:
         return None
@@ -119,6 +130,8 @@ def _cause(sensor: ImuSensor, links: Links, seen: VisualMotion) -> str | None:
     stated, turned, inverted = (
         _size(ours - felt @ R.T) / (_size(ours) + 1e-12) for R in (axes, best, axes.T)
     )
+    if _size(ours - felt @ axes.T) < STIRRING * len(ours) ** 0.5:
+        return PUSHED
     if stated > 0.25 and inverted < 0.2:
         return "its mounting is inverted; T_cam_imu must take points from the IMU's frame into the camera's"
     if stated > 0.15 and turned < stated / 2 and np.linalg.norm(so3.log(best @ axes.T)) > 0.1:

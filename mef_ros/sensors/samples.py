@@ -10,6 +10,7 @@ import numpy as np
 
 from mef_ros.errors import InputError
 from mef_ros.frontend.clock import LATEST
+from mef_ros.sensors import vibration
 
 Vector = Sequence[float] | np.ndarray
 
@@ -39,7 +40,8 @@ class SampleBuffer:
     def __init__(self, name: str, width: int, largest: float, steady: bool = False) -> None:
         """`steady` says that the sensor samples at a fixed rate."""
         self._name, self._largest, self._steady = name, largest, steady
-        self.rows = self._stamped = np.empty((0, 1 + width))  # the latter as they came
+        self.rows = self.raw = self._stamped = np.empty((0, 1 + width))  # the last as they came
+        self.shaken: slice | None = None  # the columns that `rows` has without their vibration
         self.heard = False
         self.period = 0.0
         self._waiting: list[tuple[float, ...]] = []  # a heap
@@ -68,7 +70,8 @@ class SampleBuffer:
     def advance(self, now: float) -> None:
         """To the time of an image."""
         if not -PATIENCE < now - self._now < KEPT:  # the first, or the clock has jumped
-            self.rows, self._stamped, self._began = self.rows[:0], self.rows[:0], now
+            self.rows = self.raw = self._stamped = self.rows[:0]
+            self._began = now
         self._now, due, waiting = now, [], self._waiting
         while waiting and waiting[0][0] <= now + AHEAD:
             due.append(heapq.heappop(waiting))
@@ -79,9 +82,12 @@ class SampleBuffer:
             if not (rows[1:, 0] > rows[:-1, 0]).all():
                 rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
             self._stamped, self._integral = rows[np.searchsorted(rows[:, 0], now - KEPT) :], None
-            self.rows = _unbunched(self._stamped) if self._steady else self._stamped
+            self.rows = self.raw = _unbunched(self._stamped) if self._steady else self._stamped
             steps = np.sort(np.diff(self.rows[-40:, 0]))
             self.period = float(steps[len(steps) // 2]) if len(steps) else 0.0
+            if self.shaken:
+                self.rows = self.raw.copy()
+                self.rows[:, self.shaken] = vibration.removed(self.raw[:, self.shaken], self.period)
             if np.diff(self.rows[-len(due) - 1 :, 0]).max(initial=0) > max(GAP, 4 * self.period):
                 self.notice("gaps between its samples")
         noticed = {flaw: now if math.isnan(when) else when for flaw, when in self._noticed.items()}

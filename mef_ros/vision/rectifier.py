@@ -56,8 +56,7 @@ class Rectifier:
 
     def greys(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At the maps' size, and at the fine camera's."""
-        image = _plain(image)
-        ideal = self._ideal(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if image.ndim == 3 else image)
+        ideal = self._ideal(grey_of(image))
         fine = _resized(ideal, self.fine_camera)
         small = _resized(fine if self._halves else ideal, self.camera)
         self._bytes.follow(small)
@@ -77,6 +76,12 @@ class Rectifier:
 
 def _resized(image: np.ndarray, camera: Camera) -> np.ndarray:
     return cv2.resize(image, (camera.width, camera.height), interpolation=cv2.INTER_AREA)
+
+
+def grey_of(image: np.ndarray) -> np.ndarray:
+    """As uint8, uint16 or float32."""
+    image = _plain(image)
+    return cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if image.ndim == 3 else image
 
 
 def image_size(image: np.ndarray) -> tuple[int, int]:

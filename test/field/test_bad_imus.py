@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from flown import FLIGHT, SAMPLES, alone, fly
+from flown import FLIGHT, SAMPLES, alone, fly, good
 
 from mef_ros.filter import se3, so3
 from mef_ros.sensors.samples import SampleBuffer
@@ -66,6 +66,18 @@ def test_for_wrong_axes_it_gives_the_mounting_that_fits(seed):
     advice = re.search(r"T_cam_imu: (\[.*\]\])", fly(*mounting(wrong @ IMU.T_cam_imu)).said)
     error = so3.log(so3.nearest(np.array(json.loads(advice[1]))[:3, :3]) @ IMU.T_cam_imu[:3, :3].T)
     assert np.degrees(np.linalg.norm(error)) < 3
+
+
+def test_one_that_feels_gravity_the_wrong_way_up_gives_no_vertical():
+    trial = fly(times(1, -1), mounting=FLIGHT.mounting)
+    assert "points down" in trial.said and all(estimate.up is None for estimate in trial.estimates)
+
+
+def test_propellers_do_not_keep_the_metres_away():
+    shaken = SAMPLES + np.outer(np.sin(2 * np.pi * 71 * TIMES), [0, 0, 0, 0, 7, 5, 6])
+    trial = fly(shaken)
+    assert trial.first_metric < good().first_metric + 10
+    trial.assert_on_track(trial.first_metric + 20, length=0.06)
 
 
 def shuffled():

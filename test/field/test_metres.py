@@ -46,16 +46,20 @@ def test_without_either_the_unit_is_steady_and_not_called_metric():
 
 
 @pytest.mark.parametrize("before", [0, 1.1], ids=["first given", "corrected"])
-def test_a_change_of_scale_moves_no_pose(before):
+def test_only_the_first_metres_move_the_pose_and_they_put_it_right(before):
     odometer, estimates = Odometer(CAMERA, Settings(camera_height=before)), []
     for index, image in enumerate(images_of(DRIVE)):
         if index == 20:
             odometer.configure(CAR)
         estimates.append(odometer.process(image, DRIVE.times[index]))
     trial = Trial(DRIVE, estimates)
-    assert trial.steps()[19:].max() < 1.2 * max(trial.steps()[10:19].max(), 0.9)
-    for earlier, later in zip(estimates, estimates[1:]):
-        np.testing.assert_allclose(earlier.pose @ later.motion, later.pose, atol=1e-6)
+    first = trial.first_metric
+    for index in {*range(1, len(DRIVE))} - {first}:
+        np.testing.assert_allclose(
+            trial.poses[index - 1] @ estimates[index].motion, trial.poses[index], atol=1e-6
+        )
+    assert trial.steps()[max(first, 19) :].max() < 1.2 * max(trial.steps()[10:19].max(), 0.9)
+    assert before or (first >= 20 and trial.error(0, first)[0] < 0.5)  # of 16 m
     trial.assert_on_track(40)
 
 

@@ -95,7 +95,9 @@ def test_a_callers_exact_flow_beats_the_odometers_own():
 
 def test_a_callers_flow_alone_gives_the_motion():
     """The images are all the first one."""
-    run_on_exact_flow([DRIVE.image(0)] * len(DRIVE)).assert_on_track()
+    trial = run_on_exact_flow([DRIVE.image(0)] * len(DRIVE))
+    trial.assert_on_track(trial.first_metric)
+    assert trial.error(0, 59)[0] < 1  # of 41 m
 
 
 def test_flow_of_the_wrong_shape_is_refused():

@@ -64,6 +64,13 @@ def test_a_table_with_its_calibration_beside_it(folder, tmp_path):
     assert summary["up"] @ (FLIGHT.base_poses[0] @ FLIGHT.mounting)[2, :3] > np.cos(np.radians(1))
 
 
+def test_a_run_whose_metres_come_after_the_rehearsal_does_not_say_metric(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr("mef_ros.recording.steps.REHEARSED", 0.1)
+    assert main(["run", str(folder), "--imu", str(folder / "imu.csv"), "--out", str(tmp_path)]) == 0
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert not summary["metric"] and "metres came only after" in summary["warnings"][-1]
+
+
 def test_an_imu_mounts_itself(tmp_path, capsys):
     long, out = simulation.flight(300, FLIGHT.camera), tmp_path / "found.yaml"
     true = Imu(se3.exp(np.array([0.01, 0, 0.02, 1.1, -2.0, 0.4])), timeshift_cam_imu=-0.37)

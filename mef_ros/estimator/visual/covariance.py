@@ -10,10 +10,11 @@ from mef_ros.estimator.visual.motion_model import MotionModel
 from mef_ros.filter.optics import lens_error
 from mef_ros.filter.small import block_diagonal
 
-JITTER = 1.5  # P is given the keyframes, which are a little off too
+JITTER = 1.25  # P is given the keyframes, which are a little off too
 # A calibration that has proved wrong by some share is also wrong in ways that the window cannot learn.
 # Every motion is then too long or too short by about this many such shares, for a second or so.
 LENS = 3.0
+UNNOTICED = 0.3  # pixels of flow by a translation that shows no parallax
 UNSEEN = 0.5  # scene depths and radians per second that an unseen camera may move
 
 
@@ -26,6 +27,10 @@ def of_fix(fix: Fix, local_map: LocalMap, rate: np.ndarray, interval: float) -> 
     drift = interval * (stretch + np.outer(initializer.doubt, initializer.doubt))
     if not initializer.initialized:  # a translation may go unnoticed
         jitter = jitter + np.diag(np.repeat([1 / typical, 1], 3) * (initializer.parallax + 1e-5)) ** 2
+    if fix.held:
+        jitter = (
+            jitter + np.diag(np.repeat([1 / typical, 1], 3) * UNNOTICED / local_map.store.grid.focal) ** 2
+        )
     return jitter, drift
 
 

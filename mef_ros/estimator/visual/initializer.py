@@ -10,12 +10,13 @@ from mef_ros.estimator.visual import two_view
 from mef_ros.estimator.visual.keyframes import keyframe_prior
 from mef_ros.estimator.visual.locator import Fix
 from mef_ros.estimator.visual.store import MapStore
-from mef_ros.filter import se3
+from mef_ros.filter import se3, so3
 from mef_ros.filter.dense.belief import TYPICAL
 from mef_ros.filter.dense.observation import Observation
 from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.optics import displacement
-from mef_ros.filter.window import FEWEST, NOW, UNSEEN, WINDOW, Correction, Window, correct, triangulate
+from mef_ros.filter.small import median
+from mef_ros.filter.window import FEWEST, GATE, NOW, UNSEEN, WINDOW, Window, correct, triangulate
 from mef_ros.settings import Settings
 
 START_PIXELS = 0.25  # of parallax, before a translation is looked for
@@ -27,6 +28,7 @@ MARGIN = 0.15, 0.3  # shares of the energy: to take over, and to win clearly
 TIE = 0.1  # within this share, the rival that turns far less is preferred
 MEASURED = 0.15  # the share of the landmarks with a known depth, below which the contests begin again
 MOST_LANDMARKS = 250
+QUIETEST = 0.05  # the least misfit that is taken for noise
 RECEDING = 1.5  # the energy of a landmark for moving by itself
 
 
@@ -40,11 +42,20 @@ class Baseline:
     parallax: float  # the median of what that rotation leaves
 
 
+@dataclass(frozen=True, eq=False)
+class Rival:
+    window: Window
+    misfits: np.ndarray  # of each view of each landmark,
+    receding: np.ndarray  # and if that pulls away from us
+    energy: float  # of the priors, until it is weighed against the others
+
+
 class Initializer:
     def __init__(self, store: MapStore) -> None:
         self._store = store
         self.initialized = False  # there is a translation, and depth
-        self.proven = False
+        self.unrivalled = self.proven = False  # in the last contest; and with ample parallax
+        self._adrift = False  # it has turned away from all that carried the unit
         self.since = 0  # the id of the keyframe at which the present explanation begins
         self.doubt = np.zeros(6)  # how far off the pose is if a rival is right that fits about as well
         self.parallax = self._contested = 0.0
@@ -54,8 +65,9 @@ class Initializer:
         """The fix under the best explanation."""
         known = self._store.known(fix.matches.slots)[fix.inliers]
         if self.proven and np.count_nonzero(known) < max(FEWEST, MEASURED * len(known)):
-            self.proven, self._contested = False, 0.0
-        if self.proven or (baseline := self._baseline(fix)) is None:
+            self.unrivalled, self.proven, self._contested = False, False, 0.0
+        self._adrift = bool(known.sum() < FEWEST) if fix.held else self._adrift
+        if self.proven or fix.held or (baseline := self._baseline(fix)) is None:
             return fix
         self.parallax, turn = baseline.parallax, np.linalg.norm(se3.log(baseline.rotation))
         noticeable = START_PIXELS / self._store.grid.focal + START_TURN * turn
@@ -69,6 +81,7 @@ class Initializer:
             return replace(fix, contested=self.initialized)
         if self.expected_speed and not self.initialized:
             self._match_speed(winner, baseline)
+        self._adrift = False
         self.initialized, self.since = True, int(self._store.keyframe_ids[baseline.frames[0]])
         return self._adopt(fix, winner, baseline, Charbonnier(settings.beta, settings.nu))
 
@@ -104,14 +117,17 @@ class Initializer:
         motions = [se3.scaled(E, TYPICAL / self._store.typical) for E in motions]
         rivals = [self._fit(self._following(window, baseline, E), baseline, phi) for E in motions]
         present = self._fit(window, baseline, phi, self.initialized)
+        present, *rivals = _weighed([present, *rivals], phi)
+        present, *rivals = self._with_felt_turn([present, *rivals], baseline)
         best = min(rivals, key=lambda rival: rival.energy)
         base = se3.inverse(window.poses[baseline.frames[0]])
 
-        def way(rival: Correction) -> np.ndarray:
+        def way(rival: Rival) -> np.ndarray:
             return base @ rival.window.poses[NOW]
 
         same = self.initialized and _alike(way(best), way(present))
-        if same or best.energy > (1 - MARGIN[0] if self.initialized else EXPLAINED) * present.energy:
+        margin = 1 - MARGIN[0] if self.initialized else EXPLAINED
+        if not self._adrift and (same or best.energy > margin * present.energy):
             best = present
 
         close = [other for other in [present, *rivals] if other.energy < (1 + MARGIN[1]) * best.energy]
@@ -122,8 +138,23 @@ class Initializer:
         others = [way(other) for other in close if not _alike(way(best), way(other))]
         offsets = [se3.log(se3.inverse(way(best)) @ E) for E in others]
         self.doubt = max(offsets, key=lambda offset: np.linalg.norm(offset[3:]), default=np.zeros(6))
-        self.proven = self.initialized and best is present and not others and baseline.parallax > DECISIVE
+        self.unrivalled = self.initialized and best is present and not others
+        self.proven = self.unrivalled and baseline.parallax > DECISIVE
         return None if best is present else best.window
+
+    def _with_felt_turn(self, rivals: list[Rival], baseline: Baseline) -> list[Rival]:
+        """Over a plane, two motions fit alike, but turn apart. Each pays for missing what the sensors felt.
+
+        The price is a bounded share, so that a wrong sensor can settle a tie and no more.
+        """
+        first = baseline.frames[0]
+        then, now = self._store.attitudes[[first, NOW]]
+        felt, turns = so3.exp(then[:3]).T @ so3.exp(now[:3]), [rival.window.poses for rival in rivals]
+        misses = np.array(
+            [np.linalg.norm(so3.log(T[NOW, :3, :3].T @ T[first, :3, :3] @ felt)) for T in turns]
+        )
+        misfits = (misses**2 - misses.min() ** 2) / ((now[3] - then[3]) ** 2 + misses.min() ** 2 + 1e-8) / 2
+        return [replace(r, energy=r.energy * (1 + m / (m + GATE))) for r, m in zip(rivals, misfits.tolist())]
 
     def _following(self, window: Window, baseline: Baseline, E: np.ndarray) -> Window:
         """The window if the newest frame lay at E from the baseline's start, and the others on the way."""
@@ -137,31 +168,24 @@ class Initializer:
             window.poses[frame] = se3.normalized(base @ se3.compose(R, share * E[:3, 3]))
         return window
 
-    def _fit(self, window: Window, baseline: Baseline, phi: Charbonnier, travels: bool = True) -> Correction:
+    def _fit(self, window: Window, baseline: Baseline, phi: Charbonnier, travels: bool = True) -> Rival:
         window, free = window.copy(), np.append(baseline.frames[1:], NOW)
         self._store.without_depth(window.landmarks, window, self._store.typical)
         prior = keyframe_prior(self._store, free, window.poses, self._store.optics, travels)
         window = triangulate(window, replace(phi, nu=1e4 * phi.nu), 2)
         window = correct(window, prior, replace(phi, nu=20 * phi.nu), 3).window
         result = correct(window, prior, phi, 5)
-        saved = self._receding(result.window, phi) if travels else 0.0
-        return replace(result, energy=result.energy - saved)
+        ahead = _misfits(result.window)
+        beyond = _misfits(self._opposite(result.window, phi)) if travels else ahead
+        return Rival(result.window, ahead, beyond, result.energy - float(phi(ahead).sum()))
 
-    def _receding(self, window: Window, phi: Charbonnier) -> float:
-        """The energy that is saved if some landmarks lie on vehicles that pull away.
-
-        They keep to their epipolar lines, but beyond infinity: they fit the opposite way.
-        """
+    def _opposite(self, window: Window, phi: Charbonnier) -> Window:
+        """Vehicles that pull away keep to their epipolar lines, beyond infinity: they fit the other way."""
         opposite = window.copy()
         opposite.poses[:, :3, 3] *= -1
         opposite.rates[:, :3] *= -1
         self._store.without_depth(opposite.landmarks, opposite, self._store.typical)
-        opposite = triangulate(triangulate(opposite, replace(phi, nu=1e4 * phi.nu), 2), phi, 2)
-        ahead, beyond = (
-            np.where(views["frame"] == UNSEEN, 0, phi(views["misfit"])).sum(1)
-            for views in (window.landmarks["views"], opposite.landmarks["views"])
-        )
-        return float(np.maximum(ahead - beyond - RECEDING, 0).sum())
+        return triangulate(triangulate(opposite, replace(phi, nu=1e4 * phi.nu), 2), phi, 2)
 
     def _match_speed(self, winner: Window, baseline: Baseline) -> None:
         first, frames = baseline.frames[0], [NOW, *baseline.frames[1:]]
@@ -185,6 +209,26 @@ class Initializer:
         store.write(stale, windows[0])
         inliers = np.ones(len(fix.matches), bool)
         return replace(fix, window=windows[1], inliers=inliers, contested=True, reinitialized=True)
+
+
+def _misfits(window: Window) -> np.ndarray:
+    views = window.landmarks["views"]
+    return np.where(views["frame"] == UNSEEN, 0, views["misfit"])
+
+
+def _weighed(rivals: list[Rival], phi: Charbonnier) -> list[Rival]:
+    """A landmark that moves has a fixed price, or a motion between its own and the world's would win.
+
+    That price goes by the noise which the best rival leaves.
+    """
+    views = np.count_nonzero(rivals[0].window.landmarks["views"]["frame"] != UNSEEN, axis=1)
+    noise = max(min(median(rival.misfits.sum(1) / (views - 1.5)) for rival in rivals), QUIETEST)
+
+    def energy(rival: Rival) -> float:
+        ahead, beyond = (phi(np.minimum(m / noise, GATE)).sum(1) for m in (rival.misfits, rival.receding))
+        return float(np.minimum(ahead, beyond + RECEDING).sum()) + rival.energy / max(noise, 1)
+
+    return [replace(rival, energy=energy(rival)) for rival in rivals]
 
 
 def _angle(E: np.ndarray) -> float:

@@ -47,7 +47,7 @@ def adjust(
     """Correct the newest keyframes together with all that they show. Views that do not fit are dropped."""
     frames = store.newest(WINDOW + 1)[1:]
     recent = np.flatnonzero(
-        store.alive & (store.seen >= store.keyframe_ids[frames].min(initial=store.newest_id))
+        store.alive & ~store.moving & (store.seen >= store.keyframe_ids[frames].min(initial=store.newest_id))
     )
     slots = recent[store.drop_views(recent)[0] > 1]
     prior = keyframe_prior(store, frames, store.window.poses, optics, travels)
@@ -76,12 +76,13 @@ def add_landmarks(
     slot: int,
     frame: GreyFrame,
     tracked: Matches,
+    moving: np.ndarray,
     noise: float,
     anywhere: bool,
     settings: Settings,
 ) -> Matches:
     """At the corners of vacant cells, each about as far away as its neighbours."""
-    points = corners.find(frame, settings.anchors, tracked.points, anywhere)
+    points = corners.find(frame, settings.anchors, np.concatenate([tracked.points, moving]), anywhere)
     cuts, count = patches.cut(frame, points), len(points)
     if anywhere:
         weights = np.tile(np.array([1, 0, 1]) / settings.flow_noise**2, (count, 1))

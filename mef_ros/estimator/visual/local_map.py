@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from mef_ros.estimator.outputs import Keyframe, KeyframePrior, LocalMapState
-from mef_ros.estimator.visual import keyframes
+from mef_ros.estimator.visual import keyframes, movers
 from mef_ros.estimator.visual.initializer import Initializer
 from mef_ros.estimator.visual.locator import Fix, Locator, Snapshot
 from mef_ros.estimator.visual.motion_model import PosePrediction
@@ -25,7 +25,6 @@ from mef_ros.native.structs import FRAME
 from mef_ros.settings import Settings
 
 CONVINCING = 0.5  # support that ends the search
-MISSES = 4  # frames in a row, after which a landmark is given up
 CROWDED = 1.5  # the most landmarks that are followed, over those wanted
 
 
@@ -35,7 +34,7 @@ class LocalMap:
         self.store, self.time = store, time  # of the last frame that was located
         self.initializer, self._relocalizer = Initializer(store), Relocalizer(store)
         self._left: Callable[[], None] | None = None
-        none = Matches.none()
+        none = self._movers = Matches.none()
         self._slot = store.add_keyframe(none.slots, store.observed(none, pose, np.zeros(FRAME)), time)
         self.id = self.unit = store.newest_id
         self.keyframe = self._as_keyframe(capture, self._populate(capture, none, 1.0))  # the newest
@@ -59,7 +58,7 @@ class LocalMap:
         """The first convincing fix, or else the best that has the `least` support."""
         locator, best = Locator(self.store, frame, flow, settings), None
         if not self.initializer.initialized:
-            predictions = [prediction.turning_only() for prediction in predictions]
+            predictions = [prediction.turning_only(prediction.start) for prediction in predictions]
         for earlier, prediction in self._guesses(frame, predictions, follow, search=flow is None):
             try:
                 fix = locator.locate(earlier, prediction)
@@ -76,11 +75,14 @@ class LocalMap:
         store = self.store
         if store.stamps[self._slot] == self.time:
             store.centre_rate(self._slot, fix.window)
-        fix, self.time = self.initializer.review(fix, time, capture.settings), time
+        fix = movers.set_apart(fix, self.last, store, self.initializer.unrivalled or fix.held)
+        self._movers, self.time, store.noise = fix.movers, time, min(fix.noise, 1.1 * store.noise)
+        fix = self.initializer.review(fix, time, capture.settings)
         matches = fix.matches[self._kept(fix)]
-        store.misses[fix.sought] += 1
-        store.misses[matches.slots] = 0
-        store.remove(np.flatnonzero(store.alive & (store.misses > MISSES)))
+        store.count_misses(fix.sought, matches.slots, fix.pose)
+        stopped = store.alive & store.moving
+        stopped[fix.movers.slots] = False
+        store.remove(np.flatnonzero(stopped))
         self._remember(capture, fix.window, NOW, matches)
         return fix
 
@@ -96,7 +98,7 @@ class LocalMap:
         matches = fix.matches[kept]
         self._slot = store.add_keyframe(matches.slots, fix.window.of(kept), self.time)
         self.unit = store.newest_id if fix.reinitialized else self.unit
-        self._adjust(sensed if sensed and sensed.unit == self.unit else None, capture.settings)
+        self._adjust(fix.held, sensed if sensed and sensed.unit == self.unit else None, capture.settings)
         self._remember(capture, store.window, self._slot, matches)
         fix = replace(fix, window=store.observed(fix.matches, self.last.pose, self.last.rate))
         matches = matches[store.alive[matches.slots]]
@@ -126,14 +128,14 @@ class LocalMap:
 
     def _kept(self, fix: Fix) -> np.ndarray:
         """Under an explanation that may be wrong, an outlier may be the very landmark that refutes it."""
-        return fix.inliers | (not self.initializer.proven)
+        return fix.inliers | (not (self.initializer.proven or fix.held))
 
-    def _adjust(self, sensed: KeyframePrior | None, settings: Settings) -> None:
+    def _adjust(self, held: bool, sensed: KeyframePrior | None, settings: Settings) -> None:
         """The optics learn nothing while there is a rival: they would hold a false explanation in place."""
         store, initializer = self.store, self.initializer
         optics = store.optics if initializer.initialized else store.optics.held(store.window.optics)
         result = keyframes.adjust(
-            store, optics, sensed, settings, initializer.initialized, initializer.proven
+            store, optics, sensed, settings, initializer.initialized and not held, initializer.proven
         )
         if initializer.initialized and not initializer.doubt.any():
             store.optics = optics.learnt(result.window.optics, result.optics_Z)
@@ -149,15 +151,23 @@ class LocalMap:
     def _populate(self, capture: Capture, tracked: Matches, noise: float) -> Matches:
         anywhere = capture.flow is not None  # the caller's flow follows landmarks that have no texture
         born = keyframes.add_landmarks(
-            self.store, self._slot, capture.fine, tracked, noise, anywhere, capture.settings
+            self.store,
+            self._slot,
+            capture.fine,
+            tracked,
+            self._movers.points,
+            noise,
+            anywhere,
+            capture.settings,
         )
         self._remember(capture, self.store.window, self._slot, matches := tracked + born)
-        self._population = len(matches)
+        self._population = len(self.last.slots)
         self._relocalizer.offer(self.last)
         return matches
 
     def _remember(self, capture: Capture, window: Window, slot: int, matches: Matches) -> None:
         pose, rate = window.poses[slot].copy(), window.rates[slot].copy()
+        matches = matches + self._movers if len(self._movers) else matches
         self.last = Snapshot(capture.fine, pose, rate, matches.slots, matches.points, self.store.newest_id)
 
     def _as_keyframe(self, capture: Capture, matches: Matches) -> Keyframe:

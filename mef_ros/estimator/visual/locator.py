@@ -7,25 +7,21 @@ from functools import cached_property
 
 import numpy as np
 
+from mef_ros.estimator.visual.jury import Jury, noise_of
 from mef_ros.estimator.visual.motion_model import PosePrediction
-from mef_ros.estimator.visual.store import MapStore
+from mef_ros.estimator.visual.store import MISSES, MapStore
 from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.optics import READOUT
-from mef_ros.filter.small import median
-from mef_ros.filter.window import FEWEST, GATE, NOW, Window, correct_newest
+from mef_ros.filter.window import FEWEST, GATE, NOW, Window
 from mef_ros.frontend import corners, patches
 from mef_ros.frontend.flow import Flow
 from mef_ros.frontend.frame import GreyFrame
 from mef_ros.frontend.patches import Matches
 from mef_ros.native.matches import distortion, relative, usable_about
-from mef_ros.native.window import move_landmarks
 from mef_ros.settings import Settings
 
 COARSE = 150  # landmarks that are followed first, for a rough pose
-MATURE = 2  # keyframes that must have confirmed a landmark before it judges others,
-FEWEST_MATURE = 60  # if there are so many of those
 MOST_DISTORTION = 0.7  # of a patch that is looked for again
-USUAL = 0.5  # the median misfit when the matches are as good as they claim
 SLACK = 0.02, 0.5  # of a predicted warp: in any case, and per radian of parallax
 
 
@@ -39,6 +35,14 @@ class Snapshot:
     slots: np.ndarray
     points: np.ndarray
     keyframe_id: int  # of the last keyframe by then
+
+    def standing(self, store: MapStore, pose: np.ndarray, rate: np.ndarray) -> np.ndarray:
+        """Where a frame with that pose shows them, unless they have moved."""
+        return (
+            self.points
+            + store.project(self.slots, pose, rate)
+            - store.project(self.slots, self.pose, self.rate)
+        )
 
     def __getitem__(self, which: np.ndarray) -> Snapshot:
         which = which.nonzero()[0] if which.dtype == bool else which
@@ -58,6 +62,8 @@ class Fix:
     noise: float  # the residuals' variance over what the matches claimed
     support: float  # the share of the mature landmarks in view that fit
     sought: np.ndarray  # all landmarks that were looked for
+    movers: Matches  # of the landmarks that are known to move
+    held: bool  # at the last keyframe's place, as nothing shows that it has left
     contested: bool = False  # rival explanations have been tried on it,
     reinitialized: bool = False  # and one of them has won
 
@@ -78,37 +84,35 @@ class Fix:
 class Locator:
     def __init__(self, store: MapStore, frame: GreyFrame, flow: Flow | None, settings: Settings) -> None:
         self._store, self._frame, self._flow, self._settings = store, frame, flow, settings
-        self._phi, self._cells = (
-            Charbonnier(settings.beta, settings.nu),
-            corners.Cells(frame.grey.shape, settings.anchors),
-        )
+        self._jury = Jury(store, Charbonnier(settings.beta, settings.nu))
+        self._cells = corners.Cells(frame.grey.shape, settings.anchors)
 
     def locate(self, earlier: Snapshot, prediction: PosePrediction) -> Fix | None:
         """None if too few landmarks fit."""
-        store = self._store
+        store, jury = self._store, self._jury
         old = earlier[store.alive[earlier.slots] & (store.born[earlier.slots] <= earlier.keyframe_id)]
+        movers, old = old[store.moving[old.slots]], old[~store.moving[old.slots]]
         moved = old.points - store.project(old.slots, old.pose, old.rate)
 
         # First by a few landmarks that have stood still for long, so that a lorry cannot outvote them.
         rate = np.concatenate([prediction.rate, np.zeros(3)])
         guess = moved + store.project(old.slots, prediction.pose, rate)
         inside = np.flatnonzero(store.grid.contains(guess.T, -10))
-        coarse = inside[self._mature(old.slots[inside])]
+        coarse = inside[jury.mature(old.slots[inside])]
         coarse = coarse[:: len(coarse) // COARSE + 1]
         found = self._follow(old[coarse], guess.take(coarse, 0), prediction.pose)
         if len(found) < FEWEST / 2:
             return None
-        window = store.observed(found, prediction.pose, rate)
-        correct_newest(window, prediction.prior(window, store.optics), self._phi, (1000, 100, 10, 3))
+        free, (window, prediction) = prediction.travels, jury.roughly(found, prediction)
         pose, rate[:6] = window.poses[NOW], prediction.rate_at(window.poses[NOW])
         rate[6:] = window.rates[NOW, 6:] + window.optics[READOUT] * (window.rates[NOW, 3:6] - rate[3:6])
-        found = found[window.landmarks["views"]["misfit"][:, NOW] < GATE * max(self._noise(window), 1)]
+        found = found[window.landmarks["views"]["misfit"][:, NOW] < GATE * max(noise_of(window), 1)]
 
         guess = moved + store.project(old.slots, pose, rate)
         sought = store.grid.contains(guess.T, corners.MARGIN)
         rest = sought & ~self._among(old.slots, found.slots)
         known = store.known(old.slots) & (self._flow is None)
-        slots, places = self._sleeping(old.slots, guess, pose, rate)
+        slots, places = self._sleeping(old.slots, guess, known, pose, rate)
         (direct,) = np.nonzero(rest & known)
         slots, places = (
             np.concatenate([old.slots[direct], slots]),
@@ -121,22 +125,18 @@ class Locator:
             return None
 
         window = store.observed(found, pose, rate)
-        prior, view = prediction.prior(window, store.optics), window.landmarks["views"][:, NOW]
-        correct_newest(window, prior, self._phi, (3,))
-        noise, claimed = self._noise(window, self._mature(found.slots)), view["weight"].copy()
-        plausible = view["misfit"] < 3 * GATE * max(noise, 1)
-        view["weight"] = claimed * plausible[:, None] / max(noise, 1)
-        Z, pulls = correct_newest(window, prior, self._phi, (1, 1))
-        move_landmarks(window.landmarks, pulls)
-        fits = plausible & (view["misfit"] < GATE)
-        if prediction.travels:  # otherwise the noise is mostly parallax
-            fits &= view["misfit"] * noise < 10 * GATE
-            claimed /= max(noise, 1)
-        view["weight"] = claimed
-        judges = (sought := old.slots[sought])[self._mature(sought)]
+        fits, P, noise = jury.decide(window, found.slots, prediction)
+        judges = jury.expected(sought := old.slots[sought])
         support = np.count_nonzero(self._among(judges, found.slots[fits])) / max(len(judges), FEWEST)
         tried = np.concatenate([sought, slots])
-        return Fix(window, found, fits, np.linalg.inv(Z)[:6, :6], noise, float(support), tried)
+        moving = self._follow_movers(movers, window.poses[NOW], rate)
+        held = free and not prediction.travels
+        return Fix(window, found, fits, P, noise, float(support), tried, moving, held)
+
+    def _follow_movers(self, old: Snapshot, pose: np.ndarray, rate: np.ndarray) -> Matches:
+        if not len(old.slots):
+            return Matches.none()
+        return self._follow(old, old.standing(self._store, pose, rate), pose)
 
     def _follow(self, old: Snapshot, guess: np.ndarray, pose: np.ndarray) -> Matches:
         """From where an earlier frame shows them."""
@@ -151,17 +151,23 @@ class Locator:
         )
 
     def _sleeping(
-        self, awake: np.ndarray, taken: np.ndarray, pose: np.ndarray, rate: np.ndarray
+        self, awake: np.ndarray, taken: np.ndarray, known: np.ndarray, pose: np.ndarray, rate: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The other landmarks that should be in view, one for each vacant cell, and their places."""
-        store, wanted = self._store, self._store.alive & (self._flow is None)
+        """The other landmarks that should be in view, one for each vacant cell, and their places.
+
+        One that has been hidden also takes its cell back from a newcomer whose depth is not `known`.
+        """
+        store, wanted = self._store, self._store.alive & ~self._store.moving & (self._flow is None)
         wanted[awake] = False
         slots = np.flatnonzero(wanted)
         points = store.project(slots, pose, rate)
         which = np.flatnonzero(store.grid.contains(points.T, corners.MARGIN))
         which = which[distortion(store.warps(slots[which], pose)) < MOST_DISTORTION]
         which = which[np.lexsort((store.born[slots[which]], store.misses[slots[which]]))]
+        hidden = which[store.misses[slots[which]] > MISSES]
         which = which[self._cells.vacant(points.take(which, 0), taken)]
+        if len(hidden):
+            which = np.union1d(which, hidden[self._cells.vacant(points[hidden], taken[known])])
         return slots[which], points.take(which, 0)
 
     def _align(self, slots: np.ndarray, guess: np.ndarray, pose: np.ndarray, warps: np.ndarray) -> Matches:
@@ -176,12 +182,3 @@ class Locator:
         listed = np.zeros(len(self._store.alive), bool)
         listed[others] = True
         return listed[slots]
-
-    def _mature(self, slots: np.ndarray) -> np.ndarray:
-        """Those that keyframes have confirmed, if they are enough to judge the others."""
-        age = np.minimum(self._store.confirmed[slots], MATURE)
-        return age >= (np.sort(age)[-FEWEST_MATURE:][0] if len(age) else 0)
-
-    @staticmethod
-    def _noise(window: Window, which: np.ndarray | slice = slice(None)) -> float:
-        return min(max(median(window.landmarks["views"]["misfit"][:, NOW][which]) / USUAL, 0.01), 1e4)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mef_ros.filter import se3
+from mef_ros.filter import se3, so3
 from mef_ros.filter.dense.prediction import HORIZON
 from mef_ros.filter.optics import Optics
 from mef_ros.filter.window import NOW, Prior, Window
@@ -48,8 +48,9 @@ class PosePrediction:
     def loosened(self) -> PosePrediction:
         return replace(self, sigma=np.where(self.sigma > HELD, 10 * self.sigma, HELD))
 
-    def turning_only(self) -> PosePrediction:
-        pose = se3.compose(self.pose[:3, :3], self.start[:3, 3])
+    def turning_only(self, there: np.ndarray) -> PosePrediction:
+        """At the place of that pose."""
+        pose = se3.compose(self.pose[:3, :3], there[:3, 3])
         return replace(
             self, pose=pose, sigma=np.r_[[HELD] * 3, self.sigma[3:]], rate=self.rate * [0, 0, 0, 1, 1, 1]
         )
@@ -64,6 +65,7 @@ class MotionModel:
         self.pose, self.rate = np.eye(4), np.zeros(6)
         self.reckoning: DeadReckoning | None = None  # for the present frame
         self.unseen = 0.0  # seconds since a frame was located
+        self.attitude = np.zeros(4)  # by the sensors alone: a rotation vector, and the sum of their errors
         self._felt = 0.0  # and for which a sensor has felt every turn
         self._reliable = False  # the rate is that of the last two frames
         self._velocity = np.zeros(3)  # smoothed
@@ -84,6 +86,11 @@ class MotionModel:
         return float(np.linalg.norm(self.rate * np.repeat([typical, 1], 3)))
 
     def take(self, reckoning: DeadReckoning | None) -> None:
+        if reckoning and reckoning.known[3:].all():
+            turned = so3.log(so3.exp(self.attitude[:3]) @ so3.exp(reckoning.twist[3:]))
+            self.attitude = np.r_[turned, self.attitude[3] + reckoning.sigma[3] * reckoning.seconds]
+        else:
+            self.attitude[3] += np.pi
         self.reckoning, self._felt = (
             reckoning,
             self._felt + reckoning.seconds if reckoning and reckoning.sigma[3] < GYRO else 0.0,

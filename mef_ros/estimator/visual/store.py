@@ -27,6 +27,8 @@ UNKNOWN_DEPTH = 4.0  # the standard deviation of a new landmark's d, as a share
 RIM = 0.002  # the error of a view that no calibration explains, over its radius cubed
 BEYOND = 30  # pixels outside the image up to which the optics are applied
 STUCK = 1.0  # pixels from one keyframe to the next
+MISSES = 4  # frames in a row, after which a landmark is given up,
+LEFT = 0.05  # and scene depths of way
 KNOWN_DEPTH = 0.15  # and that below which it carries the unit
 
 
@@ -39,16 +41,18 @@ class MapStore:
             np.tile(np.eye(4), (KEYFRAMES, 1, 1)), np.zeros((KEYFRAMES, 9)), optics.mean.copy(), landmarks
         )
         self.grid, self.typical = grid, typical  # the median d in view
+        self.noise = math.inf  # of its frames of late; it is slow to rise
         self.optics, self._ids = optics, ids
         self._pinhole = np.r_[grid.K.diagonal()[:2], grid.K[:2, 2], grid.width, grid.height, MIN_DEPTH_RATIO]
         self.count = self.newest_id = 0  # of all keyframes so far
         self.keyframe_ids = np.zeros(KEYFRAMES, np.int64)  # 0 at NOW
-        self.stamps = np.zeros(KEYFRAMES)
+        self.stamps, self.attitudes = np.zeros(KEYFRAMES), np.zeros((KEYFRAMES, 4))  # as in MotionModel
         self.alive, self.landmark_ids = np.zeros(capacity, bool), np.zeros(capacity, np.int64)
         self.born, self.seen, self.misses = np.zeros((3, capacity), int)  # two keyframes' ids, and a count
         self.confirmed = np.zeros(capacity, int)  # by how many keyframes
+        self.moving = np.zeros(capacity, bool)  # it is followed so that none is born there, but has no say
         self.patches = np.zeros((capacity, CUT, CUT), np.float32)
-        self._cut_at = np.zeros((capacity, 3))
+        self._cut_at, self._found_at = np.zeros((2, capacity, 3))
         self._axes = np.zeros((capacity, 2, 3))  # of each patch in the scene, times d
 
     def newest(self, count: int) -> np.ndarray:
@@ -122,6 +126,7 @@ class MapStore:
         slot = self._vacate()
         self.count, self.newest_id = self.count + 1, int(self._ids.take(1)[0])
         self.keyframe_ids[slot], self.stamps[slot] = self.newest_id, stamp
+        self.attitudes[slot] = self.attitudes[NOW]
         self.window.poses[slot], self.window.rates[slot] = window.poses[NOW], window.rates[NOW]
 
         flow = native.keep_views(slots, self.window.landmarks, self.keyframe_ids, slot, FIRST_VIEWS)
@@ -139,7 +144,7 @@ class MapStore:
         self.write(slots, triangulate(window, Charbonnier(1, 1), 1))
         self.alive[slots], self.landmark_ids[slots] = True, self._ids.take(len(slots))
         self.born[slots] = self.seen[slots] = self.newest_id
-        self.misses[slots] = self.confirmed[slots] = 0
+        self.misses[slots] = self.confirmed[slots] = self.moving[slots] = 0
         self.set_patches(slots, patches, pose)
         return replace(matches, slots=slots)
 
@@ -153,6 +158,14 @@ class MapStore:
     def drop_views(self, slots: np.ndarray, limit: float = math.inf) -> tuple[np.ndarray, np.ndarray]:
         """Those with a misfit beyond the limit. Returns how many views each had, and how many it lost."""
         return native.drop_views(slots, self.window.landmarks, limit)
+
+    def count_misses(self, sought: np.ndarray, found: np.ndarray, pose: np.ndarray) -> None:
+        """A landmark of known depth may only be hidden. It waits until the camera has left the place."""
+        self.misses[sought] += 1
+        self.misses[found], self._found_at[found] = 0, pose[:3, 3]
+        missed = sought[self.misses[sought] > MISSES]
+        left = np.linalg.norm(self._found_at[missed] - pose[:3, 3], axis=1) * self.typical > LEFT
+        self.remove(missed[left | ~self.known(missed)])
 
     def remove(self, slots: np.ndarray) -> None:
         if len(slots):

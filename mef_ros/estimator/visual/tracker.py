@@ -20,7 +20,7 @@ from mef_ros.estimator.visual.store import MapStore
 from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.optics import Optics
-from mef_ros.filter.window import FEWEST
+from mef_ros.filter.window import FEWEST, NOW
 from mef_ros.frontend.clock import Tick
 from mef_ros.frontend.intake import Capture
 from mef_ros.frontend.pattern import Repeats
@@ -45,8 +45,15 @@ class Tracker:
         self._blur = Blur(grid.focal)
         self._map: LocalMap
         self._lost: list[LocalMap] = []
-        self._last: TrackedFrame | None = None
+        self.last: TrackedFrame | None = None
         self._time = self._began = 0.0
+        self._under_way = False  # before its first frame
+
+    def successor(self, grid: Grid, settings: Settings) -> Tracker:
+        """With no local map. Nobody sees the step to its first frame, so that one coasts."""
+        tracker = Tracker(grid, settings, self.typical, self._ids)
+        tracker._model, tracker._under_way = self._model, self._under_way or self.last is not None
+        return tracker
 
     def track(
         self, capture: Capture, reckoning: DeadReckoning | None, priors: Mapping[int, KeyframePrior]
@@ -56,18 +63,18 @@ class Tracker:
         self._time += capture.tick.interval
         self._model.take(reckoning)
         repeated = self._repeats.check(capture.fine) and capture.tick.regular and capture.flow is None
-        if self._last is None:
-            self._last = self._first(capture)
-        elif repeated and self._should_have_moved(self._last, capture.tick):
-            self._last = self._repeat(self._last, capture.tick)
-        elif found := self._locate(capture, self._last):
-            self._last = self._update(capture, *found, priors)
+        if self.last is None:
+            self.last = self._first(capture)
+        elif repeated and self._should_have_moved(self.last, capture.tick):
+            self.last = self._repeat(self.last, capture.tick)
+        elif found := self._locate(capture, self.last):
+            self.last = self._update(capture, *found, priors)
         else:
-            self._last = self._lose(capture)
-        return self._last
+            self.last = self._lose(capture)
+        return self.last
 
     def catch_up(self) -> None:
-        if self._last and self._last.support:
+        if self.last and self.last.support:
             self._map.catch_up()
             self.typical = self._map.store.typical
 
@@ -103,6 +110,7 @@ class Tracker:
         seconds, first_depth = self._time - local_map.time, not local_map.initializer.initialized
         rate = se3.log(se3.inverse(local_map.last.pose) @ fix.pose) / seconds
 
+        local_map.store.attitudes[NOW] = self._model.attitude
         fix = local_map.update(capture, fix, self._time)
         if is_keyframe := local_map.needs_keyframe(fix, capture.settings):
             fix = local_map.add_keyframe(capture, fix, priors.get(local_map.id))
@@ -153,9 +161,10 @@ class Tracker:
         return last.repeated or (not self._model.unseen and pixels > 1)
 
     def _first(self, capture: Capture) -> TrackedFrame:
-        self._begin(capture)
         certain = 1e-12 * np.eye(6)
-        return self._frame(State.INITIALIZING, np.eye(4), certain, certain, keyframe=self._map.keyframe)
+        step = self._coast(capture.tick) if self._under_way else (np.eye(4), certain, certain)
+        self._begin(capture)
+        return self._frame(State.INITIALIZING, *step, keyframe=self._map.keyframe)
 
     def _repeat(self, last: TrackedFrame, tick: Tick) -> TrackedFrame:
         coasted = self._coast(tick)
@@ -177,6 +186,7 @@ class Tracker:
 
     def _begin(self, capture: Capture) -> None:
         store = MapStore(self._grid, capture.settings.anchors, self._optics, self.typical, self._ids)
+        store.attitudes[NOW] = self._model.attitude
         self._map, self._began = LocalMap(store, capture, self._model.pose, self._time), self._time
         self._map.initializer.expected_speed = self._model.cruising
 
