@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -43,10 +43,10 @@ class Trail:
     MOST = 400
     POSES_A_FRAME = 40  # sending a pose costs time, so a long trail is sent less often
 
-    def __init__(self) -> None:
-        self.poses: list[Any] = []
+    def __init__(self, poses: Iterable[Any] = ()) -> None:
+        self.poses = list(poses)
         self._stride = 1
-        self._count = 0
+        self._count = len(self.poses)
 
     def add(self, pose: Any) -> None:
         if self._count and (self._count - 1) % self._stride:
@@ -120,7 +120,7 @@ class Outputs:
         if "~/odom" in wanted:
             yield "~/odom", build.odometry(header, child, movement.separable())
         if estimate.metric and not self._metric:  # the way so far was drawn in another unit
-            self._trail, self._metric = Trail(), True
+            self._trail, self._metric = Trail(self._trail.poses[:1]), True
         self._trail.add(build.stamped_pose(header, movement.pose))
         if "~/path" in wanted and self._trail.due:
             yield "~/path", build.path(header, list(self._trail.poses))

@@ -113,8 +113,8 @@ def test_the_worker_needs_nothing_but_its_requests(monkeypatch):
     requests, honest = [], MappingWorker.map
     monkeypatch.setattr(MappingWorker, "map", lambda *both: requests.append(both[1]) or honest(*both))
     odometer = Odometer(DRIVE.camera, HEIGHT)
-    tracked = [odometer.track(*frame) for frame in frames()[:10]][-1]
-    expected = tracked.mapped()
+    for frame in frames()[:10]:  # a map is checked against the one that was finished before it
+        expected = (tracked := odometer.track(*frame)).mapped()
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         d, _, unit, _ = process.submit(map_all, requests).result()[-1]
     np.testing.assert_equal(d / (tracked.odometry.metres * unit), expected.disparity)

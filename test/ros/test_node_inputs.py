@@ -145,7 +145,7 @@ def test_it_says_what_it_waits_for_and_starts_with_the_first_good_calibration():
             "not calibrated": {"k": np.zeros(9)},
             "not finite": {"k": np.full(9, np.nan)},
             "fy=1,": {"k": np.array([190.0, 0, 160, 0, 1, 64, 0, 0, 1])},
-            "'double_sphere'": {"distortion_model": "double_sphere"},
+            "'scaramuzza'": {"distortion_model": "scaramuzza"},
         }.items():
             robot.send_info(CAMERA, **fields)
             status = robot.status(cause)
