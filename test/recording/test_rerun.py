@@ -38,7 +38,9 @@ def logged(out):
     rows = [
         (chunk.entity_path, row)
         for chunk in RrdReader(out / "view.rrd").stream()
-        for row in chunk.to_record_batch().to_pylist()
+        for batch in [chunk.to_record_batch()]
+        # Nanoseconds are beyond the pyarrow that goes with NumPy 1.
+        for row in batch.select([name for name in batch.schema.names if name != "log_time"]).to_pylist()
     ]
     for entity, row in sorted(rows, key=lambda pair: pair[1]["rerun.controls.RowId"]):
         for name, value in row.items():
@@ -97,7 +99,13 @@ def test_without_a_screen_earlier_results_stay(out, street, monkeypatch, capsys)
     assert "--save-rerun" in capsys.readouterr().err and (out / "view.rrd").exists()
 
 
-@pytest.mark.parametrize("flag", ["--view", "--save-rerun"])
-def test_without_the_package_one_line_says_how_to_get_it(street, tmp_path, flag):
-    said = in_own_process("sys.modules['rerun'] = None", street, "--out", tmp_path / "out", flag)
-    assert said.count("\n") == 1 and "pip install -U rerun-sdk" in said and not (tmp_path / "out").exists()
+@pytest.mark.parametrize(
+    "flag, numpy, package",
+    [("--view", "1.26.4", '"rerun-sdk[numpy1]"'), ("--save-rerun", "2.0.0", "rerun-sdk")],
+)
+def test_without_the_package_one_line_says_how_to_get_it(street, tmp_path, flag, numpy, package):
+    # The version is feigned only once the libraries that check it are loaded.
+    before = f"sys.modules['rerun'] = None; import mef_ros.recording.run as r; r.np.__version__ = {numpy!r}"
+    said = in_own_process(before, street, "--out", tmp_path / "out", flag)
+    assert said.count("\n") == 1 and said.endswith(f": pip install -U {package}\n")
+    assert not (tmp_path / "out").exists()
