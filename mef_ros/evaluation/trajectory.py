@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-import re
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -12,12 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from mef_ros.errors import InputError, naming
-from mef_ros.evaluation.pose_columns import tum_columns
-from mef_ros.files import read_text, read_yaml
+from mef_ros.evaluation.pose_columns import pose_columns
+from mef_ros.files import read_yaml
 from mef_ros.filter import se3
 from mef_ros.frontend.clock import LATEST
 from mef_ros.sensors.mounting import rigid
-from mef_ros.tables.titles import Title, titles_of
+from mef_ros.tables.rows import Table
 
 _LOG = logging.getLogger("mef_ros")
 
@@ -34,56 +33,34 @@ class Trajectory:
 
 def read_trajectory(path: str | PathLike[str]) -> Trajectory:
     """Rows of TUM (t x y z qx qy qz qw), of KITTI (a 3×4 matrix), or in the order that a header gives."""
-    rows: list[list[float]] = []
-    above: list[str] = []
-    titles: list[Title] = []
-    order = None
-    for number, line in enumerate(read_text(path).splitlines(), 1):
-        content = line.partition("#")[0]
-        if re.search("[;\t]", content):  # as a spreadsheet saves it, which may have decimal commas
-            content = re.sub(r"(?<=\d),(?=\d)", ".", content)
-        words = re.findall(r'[^\s,;"]+', content)
-        if not rows and 2 * sum(bool(re.fullmatch(r"[-+.\deE]{2,}|\d", word)) for word in words) <= len(
-            words
-        ):
-            above += filter(None, [line.strip(" \t#%")])
-            continue
-        if not words:
-            continue
-        if not rows:
-            with naming(path):
-                order = tum_columns(titles := titles_of(above, _cells, len(words)))
+    table, rows = Table(Path(path)), list[list[float]]()
+    with naming(path):
+        columns = pose_columns(table)
+    for number, cells in table:
         try:
-            row = [float(words[n]) * factor for n, factor in order or [(n, 1) for n in range(len(words))]]
+            row = columns.tum(cells) if columns else [*map(float, " ".join(cells).replace(",", ".").split())]
         except (ValueError, IndexError):
             row = []
         fits = len(row) == len(rows[0]) if rows else len(row) in (8, 12)
         if (
             not fits
-            or (order and len(words) != len(titles))
+            or (columns and len(cells) > len(table.titles))
             or not all(map(math.isfinite, row))
             or not _is_pose(row)
         ):
-            kind = "a pose as the header has it" if order else "a TUM or KITTI pose"
-            raise InputError(f"{path}, line {number}: not {kind}: {line.strip()[:60]!r}")
+            kind = "a pose as the header has it" if columns else "a TUM or KITTI pose"
+            raise InputError(f"{path}, line {number}: not {kind}: {' '.join(cells)[:60]!r}")
         rows.append(row)
     if not rows:
         raise InputError(f"{path} holds no poses")
-    table = np.array(rows)
-    if table.shape[1] == 12:
-        return Trajectory(None, np.array([se3.compose(m[:, :3], m[:, 3]) for m in table.reshape(-1, 3, 4)]))
-    times, poses = table[:, 0], np.array([se3.from_quaternion(row[4:], row[1:4]) for row in table])
+    values = np.array(rows)
+    if values.shape[1] == 12:
+        return Trajectory(None, np.array([se3.compose(m[:, :3], m[:, 3]) for m in values.reshape(-1, 3, 4)]))
+    times, poses = values[:, 0], np.array([se3.from_quaternion(row[4:], row[1:4]) for row in values])
     while times[0] > LATEST:  # a date in milli-, micro- or nanoseconds
         times = times / 1000
-    of_the_body = any(title.name == "q_rs_w" for title in titles)
+    of_the_body = any(title.name == "q_rs_w" for title in table.titles)
     return Trajectory(times, poses @ _camera_in_body(Path(path)) if of_the_body else poses)
-
-
-def _cells(header: str) -> list[str]:
-    """A unit in brackets belongs to the title before it."""
-    if re.search("[,;\t]", header):
-        return [cell.strip(' "') for cell in re.split("[,;\t]", header.rstrip(",;\t"))]
-    return re.findall(r"[^\s\[(]+(?:\s*[\[(].*?[\])])?", header)
 
 
 def _camera_in_body(truth: Path) -> np.ndarray:

@@ -16,14 +16,14 @@ from mef_ros.robot.halves import LONGEST_GAP
 from mef_ros.robot.readings import Reading
 from mef_ros.sensors.imu import SLOWEST
 from mef_ros.tables import units
+from mef_ros.tables.columns import Column, vector
 from mef_ros.tables.rows import Table
-from mef_ros.tables.titles import column
 
 FRAME = "imu"
 FASTEST = 50_000  # Hz; no IMU is, so a mark for thousands has been taken for a decimal point
 _PARTS = {
     "turn rate": (
-        r"w_rs_s|gyro?(scope)?|omega|ang(ular)?_?(vel(ocity)?|rate)|rot(ation)?_?rate|[wgω]",
+        r"w_rs_s|gyro?(scope|_rotation)?|omega|ang(ular)?_?(vel(ocity)?|rate)|rot(ation)?_?rate|as|[wgω]",
         units.turn_rate,
     ),
     "acceleration": (r"a_rs_s|(lin(ear)?_?)?acc(el(eration|erometer)?|l)?|alpha|a", units.acceleration),
@@ -73,15 +73,15 @@ def read_imu_table(path: Path, warnings: Warnings, other: Path | None = None) ->
     return ImuTable(stamps[covered], np.column_stack([rates, *between])[covered])
 
 
-def _columns(table: Table, part: str, optional: bool) -> list[tuple[int, float]]:
+def _columns(table: Table, part: str, optional: bool) -> list[Column]:
     """For each axis the column's number, and the factor to rad/s or m/s²."""
     stem, quantity = _PARTS[part]
     with naming(table.path):
         if not table.head:
             raise InputError("it holds no samples")
-        found = [column(table.titles, f"{part} along {axis}", stem, axis, quantity) for axis in "xyz"]
+        found = vector(table, part, stem, "xyz", quantity)
         if optional and not any(found) and _FILES[part] in table.path.name.lower():
-            found = [column(table.titles, f"{part} along {axis}", "^", axis, quantity) for axis in "xyz"]
+            found = vector(table, part, "^", "xyz", quantity)
         if not all(found) and (any(found) or not optional):
             raise InputError(
                 f"it has no column for the {part} along {'xyz'[found.index(None)]}; "
@@ -90,9 +90,7 @@ def _columns(table: Table, part: str, optional: bool) -> list[tuple[int, float]]
     return [*filter(None, found)]
 
 
-def _samples(
-    table: Table, columns: list[tuple[int, float]], warnings: Warnings
-) -> tuple[np.ndarray, np.ndarray]:
+def _samples(table: Table, columns: list[Column], warnings: Warnings) -> tuple[np.ndarray, np.ndarray]:
     path, (which, factors), width = table.path, zip(*columns), len(table.titles)
     stamps, values, short = array("q"), array("d"), 0
     for line, stamp, row in stamped(table):

@@ -13,10 +13,13 @@ from mef_ros.tables.units import Quantity
 _BRACKETS = re.compile(r"\[(.*?)\]|\((.*?)\)|<(.*?)>")
 # They say nothing of the unit.
 _REMARKS = re.compile(
-    r"(?<![a-z])(cal(ibrated)?|filt(ered)?|body|axis|imu|utc|unix|epoch|since|boot)(?![a-z])"
+    r"(?<![a-z])(cal(ibrated)?|filt(ered)?|body|axis|imu|utc|unix|epoch|since|boot)(?![a-z])|^in[_ ](?=.)"
 )
+# Before a quantity's name, they make another of it.
+_OTHERS = re.compile(r"bias|offset|delta|std|sigma|var|cov|err(or)?|noise|free|user|ang(ular)?")
 _TIME = re.compile(r"^(?!.*expos).*(?<![a-z])(time|stamp|ts?(_|$))|^(millis|micros|sec|secs|seconds)(_|$)")
 _QUANTITIES = units.time, units.turn_rate, units.acceleration, units.length
+_RAW = "lsb", "counts", "raw"
 
 
 @dataclass(frozen=True)
@@ -45,44 +48,46 @@ class Title:
 
     def units_as(self, stem: str, axis: str, quantity: Quantity) -> list[str] | None:
         """What may be its unit, or None if it is not the `axis` of what the pattern `stem` names."""
-        lead = r"(?:[^_]+_)*?" if "_" in self.name else ""
-        for pattern in f"{lead}(?:{stem})_?(?P<a>.*?)_?{axis}", f"{axis}_?(?:axis_)?(?:{stem})(?P<a>)":
-            found = re.fullmatch(f"{pattern}(?:_(?P<b>.+))?", self.name)
+        usual = f"(?:{stem})_?(?P<a>.*?)_?{axis}"
+        tries = [(usual, word.start()) for word in re.finditer("[^_]+", self.name)]
+        for pattern, start in [*tries, (f"{axis}_?(?:axis_)?(?:{stem})(?P<a>)", 0)]:
+            found = re.compile(f"{pattern}(?:_(?P<b>.+))?").fullmatch(self.name, start)
             if found and (not _bare(found["a"]) or quantity(_bare(found["a"]))):
-                return [*filter(None, map(_bare, (self.unit, found["b"] or "", found["a"])))]
+                lead = [each for each in self.name[:start].split("_") if _bears(each, quantity)]
+                return [*filter(None, map(_bare, (self.unit, found["b"] or "", found["a"], *lead)))]
         return None
 
 
-def column(
-    titles: Sequence[Title], what: str, stem: str, axis: str, quantity: Quantity
-) -> tuple[int, float] | None:
-    """Its number, and the factor to SI. One such as gyro_x_bias is passed over if there is a plainer one."""
-    found = {
-        n: named for n, t in enumerate(titles) if (named := t.units_as(stem, axis, quantity)) is not None
-    }
-    factors = {n: {quantity(unit) for unit in named} or {1.0} for n, named in found.items()}
-    known = [(n, factor) for n in found if len(factors[n]) == 1 and (factor := next(iter(factors[n])))]
-    if len(known) > 1:
-        raise InputError(
-            f"it has several columns for the {what}: {', '.join(titles[n].text[:40] for n, _ in known)}"
-        )
-    if found and not known:
-        raise InputError(f"the unit of {titles[min(found)].text[:60]!r} is unknown, or none of the {what}")
-    return known[0] if known else None
+def header_of(
+    lines: Sequence[str], cells: Callable[[str], list[str]], width: int
+) -> tuple[list[Title], list[str]]:
+    """Of the lines above the data, the last with a title for each column; and those that are mere remarks.
 
-
-def titles_of(lines: Sequence[str], cells: Callable[[str], list[str]], width: int) -> list[Title]:
-    """Of the lines above the data, the last with a title for each column, and a row of units beneath that."""
+    A row of units may stand beneath the titles, or above them.
+    """
     rows = [cells(re.sub(r"^[^,;\t\[(]*:\s", "", line)) for line in lines]
-    below: list[str] = []
-    for line, row in zip(lines[::-1], rows[::-1]):
-        bare = [cell.strip("[]() ") for cell in row]
-        are_units = sum(any(quantity(cell) for quantity in _QUANTITIES) for cell in bare if cell)
-        if len(row) <= width < 2 * are_units and row is not rows[0] and not below:
-            below = [f" [{cell}]" * bool(cell) for cell in bare]
-        elif len(row) == width or (len(row) > width and re.search("[,;\t|]", line) and width > 1):
-            return [Title.of(text + unit) for text, unit in zip(row, below + [""] * len(row))]
-    return []
+    of_units = {n: row for n, row in enumerate(rows) if len(rows) > 1 and _are_units(row)}
+    for n in reversed(range(len(rows))):
+        wider = len(rows[n]) > width > 1 and re.search("[,;\t|]", lines[n])
+        if n not in of_units and (len(rows[n]) == width or wider):
+            beside = next((m for m in (*range(n + 1, len(rows)), n - 1) if m in of_units), n)
+            stated = [cell.strip("[]() -") for cell in of_units.get(beside, [])]
+            pairs = zip(rows[n], stated + [""] * len(rows[n]))
+            titles = [Title.of(text + f" [{unit}]" * bool(unit)) for text, unit in pairs]
+            return titles, [line for m, line in enumerate(lines) if m not in (n, beside)]
+    return [], list(lines)
+
+
+def _are_units(row: Sequence[str]) -> bool:
+    """Three known ones suffice, since a logger has other sensors too."""
+    cells = [*filter(None, (cell.strip("[]() -") for cell in row))]
+    known = sum(any(quantity(cell) for quantity in _QUANTITIES) or cell.lower() in _RAW for cell in cells)
+    return known >= min(3, len(cells)) > 0
+
+
+def _bears(word: str, quantity: Quantity) -> bool:
+    """A single letter rather names a frame."""
+    return bool(_OTHERS.fullmatch(word) or (len(word) > 1 and word != "in" and quantity(word)))
 
 
 def _bare(unit: str) -> str:

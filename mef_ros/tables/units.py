@@ -25,7 +25,7 @@ _ANGLES = {"rad(ian)?s?": 1.0, "d(?=ps)|deg(ree)?s?|[°º˚\ufffd]": math.pi / 1
 
 def _quantity(factors: Mapping[str, float]) -> Quantity:
     def factor(unit: str) -> float | None:
-        plain = re.sub(r"[\s_/^*·.\\{}⁻-]|per", "", unit.lower())
+        plain = re.sub(r"[\s_/^*·.\\{}()⁻-]|per", "", unit.lower())
         return next((value for spelt, value in factors.items() if re.fullmatch(spelt, plain)), None)
 
     return factor
@@ -38,7 +38,8 @@ def _prefixed(factors: Mapping[str, float]) -> dict[str, float]:
 length = _quantity(_LENGTHS)
 number = _quantity({"|1|none|unitless": 1.0})
 time = _quantity(
-    {_SECOND: 1.0, "millis": 1e-3, "micros": 1e-6, f"(n|nano)({_SECOND})": 1e-9, **_prefixed({_SECOND: 1.0})}
+    _prefixed({_SECOND: 1.0})
+    | {"millis": 1e-3, "micros": 1e-6, f"(n|nano)({_SECOND})": 1e-9, "min(ute)?s?": 60.0}
 )
 turn_rate = _quantity(
     _prefixed({f"({angle})(p?({_SECOND})[1¹]?)?": value for angle, value in _ANGLES.items()})

@@ -129,3 +129,87 @@ def test_a_true_place_in_an_unknown_unit_is_refused(tmp_path):
     (tmp_path / "truth").write_text("t,x [px],y [px],z [px],qx,qy,qz,qw\n0,1,2,3,0,0,0,1\n")
     with pytest.raises(InputError, match=r"the unit of 'x \[px\]' is unknown"):
         read_trajectory(tmp_path / "truth")
+
+
+HEADERS = {
+    "a unit for one axis": "t,gx [deg/s],gy,gz,ax,ay,az [g]",
+    "units in front": "t,dps_gx,dps_gy,dps_gz,ax [g],ay [g],az [g]",
+    "units in words": "t in s,gx in deg/s,gy in deg/s,gz in deg/s,acc x / g,acc y / g,acc z / g",
+    "units above": "s,deg/s,deg/s,deg/s,g,g,g\nt,gx,gy,gz,ax,ay,az",
+    "units in merged cells": "t,gx,gy,gz,ax,ay,az\n,deg/s,,,g,,",
+    "numbers above": "2024-01-05 log\nrate,100\nt,AsX(°/s),AsY(°/s),AsZ(°/s),AccX(g),AccY(g),AccZ(g)",
+    "a comment with tabs": "#\tt\tgx [dps]\tgy\tgz\tax [g]\tay\taz",
+}
+
+
+@pytest.mark.parametrize("header", HEADERS.values(), ids=HEADERS)
+def test_a_unit_holds_wherever_the_header_states_it(header, tmp_path, caplog):
+    (tmp_path / "imu.csv").write_text(f"{header}\n0,1,2,3,4,5,6\n0.01,1,2,3,4,5,6\n", "utf-8")
+    table = read_imu_table(tmp_path / "imu.csv", Warnings())
+    np.testing.assert_allclose(table.values, [np.arange(1, 7) * np.repeat([DEGREE, G], 3)] * 2)
+    assert table.stamps.tolist() == [0, 10**7] and not caplog.records
+
+
+@pytest.mark.parametrize("other", ["bias_gyro_{a}", "delta_gyro_{a}", "FreeAcc_{A}", "angular_acc_{a}"])
+def test_another_quantity_of_a_like_name_is_not_taken(other, tmp_path):
+    titles = ["t", *titled(other, "", style="{}"), "gx", "gy", "gz", "ax", "ay", "az"]
+    path = save(tmp_path / "imu.csv", titles, [np.arange(9) / 99, np.zeros((9, 3)), np.ones((9, 6))])
+    assert read_imu_table(path, Warnings()).values.all()
+
+
+@pytest.mark.parametrize(
+    "titles, cells",
+    [
+        ("sec,usec", "7,{}0000"),
+        ("header.stamp.nanosec,header.stamp.sec", "{}0000000,7"),
+        ("time_sec,time_nsec", "7.0{0},70{0}0000000"),
+        ("receive_time,stamp", "8.0{0},7.0{0}"),
+        ("delta_time,time", "0.01,7.0{}"),
+    ],
+)
+def test_the_stamp_among_several_times(titles, cells, tmp_path):
+    for name, header, row in ("imu", "wx,wy,wz,ax,ay,az", ""), ("truth", "x,y,z,qx,qy,qz,qw", ",1"):
+        rows = (f"{cells.format(n)},0,0,0,0,0,0{row}\n" for n in (1, 2))
+        (tmp_path / name).write_text(f"{titles},{header}\n{''.join(rows)}")
+    assert read_imu_table(tmp_path / "imu", Warnings()).stamps.tolist() == [701 * 10**7, 702 * 10**7]
+    np.testing.assert_allclose(read_trajectory(tmp_path / "truth").times, [7.01, 7.02])
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "t,x,y,z,qw,qx,qy,qz\ns,mm,mm,mm,-,-,-,-",
+        "t,p_WS_W_x [mm],p_WS_W_y,p_WS_W_z,q_WS_w,q_WS_x,q_WS_y,q_WS_z",
+        "%time,"
+        + ",".join(
+            [*titled("field.pose.position.{a}", "mm"), *(f"field.pose.orientation.{a}" for a in "wxyz")]
+        ),
+    ],
+)
+def test_true_poses_under_other_headers(header, tmp_path):
+    (tmp_path / "truth").write_text(f"{header}\n0,1000,2000,3000,0.8,0.6,0,0\n")
+    true = se3.from_quaternion(np.array([0.6, 0, 0, 0.8]), np.array([1, 2, 3]))
+    np.testing.assert_allclose(read_trajectory(tmp_path / "truth").poses, [true], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "header, cause",
+    [("# t xyz qwxyz", "cannot tell its columns"), ("frame x y z qx qy qz qw", "no column of time")],
+)
+def test_true_poses_that_are_not_what_they_seem_are_refused(header, cause, tmp_path):
+    (tmp_path / "truth").write_text(f"{header}\n0 1 2 3 0.8 0.6 0 0\n")
+    with pytest.raises(InputError, match=cause):
+        read_trajectory(tmp_path / "truth")
+
+
+@pytest.mark.parametrize(
+    "header, more, named",
+    [
+        ("# places in mm\nt x y z qx qy qz qw", "", "says 'places in mm'"),
+        ("time north east down e0 e1 e2 e3", "", "its titles are unknown"),
+        ("time x y z qx qy qz qw gps_time", " 9", "several columns of time"),
+    ],
+)
+def test_what_a_header_leaves_in_doubt_is_named(header, more, named, tmp_path, caplog):
+    (tmp_path / "truth").write_text(f"{header}\n0 1 2 3 0.8 0.6 0 0{more}\n")
+    assert read_trajectory(tmp_path / "truth").times == [0] and named in caplog.text
