@@ -29,6 +29,7 @@ _INTRINSICS = {  # with their values for an ideal IMU
     **dict.fromkeys(("gyroscopes.A", "Tg", "calib_gyro_bias"), np.zeros(9)),
     "calib_accel_bias": np.zeros(6),
 }
+_FURTHER = {"T_i_b": np.eye(4).ravel(), "time_offset": np.zeros(1)}  # Kalibr's, from its first IMU to this
 
 log = logging.getLogger("mef_ros")
 
@@ -82,10 +83,10 @@ def read_figures(*paths: Path, source: str = "", rectified: bool = False) -> dic
                 in_body[is_camera] = _pose(fields, "T_BS")
             elif not given:
                 raise InputError("it is no IMU calibration: it has neither T_cam_imu nor a noise density")
-            if unapplied := _unapplied(fields):
-                log.warning(
-                    "%s: the IMU's %s is not applied; correct its samples beforehand", path, unapplied
-                )
+            for what, ideals in ("scale and misalignment", _INTRINSICS), ("offset from another", _FURTHER):
+                if name := _unapplied(fields, ideals):
+                    advice = "is not applied; correct its samples beforehand"
+                    log.warning("%s: the IMU's %s (%s) %s", path, what, name, advice)
         if twice := [
             name for name in given if name in found and not np.array_equal(given[name], found[name])
         ]:
@@ -105,9 +106,9 @@ def read_figures(*paths: Path, source: str = "", rectified: bool = False) -> dic
 
 
 def describes_imu(path: Path, source: str) -> bool:
-    """Whether a camera's file also says where its IMU is."""
+    """Whether a camera's file also says where its IMU is, or how late or noisy."""
     try:
-        return bool(_fields(path, source, False).keys() & {"tcamimu", "timucam"})
+        return bool(_fields(path, source, False).keys() & {"tcamimu", "timucam", *map(plain, FIGURES)})
     except InputError:
         return False
 
@@ -122,7 +123,9 @@ def _fields(path: Path, source: str, rectified: bool) -> Fields:
 
 def _figures(fields: Fields) -> dict[str, Any]:
     """A key that resembles one which is missing is a slip."""
-    given = {name: fields[plain(name)] for name in FIGURES if plain(name) in fields}
+    given: dict[str, Any] = {
+        name: numbers_of(fields, name, 1)[0] for name in FIGURES if plain(name) in fields
+    }
     if "tcamimu" in fields:
         given["T_cam_imu"] = _pose(fields, "T_cam_imu")
     elif "timucam" in fields:
@@ -140,16 +143,16 @@ def _pose(fields: Fields, name: str) -> np.ndarray:
     return rigid(pose_of(fields, name), name)
 
 
-def _unapplied(fields: Fields) -> str | None:
-    """What Kalibr, OpenVINS and Basalt may know of the IMU's own errors. Biases are estimated anyway."""
+def _unapplied(fields: Fields, ideals: dict[str, np.ndarray]) -> str | None:
+    """The first entry that is not as it would be for an ideal IMU. Biases are estimated anyway."""
     for group in "gyroscopes", "accelerometers":
         if isinstance(fields.get(group), dict):
             fields = fields | {group + name: value for name, value in fields_of(fields[group]).items()}
-    for name, ideal in _INTRINSICS.items():
+    for name, ideal in ideals.items():
         if plain(name) in fields:
             values = numbers_of(fields, name)[3 * name.startswith("calib") :]
             if len(values) != len(ideal) or not np.allclose(values, ideal, atol=1e-6):
-                return f"scale and misalignment ({name})"
+                return name
     return None
 
 

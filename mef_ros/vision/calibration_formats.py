@@ -72,7 +72,7 @@ def read_intrinsics(
             return _camera(_size(fields, size), _intrinsics(fields, projection, 4))
         if "intrinsics" in fields:
             camera = _kalibr(fields, size)
-        elif "camerafx" in fields or "camera1fx" in fields:
+        elif first_of(fields, "Camera.fx", "Camera1.fx", "Camera.cols"):
             camera = _orb_slam(fields, size)
         else:
             camera = _ros_or_opencv(fields, size)
@@ -101,7 +101,7 @@ def _ros_or_opencv(fields: Fields, size: Size | None) -> Intrinsics:
 
 def _kalibr(fields: Fields, size: Size | None) -> Intrinsics:
     """One camera of a Kalibr chain, or EuRoC's sensor.yaml, which differs in one name."""
-    projection = str(fields.get("cameramodel", "pinhole"))
+    projection = str(fields.get("cameramodel", "pinhole")).lower()
     if projection not in _PROJECTIONS:
         raise InputError(
             f"camera_model {projection[:40]!r} is not supported; known are {', '.join(_PROJECTIONS)}"

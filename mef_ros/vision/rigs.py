@@ -24,7 +24,7 @@ NOISES = (
     "accelerometer_random_walk",
 )
 VINS_RATE = 200  # Hz. Its noise is that of one sample, and its files do not say how many there are
-_RIGHT = re.compile(r"right|(^|/)(cam1|image_0?[13]|infra2|fisheye2)($|/)")
+_RIGHT = re.compile(r"(?i)(?<![a-z])right|(^|/)(cam1|image_0?[13]|infra2|fisheye2)($|/)")
 # For each lens: Kalibr's camera_model, its intrinsics, its distortion_model and its coefficients.
 _BASALT = {
     "pinhole": ("pinhole", "fx fy cx cy", "none", ""),
@@ -50,6 +50,9 @@ def one_camera(fields: Fields, path: Path, source: str, rectified: bool) -> Fiel
     for group in "camera", "stereorectifier":  # stella_vslam nests what ORB-SLAM joins with dots
         if isinstance(fields.get(group), dict):
             fields = fields | {group + name: value for name, value in fields_of(fields[group]).items()}
+    for name in "relativeconfigimu", "relativeconfigimucam":  # OpenVINS keeps Kalibr's files beside its own
+        if name in fields:
+            fields = fields_of(read_yaml(path.parent / str(fields[name]))) | fields
     if isinstance(fields.get("value0"), dict):
         return _basalt(fields_of(fields["value0"]), path, source)
     if any(re.fullmatch(r"cam\d+|imu0", name) and isinstance(fields[name], dict) for name in fields):
@@ -57,7 +60,7 @@ def one_camera(fields: Fields, path: Path, source: str, rectified: bool) -> Fiel
     if first_of(fields, "projection_parameters", "cam0_calib", "extrinsicRotation", "body_T_cam0"):
         return _vins(fields, path, source)
     if first_of(fields, "Camera.fx", "Camera1.fx", "IMU.T_b_c1", "Tbc"):
-        return _orb_slam(fields, bool(_RIGHT.search(source.lower())), rectified)
+        return _orb_slam(fields, bool(_RIGHT.search(source)), rectified)
     return fields
 
 
@@ -71,18 +74,24 @@ def pose_of(fields: Fields, name: str) -> np.ndarray:
 
 
 def _chosen(topics: Mapping[int, object], path: Path, source: str) -> int:
-    """The number of the camera whose topic this is, or whose name is a part of it."""
+    """The number of the camera whose topic this is, or of which alone it has the name or a part."""
+    names = {n: {f"cam{n}", *str(topic or "").split("/")} for n, topic in topics.items()}
+    parts = {part for part in source.split("/") if not re.fullmatch(r"(image(_\D+)?|camera)?", part)}
+    parts -= set.intersection(*names.values())
     by_topic = [n for n, topic in topics.items() if str(topic).strip("/") == source]
-    by_name = [n for n in topics if f"cam{n}" in source.split("/")]
+    by_name = [n for n in topics if names[n] & parts]
     by_side = [1] * (sorted(topics) == [0, 1] and not any(topics.values()) and bool(_RIGHT.search(source)))
-    if source and len(topics) > 1 and not (by_topic or by_name or by_side):
+    found = by_topic or by_name * (len(by_name) == 1) or by_side
+    if source and len(topics) > 1 and not found:
         log.warning("%s has several cameras, and none is named like %s: taking the first", path, source)
-    return (by_topic or by_name or by_side or [min(topics)])[0]
+    return (found or [min(topics)])[0]
 
 
 def _kalibr(fields: Fields, path: Path, source: str) -> Fields:
     cameras = {int(name[3:]): fields_of(fields[name]) for name in fields if re.fullmatch(r"cam\d{1,3}", name)}
     imu = fields_of(fields.get("imu0", {}))
+    if "imu1" in fields:
+        log.warning("%s has several IMUs: taking imu0", path)
     if not cameras:
         return fields | imu
     number = _chosen({n: camera.get("rostopic") for n, camera in cameras.items()}, path, source)
@@ -153,7 +162,7 @@ def _vins_lens(fields: Fields) -> Fields:
 
 def _orb_slam(fields: Fields, right: bool, rectified: bool) -> Fields:
     """Its stereo files, and stella_vslam's, have the rectified camera as Camera, and the raw ones apart."""
-    side, T = "right" if right else "left", np.eye(4)
+    side = "right" if right else "left"
     found = _noises(fields, ["IMU.NoiseGyro", "IMU.GyroWalk", "IMU.NoiseAcc", "IMU.AccWalk"])
     names = (f"{side.upper()}.{{}}", f"StereoRectifier.{{}}_{side}")
     raw = next((name for name in names if first_of(fields, name.format("K"))), None)
@@ -164,18 +173,39 @@ def _orb_slam(fields: Fields, right: bool, rectified: bool) -> Fields:
         found["distortion_model"] = "equidistant" if fisheye else "radtan"
         found["distortion_coeffs"] = numbers_of(fields, raw.format("D"))
         found |= {f"image_{key}": fields.get(side + key) for key in ("width", "height")}
-    elif raw and first_of(fields, raw.format("R")):
-        T = se3.compose(np.reshape(numbers_of(fields, raw.format("R"), 9), (3, 3)).T, np.zeros(3))
     elif right and "camera2fx" in fields:
         fields = fields | {
             f"camera1{name[7:]}": fields[name] for name in fields if name.startswith("camera2")
         }
     body, between = first_of(fields, "IMU.T_b_c1", "Tbc"), first_of(fields, "Stereo.T_c1_c2", "Tlr")
     if body and right and between:
-        T = pose_of(fields, between) @ T
-    if body and (not right or between or not (raw or "camera2fx" in fields)):
+        found["T_imu_cam"] = (pose_of(fields, body) @ pose_of(fields, between)).tolist()
+    elif body and (not right or _baseline(fields) or not (raw or "camera2fx" in fields)):
+        # From the raw left camera by way of the rectified pair, whose right one lies along x.
+        T = _rectification(fields, "left").T @ se3.compose(
+            np.eye(3), np.eye(3)[0] * right * _baseline(fields)
+        )
+        T = T if rectified else T @ _rectification(fields, side)
         found["T_imu_cam"] = (pose_of(fields, body) @ T).tolist()
     return fields | fields_of(found)
+
+
+def _rectification(fields: Fields, side: str) -> np.ndarray:
+    name = first_of(fields, f"{side.upper()}.R", f"StereoRectifier.R_{side}")
+    R = np.reshape(numbers_of(fields, name, 9), (3, 3)) if name else np.eye(3)
+    return se3.compose(R, np.zeros(3))
+
+
+def _baseline(fields: Fields) -> float:
+    """Of a rectified pair, in metres. That of a depth camera is made up."""
+    if first_of(fields, "DepthMapFactor", "RGBD.DepthMapFactor"):
+        return 0.0
+    if first_of(fields, "Stereo.b"):
+        return numbers_of(fields, "Stereo.b", 1)[0]
+    if "camerabf" in fields and "camera2fx" not in fields:
+        times_fx, fx = _each(fields, "Camera.bf Camera.fx")
+        return times_fx / fx if fx else 0.0
+    return 0.0
 
 
 def _lens(known: Mapping[str, tuple[str, ...]], kind: object, terms: Fields) -> Fields:

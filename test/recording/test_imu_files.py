@@ -87,6 +87,11 @@ def test_kalibrs_two_files(saved):
         Imu.from_file(noise)
 
 
+def test_a_figure_in_quotes_is_a_number(saved):
+    path = saved({"T_cam_imu": T.tolist(), "timeshift_cam_imu": "0.01"}, "imu.yaml")
+    assert Imu.from_file(path).timeshift_cam_imu == 0.01
+
+
 def test_a_mounting_the_other_way_round_is_inverted(saved):
     path = saved({"cam0": {"T_imu_cam": se3.inverse(T).tolist()}}, "chain.yaml")
     assert_allclose(Imu.from_file(path).T_cam_imu, T, atol=1e-12)

@@ -202,6 +202,42 @@ def test_a_stereo_file_gives_the_raw_lens_unless_the_images_are_rectified(stella
     assert read_calibration(tmp_path / "rig", rectified=True) == Camera(640, 480, 62, 62, 320, 240)
 
 
+@pytest.mark.parametrize("rectified", [False, True])
+@pytest.mark.parametrize("baseline", [{"Stereo.b": 0.11}, {"Camera.bf": 0.11 * 300}])
+def test_each_camera_of_a_rectified_pair_has_its_own_mounting(baseline, rectified, tmp_path):
+    body, *turns = (se3.exp(np.r_[0, 0, 0, turn]) for turn in np.random.default_rng(0).normal(size=(3, 3)))
+    entries = {"Camera.fx": 300, "Tbc": matrix(body), **baseline}
+    for side, turn in zip(("LEFT", "RIGHT"), turns):
+        entries |= {f"{side}.K": matrix(np.eye(3)), f"{side}.D": [0] * 5, f"{side}.R": matrix(turn[:3, :3])}
+    (tmp_path / "rig").write_text(lines(entries))
+    left, right = (read_figures(tmp_path / "rig", source=t, rectified=rectified)["T_cam_imu"] for t in TOPICS)
+    if not rectified:
+        left, right = turns[0] @ left, turns[1] @ right
+    np.testing.assert_allclose(left, turns[0] @ se3.inverse(body), atol=1e-9)
+    np.testing.assert_allclose(left @ se3.inverse(right), se3.compose(np.eye(3), [0.11, 0, 0]), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "tool, source, number",
+    [(kalibr, "right", 1), (kalibr, "/left/image", 0), (orb_slam, "/upright/image", 0)],
+)
+def test_a_part_of_a_topic_picks_the_camera(tool, source, number, tmp_path, caplog):
+    rig = Rig.drawn(np.random.default_rng(0), "plumb_bob")
+    (tmp_path / "rig").write_text(tool(rig, tmp_path))
+    assert_same(read_calibration(tmp_path / "rig", source=source), rig.cameras[number])
+    assert not caplog.records
+
+
+def test_the_settings_of_openvins_lead_to_its_files_and_a_further_imu_is_named(tmp_path, caplog):
+    rig = Rig.drawn(np.random.default_rng(0), "equidistant")
+    (tmp_path / "chain").write_text(kalibr(rig, tmp_path).partition("imu0")[0])
+    (tmp_path / "imus").write_text(lines({"imu0": {NOISES[0]: 0.01, "time_offset": 0.02}, "imu1": {}}))
+    (tmp_path / "rig").write_text(lines({"relative_config_imu": "imus", "relative_config_imucam": "chain"}))
+    assert_same(read_calibration(tmp_path / "rig"), rig.cameras[0])
+    assert read_figures(tmp_path / "rig")[NOISES[0]] == 0.01
+    assert "several IMUs" in caplog.text and "(time_offset) is not applied" in caplog.text
+
+
 def test_a_fisheye_from_the_calibration_tool_of_ros(tmp_path):
     (tmp_path / "ost.txt").write_text(
         "# oST version 5.0 parameters\n[image]\nwidth\n640\nheight\n480\n[narrow_stereo]\n"
