@@ -44,10 +44,11 @@ def open_video(path: Path, times: Path | None, fps: float | None, warnings: Warn
         for index, (image, own_stamp) in enumerate(_pictures(path)):
             # The video's own clock, since phones vary their rate. Some streams have none.
             step = own_stamp - clock if own_stamp > clock else period
-            if whole and index and step > GAP * statistics.median(steps):
+            if whole and index and (gap := _gap([*steps, step])):
                 whole = False
+                seconds, where = [*steps, step][-gap] / 1e9, index + 1 - gap
                 warnings.add(
-                    f"{path} jumps by {step / 1e9:.2f} s at frame {index}: frames are missing or damaged"
+                    f"{path} jumps by {seconds:.2f} s at frame {where}: frames are missing or damaged"
                 )
             clock += step
             steps.append(step)
@@ -71,8 +72,18 @@ def open_video(path: Path, times: Path | None, fps: float | None, warnings: Warn
     return Source(shots, count if 0 < count < 10**9 else None, pixel_aspect=aspect)
 
 
+def _gap(steps: list[int]) -> int:
+    """How many steps back frames were lost, or 0. A single one shows only in a clock that is else steady."""
+    usual = statistics.median(steps[:-1])
+    if steps[-1] > GAP * usual:
+        return 1
+    steady = all(abs(step / usual - 1) < 0.1 for step in (*steps[:-2], steps[-1]))
+    return 2 * (steady and len(steps) > 4 and steps[-2] > 1.8 * usual)
+
+
 def name_for_opencv(path: Path) -> str:
     """Absolute, so that it is not taken for an address, and UTF-8, since OpenCV crashes on other names."""
+    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")  # quiet, to read or write: we name the fault
     try:
         return os.fsencode(path.resolve()).decode()
     except UnicodeDecodeError:
@@ -80,7 +91,6 @@ def name_for_opencv(path: Path) -> str:
 
 
 def _capture(path: Path) -> cv2.VideoCapture:
-    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")  # quiet: we name the fault ourselves
     capture = cv2.VideoCapture(name_for_opencv(path), cv2.CAP_FFMPEG)
     if not capture.isOpened():
         raise InputError(f"cannot open {path} as a video: it is cut short, or its codec is unknown to OpenCV")

@@ -1,4 +1,5 @@
 import cv2
+import numpy as np
 import pytest
 from made_recordings import CAMERA, numbers, picture, write_images
 
@@ -161,3 +162,16 @@ def test_what_cannot_be_opened_says_why(tmp_path, monkeypatch, name, options, ca
         (tmp_path / file).write_text("0\n1\n2\n")
     with pytest.raises(InputError, match=cause):
         open_recording(name, **options)
+
+
+@pytest.mark.parametrize(
+    "steps, where", [([40] * 6 + [80] + [40] * 3, 7), ([40] * 5 + [80] * 5, None)], ids=["lost", "dim light"]
+)
+def test_a_single_lost_frame_is_told_from_a_slower_rate(tmp_path, monkeypatch, steps, where):
+    pictures = [(picture(0), int(ms) * 10**6) for ms in np.cumsum([0, *steps])]
+    monkeypatch.setattr("mef_ros.recording.video._pictures", lambda path: pictures)
+    write_video(tmp_path / "a.avi", "MJPG", len(pictures))
+    recording = open_recording(tmp_path / "a.avi", fov=60)
+    assert len(list(recording)) == len(pictures)
+    jumps = [text.partition("jumps ")[2].partition(":")[0] for text in recording.warnings]
+    assert jumps == ([f"by 0.08 s at frame {where}"] if where else [])
