@@ -98,7 +98,7 @@ def test_a_damaged_first_pose_is_no_header(tmp_path):
     ("before", "flags", "named"),
     [
         ("limit(8000)", ["--save-video"], "video.mp4"),
-        ("limit(8000)", ["--save-disparity"], "disparity"),
+        ("limit(8000)", ["--save-disparity"], "disparity: File too large"),
         ("limit(8000)", [], "report.html"),
         ("importlib.util.find_spec = lambda name: None", [], "_kernels"),
     ],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import io
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -69,8 +70,11 @@ class MapWriter:
             write_calibration(estimate.camera, self._made("cameras") / f"{number}.yaml")
         self._camera = estimate.camera
         if self._save_disparity:
-            np.save(self._made("disparity") / f"{number}.npy", estimate.disparity)
-            np.save(self._made("disparity_sigma") / f"{number}.npy", estimate.disparity_sigma)
+            for name in "disparity", "disparity_sigma":
+                np.save(
+                    data := io.BytesIO(), getattr(estimate, name)
+                )  # NumPy would not say why a write fails
+                (self._made(name) / f"{number}.npy").write_bytes(data.getbuffer())
 
     def close(self) -> None:
         pass
