@@ -24,7 +24,9 @@ def folder(tmp_path_factory):
     return simulation.write_imu(SAMPLES, IMU, folder)
 
 
-def write_bag(path, sequence, mountings, samples=(), twists=(), tf="/tf_static", twist_frame="base"):
+def write_bag(
+    path, sequence, mountings, samples=(), twists=(), tf="/tf_static", twist_frame="base", apart=False
+):
     """A mounting that is a list of poses goes on /tf, one with each image."""
     with recorder(path) as bag:
         for parent, child, T in mountings:
@@ -35,7 +37,10 @@ def write_bag(path, sequence, mountings, samples=(), twists=(), tf="/tf_static",
         events += [(row[0], kind, row[1:]) for kind, rows in ((1, samples), (2, twists)) for row in rows]
         for t, kind, content in sorted(events, key=lambda event: event[:2]):
             time = START + round(t * 1e9)
-            if kind == 1:
+            if kind == 1 and apart:
+                bag.imu("/gyro", time, content * [1, 1, 1, 0, 0, 0])
+                bag.imu("/accel", time + 10**5, content * [0, 0, 0, 1, 1, 1])
+            elif kind == 1:
                 bag.imu("/imu", time, content)
             elif kind == 2:
                 bag.twist("/odom", time, content, twist_frame)
@@ -84,10 +89,11 @@ def test_an_imu_mounts_itself(tmp_path, capsys):
     assert_in_metres(FLIGHT, tmp_path / "out", "imu", folder, *words)
 
 
-def test_a_bag_with_the_mounting_in_tf(tmp_path):
+@pytest.mark.parametrize("topics", [["imu"], ["accel", "gyro"]], ids=["whole", "apart"])
+def test_a_bag_with_the_mounting_in_tf(tmp_path, topics):
     mountings = [("base", "camera", FLIGHT.mounting), ("base", "imu", FLIGHT.mounting @ IMU.T_cam_imu)]
-    bag = write_bag(tmp_path / "bag", FLIGHT, mountings, SAMPLES)
-    assert_in_metres(FLIGHT, tmp_path / "out", "imu", bag, "--imu-topic", "imu")
+    bag = write_bag(tmp_path / "bag", FLIGHT, mountings, SAMPLES, apart=len(topics) > 1)
+    assert_in_metres(FLIGHT, tmp_path / "out", "imu", bag, *(f"--imu-topic={topic}" for topic in topics))
 
 
 @pytest.mark.parametrize("where", ["/tf", "/cam/tf_static", "/robot1/tf_static"])
