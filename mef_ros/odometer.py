@@ -118,7 +118,7 @@ class Odometer:
 
     def rewind(self) -> None:
         """As `reset`, to be given the same images and samples again: lengths now begin in the last unit."""
-        self._measure_ground()
+        self._take_maps()
         self._frontend, self._queue = Frontend(self.camera, self.settings), MapQueue(self._cores)
         self._estimator.rewind(self._frontend.fine_grid, self.settings)
 
@@ -161,7 +161,7 @@ class Odometer:
             if not spec.live and getattr(settings, name) != getattr(self.settings, name):
                 raise InputError(f"setting {name} cannot change while running")
         if settings.camera_height != self.settings.camera_height:
-            self._measure_ground()
+            self._take_maps()
             self._estimator.forget_height()
         self.settings = settings
 
@@ -185,18 +185,22 @@ class Odometer:
     ) -> tuple[Pending | None, TrackedFrame, GroundMeasurement | None]:
         """The pose waits for its own map only if that has its motion, or may have its first metres."""
         hurry = hurry and self._queue.dispensable(capture, frame)
-        self._measure_ground(wait=not hurry)
+        self._take_maps(wait=not hurry)
         unscaled = not self._estimator.scaled_by_height(frame)
         pending = self._queue.submit(capture, frame, unscaled)
         first_metres = (
             self.settings.camera_height and unscaled and not (hurry or self._estimator.scaled_by_sensors)
         )
         awaited = self._queue.collect() if first_metres or method_of(self.settings).gives_motion else []
-        return (pending, awaited[0].frame, awaited[0].ground) if awaited else (pending, frame, None)
+        if not awaited:
+            return pending, frame, None
+        self._estimator.join(awaited[0].term)
+        return pending, awaited[0].frame, awaited[0].ground
 
-    def _measure_ground(self, wait: bool = True) -> None:
+    def _take_maps(self, wait: bool = True) -> None:
         for result in self._queue.collect(wait):
             self._estimator.measure(result.ground)
+            self._estimator.join(result.term)
 
     def _start(self) -> None:
         self._estimator.restart(self._frontend.fine_grid, self.settings)

@@ -148,6 +148,11 @@ class Settings:
     carry_anchors: bool = _setting(
         True, "Take the motion from features tracked over several keyframes, not from two frames.", live=True
     )
+    joint: bool = _setting(
+        True,
+        "Let edges and faint texture of the depth map join those features in finding the motion.",
+        live=True,
+    )
     lens_sigma: float = _setting(
         0.01,
         "The share by which the calibration's focal length and distortion may be off. 0: trust it fully.",
@@ -210,6 +215,7 @@ PRESETS: dict[str, dict[str, Value]] = {
         "flow": "dis",
         "reference_parallax": 0.0,
         "carry_anchors": False,
+        "joint": False,
         "lens_sigma": 0.0,
         "readout_sigma": 0.0,
         "smoothing": 0.0,

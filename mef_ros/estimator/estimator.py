@@ -7,7 +7,7 @@ import numpy as np
 from mef_ros.estimate import Estimate, State
 from mef_ros.estimator.calibration_monitor import CalibrationMonitor
 from mef_ros.estimator.integrator import PoseIntegrator
-from mef_ros.estimator.outputs import Odometry, TrackedFrame
+from mef_ros.estimator.outputs import DenseTerm, Odometry, TrackedFrame
 from mef_ros.estimator.planar import Planar
 from mef_ros.estimator.scale import ScaleEstimator
 from mef_ros.estimator.smoother import Smoother
@@ -73,6 +73,11 @@ class Estimator:
         """Of the map of a frame that has been updated."""
         if ground:
             self._scale.measure(ground)
+
+    def join(self, term: DenseTerm | None) -> None:
+        """It counts from the window's next correction on."""
+        if term:
+            self._tracker.join(term)
 
     def catch_up(self) -> None:
         self._tracker.catch_up()

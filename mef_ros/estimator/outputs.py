@@ -120,3 +120,14 @@ class KeyframePrior(Frozen):
     keyframe_ids: np.ndarray
     poses: np.ndarray
     Z: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class DenseTerm(Frozen):
+    """From the dense map to the window: n of its pixels, with their views in k keyframes."""
+
+    unit: int
+    keyframe_ids: np.ndarray  # the newest first
+    points: np.ndarray  # k×n×2, in the tracker's pixels
+    weights: np.ndarray  # k×n×3: xx, xy and yy of Q⁻¹
+    d: np.ndarray  # in the newest; a first iterate

@@ -17,7 +17,7 @@ from mef_ros.filter import se3
 from mef_ros.filter.dense.observation import MIN_DEPTH_RATIO
 from mef_ros.filter.energy import Charbonnier
 from mef_ros.native import landmarks as native
-from mef_ros.native.structs import FRAME, OPTICS
+from mef_ros.native.structs import FRAME, LANDMARK, OPTICS, RECORD
 from mef_ros.native.window import Energy, move_landmarks, move_poses, pose_offsets, pulls_after
 
 NOW = 0  # the newest frame's slot among the frames, and among a landmark's views
@@ -44,6 +44,11 @@ class Window:
         """With some of the landmarks: by their numbers, or by a mask."""
         which = np.flatnonzero(which) if which.dtype == bool else which
         return Window(self.poses, self.rates, self.optics, self.landmarks.take(which))
+
+    def joined(self, landmarks: np.ndarray) -> Window:
+        """With more of them."""
+        both = np.concatenate([self.landmarks.view(RECORD), landmarks.view(RECORD)])
+        return replace(self, landmarks=both.view(LANDMARK))
 
     def points(self, which: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Of these landmarks, n×7: origin, ray and d."""

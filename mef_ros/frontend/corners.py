@@ -38,3 +38,17 @@ def find(frame: GreyFrame, count: int, taken: np.ndarray, anywhere: bool = False
     points, scores = best_corners(grey, free, anywhere * (1 + FAINTEST), MARGIN, cells.side, cells.shape)
     points = points[scores > FAINTEST]
     return size * points[cells.vacant(points, taken)] + 0.5  # a patch's sides are even: no interpolation
+
+
+def steepest(grey: np.ndarray, allowed: np.ndarray, count: int, taken: np.ndarray) -> np.ndarray:
+    """In each vacant cell, the `allowed` pixel with the most slope about it: an edge will do."""
+    cells = Cells(grey.shape, count)
+    (rows, columns), side = cells.shape, cells.side
+    slopes = cv2.blur(cv2.morphologyEx(grey, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)), (3, 3))
+    slopes *= allowed & apart(grey.shape, taken, side // 2)
+    inner = slopes[MARGIN : MARGIN + rows * side, MARGIN : MARGIN + columns * side]
+    blocks = inner.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(-1, side * side)
+    (cell,) = np.nonzero(blocks.any(1))
+    y, x = side * np.array(np.divmod(cell, columns)) + np.divmod(blocks[cell].argmax(1), side)
+    points = MARGIN + np.column_stack([x, y]).astype(float)
+    return points[cells.vacant(points, taken)]

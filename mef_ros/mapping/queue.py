@@ -41,7 +41,7 @@ class MapQueue:
         if len(self._uncollected) > bool(frame.keyframe):
             self._skipped = self._skipped @ frame.motion
             return None
-        given = capture.image, capture.flow, capture.camera, capture.settings, capture.mounting
+        given = capture.image, capture.fine, capture.flow, capture.camera, capture.settings, capture.mounting
         request = MapRequest(frame, *given, unscaled, self._restarts, self._skipped)
         job, self._skipped = self._mapping.add(partial(self._worker.map, request)), np.eye(4)
         self._uncollected.append(job)

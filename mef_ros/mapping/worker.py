@@ -8,9 +8,10 @@ import cv2
 import numpy as np
 
 from mef_ros.estimate import State
-from mef_ros.estimator.outputs import Frozen, TrackedFrame
+from mef_ros.estimator.outputs import DenseTerm, Frozen, TrackedFrame
 from mef_ros.frontend.flow import Flow
 from mef_ros.frontend.frame import GreyFrame
+from mef_ros.mapping.dense_term import DenseSampler
 from mef_ros.mapping.floor import Floor
 from mef_ros.mapping.ground import GroundDetector
 from mef_ros.mapping.mapper import Mapper
@@ -32,6 +33,7 @@ Maps = tuple[np.ndarray, np.ndarray, float, np.ndarray | None]  # d, σ, their u
 class MapRequest(Frozen):
     frame: TrackedFrame
     image: GreyFrame
+    fine: GreyFrame  # as the tracker has it
     flow: Flow | None  # the caller's
     camera: Camera
     settings: Settings
@@ -49,6 +51,7 @@ class MapResult(Frozen):
     ground: GroundMeasurement | None = None
     view: View | None = None
     floor: np.ndarray | None = None  # n of the ground, in the frame's unit
+    term: DenseTerm | None = None
 
 
 class MappingWorker:
@@ -92,6 +95,7 @@ class MappingWorker:
             request.restarts,
         )
         self._mapper = Mapper(self._grid, settings.fine_search and settings.dense_map, self._cores)
+        self._sampler = DenseSampler(grid, request.camera.resized(*request.fine.grey.shape[::-1]).grid())
         self._forget()
 
     def _forget(self) -> None:
@@ -118,8 +122,12 @@ class MappingWorker:
         view, frame = self._mapper.update(image, frame, flow, settings, method)
         frame = method.finished(frame, last.frame if last else None)
         ground = self._find_ground(request, frame, view)
-        view_wanted = view if settings.dense_map else None
-        return replace(self._result(request, frame), ground=ground, view=view_wanted, floor=self._floor.n)
+        result = replace(self._result(request, frame), ground=ground, floor=self._floor.n)
+        if not settings.dense_map:
+            return result
+        joint = view.renewed and settings.joint and not method.gives_motion and flow is None
+        term = self._sampler.term(view, frame, request.fine, settings.anchors) if joint else None
+        return replace(result, view=view, term=term)
 
     def _find_ground(self, request: MapRequest, frame: TrackedFrame, view: View) -> GroundMeasurement:
         height, mounting = request.settings.camera_height, request.mounting

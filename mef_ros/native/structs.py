@@ -23,6 +23,7 @@ LANDMARK = np.dtype(
         ("views", VIEW, VIEWS),
     ]
 )
+RECORD = np.dtype((np.void, LANDMARK.itemsize))  # copied whole, which is much quicker than field by field
 INCREMENT = np.dtype([("R", "f8", (3, 3)), ("v", "f8", 3), ("p", "f8", 3), ("J", "f8", (9, 6))])
 
 NUMBERS = {

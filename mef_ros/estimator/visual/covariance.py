@@ -9,6 +9,7 @@ from mef_ros.estimator.visual.locator import Fix
 from mef_ros.estimator.visual.motion_model import MotionModel
 from mef_ros.filter.optics import lens_error
 from mef_ros.filter.small import block_diagonal
+from mef_ros.filter.window import GATE
 
 JITTER = 1.25  # P is given the keyframes, which are a little off too
 # A calibration that has proved wrong by some share is also wrong in ways that the window cannot learn.
@@ -21,7 +22,7 @@ UNSEEN = 0.5  # scene depths and radians per second that an unseen camera may mo
 def of_fix(fix: Fix, local_map: LocalMap, rate: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray]:
     """The pose's own jitter, and the drift."""
     typical, initializer = local_map.store.typical, local_map.initializer
-    jitter = JITTER * fix.P * min(fix.noise, 1)
+    jitter = JITTER * fix.P * min(fix.noise, GATE)
     way, turn = LENS * lens_error(fix.window.optics, local_map.store.grid) * rate.reshape(2, 3)
     stretch = block_diagonal(np.outer(way, way), np.outer(turn, turn))
     drift = interval * (stretch + np.outer(initializer.doubt, initializer.doubt))

@@ -30,13 +30,13 @@ class Jury:
 
     def mature(self, slots: np.ndarray) -> np.ndarray:
         """Those that keyframes have confirmed, if they are enough to judge the others."""
-        age = np.minimum(self._store.confirmed[slots], MATURE)
+        age = np.minimum(self._store.confirmed[slots], MATURE).astype(int)
         return age >= (np.sort(age)[-self._quorum :][0] if len(age) else 0)
 
     def expected(self, slots: np.ndarray) -> np.ndarray:
         """Those that a right pose would find. On a blank surface, noise makes corners too."""
         slots = slots[self.mature(slots)]
-        if (confirmed := self._store.confirmed[slots] > 0).all():
+        if (confirmed := self._store.confirmed[slots] >= 1).all():
             return slots
         contrast = self._store.patches[slots].std((1, 2))
         return slots[confirmed | (contrast > np.quantile(contrast, 0.95) / 4)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mef_ros.estimator.outputs import KeyframePrior
+from mef_ros.estimator.visual.dense_pixels import DensePixels
 from mef_ros.estimator.visual.motion_model import HELD
 from mef_ros.estimator.visual.store import MapStore
 from mef_ros.filter.energy import Charbonnier
@@ -38,6 +39,7 @@ def keyframe_prior(
 
 def adjust(
     store: MapStore,
+    pixels: DensePixels,
     optics: Optics,
     sensed: KeyframePrior | None,
     settings: Settings,
@@ -53,10 +55,10 @@ def adjust(
     prior = keyframe_prior(store, frames, store.window.poses, optics, travels)
     if sensed and (theirs := store.slots_of(sensed.keyframe_ids)) is not None:
         prior = prior.joined(theirs, sensed.poses, sensed.Z, store.window)
-    result = correct(
-        store.window.of(slots), prior, Charbonnier(settings.beta, settings.nu), 2, at_once=SETTLED
-    )
-    store.write(slots, result.window)
+    window = store.window.of(slots).joined(pixels.seen_by(frames))
+    result = correct(window, prior, Charbonnier(settings.beta, settings.nu), 2, at_once=SETTLED)
+    store.write(slots, result.window.of(np.arange(len(slots))))
+    pixels.write(result.window.landmarks[len(slots) :])
     views, outliers = store.drop_views(slots, 2 * GATE if prune else np.inf)
     store.remove(slots[3 * outliers >= views])
     known, landmarks = slots[store.known(slots)], store.window.landmarks
@@ -83,6 +85,9 @@ def add_landmarks(
 ) -> Matches:
     """At the corners of vacant cells, each about as far away as its neighbours."""
     points = corners.find(frame, settings.anchors, np.concatenate([tracked.points, moving]), anywhere)
+    if len(hidden := store.hidden(store.window.poses[slot], store.window.rates[slot])) >= FEWEST:
+        votes = np.repeat([1.0, 0], [len(hidden), len(tracked)])
+        points = points[neighbours_medians(np.concatenate([hidden, tracked.points]), votes, points) < 0.5]
     cuts, count = patches.cut(frame, points), len(points)
     if anywhere:
         weights = np.tile(np.array([1, 0, 1]) / settings.flow_noise**2, (count, 1))

@@ -10,6 +10,7 @@ import numpy as np
 
 from mef_ros.estimator.outputs import Keyframe, KeyframePrior, LocalMapState
 from mef_ros.estimator.visual import keyframes, movers
+from mef_ros.estimator.visual.dense_pixels import DensePixels
 from mef_ros.estimator.visual.initializer import Initializer
 from mef_ros.estimator.visual.locator import Fix, Locator, Snapshot
 from mef_ros.estimator.visual.motion_model import PosePrediction
@@ -33,6 +34,7 @@ class LocalMap:
         """With this frame as its first keyframe."""
         self.store, self.time = store, time  # of the last frame that was located
         self.initializer, self._relocalizer = Initializer(store), Relocalizer(store)
+        self.pixels = DensePixels(store)
         self._left: Callable[[], None] | None = None
         none = self._movers = Matches.none()
         self._slot = store.add_keyframe(none.slots, store.observed(none, pose, np.zeros(FRAME)), time)
@@ -64,8 +66,8 @@ class LocalMap:
                 fix = locator.locate(earlier, prediction)
             except np.linalg.LinAlgError:  # the landmarks are degenerate, on one line for instance
                 continue
-            if fix and fix.count >= FEWEST and fix.support >= least and (not best or fix.count > best.count):
-                best = fix
+            if fix and fix.count >= FEWEST and fix.support >= least:
+                best = fix if not best or fix.evidence > best.evidence else best
             if best and best.support > CONVINCING:
                 break
         return best
@@ -97,7 +99,8 @@ class LocalMap:
         store, kept = self.store, self._kept(fix)
         matches = fix.matches[kept]
         self._slot = store.add_keyframe(matches.slots, fix.window.of(kept), self.time)
-        self.unit = store.newest_id if fix.reinitialized else self.unit
+        if fix.reinitialized:
+            self.unit, self.pixels = store.newest_id, DensePixels(store)
         self._adjust(fix.held, sensed if sensed and sensed.unit == self.unit else None, capture.settings)
         self._remember(capture, store.window, self._slot, matches)
         fix = replace(fix, window=store.observed(fix.matches, self.last.pose, self.last.rate))
@@ -135,7 +138,13 @@ class LocalMap:
         store, initializer = self.store, self.initializer
         optics = store.optics if initializer.initialized else store.optics.held(store.window.optics)
         result = keyframes.adjust(
-            store, optics, sensed, settings, initializer.initialized and not held, initializer.proven
+            store,
+            self.pixels,
+            optics,
+            sensed,
+            settings,
+            initializer.initialized and not held,
+            initializer.proven,
         )
         if initializer.initialized and not initializer.doubt.any():
             store.optics = optics.learnt(result.window.optics, result.optics_Z)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from mef_ros.estimator.visual.jury import Jury, noise_of
+from mef_ros.estimator.visual.jury import CALMEST, Jury, noise_of
 from mef_ros.estimator.visual.motion_model import PosePrediction
 from mef_ros.estimator.visual.store import MISSES, MapStore
 from mef_ros.filter.energy import Charbonnier
@@ -22,6 +23,7 @@ from mef_ros.settings import Settings
 
 COARSE = 150  # landmarks that are followed first, for a rough pose
 MOST_DISTORTION = 0.7  # of a patch that is looked for again
+CHANCE = 1e3  # the noise of matches that have nothing to do with their landmarks
 SLACK = 0.02, 0.5  # of a predicted warp: in any case, and per radian of parallax
 
 
@@ -79,6 +81,11 @@ class Fix:
     @property
     def count(self) -> int:
         return int(np.count_nonzero(self.inliers))
+
+    @property
+    def evidence(self) -> float:
+        """The log-likelihood over that of chance. A wrong pose widens its gates, and so finds inliers too."""
+        return self.count * math.log(CHANCE / max(self.noise, CALMEST))
 
 
 class Locator:

@@ -17,9 +17,8 @@ from mef_ros.filter.small import median
 from mef_ros.filter.window import NOW, UNSEEN, Window, seen_from, triangulate
 from mef_ros.frontend.patches import Matches
 from mef_ros.native import landmarks as native
-from mef_ros.native.structs import CUT, LANDMARK, VIEWS
+from mef_ros.native.structs import CUT, LANDMARK, RECORD, VIEWS
 
-RECORD = np.dtype((np.void, LANDMARK.itemsize))  # copied whole, which is much quicker than field by field
 KEYFRAMES = 128
 CAPACITY = 8  # the landmarks that are remembered, over those in view
 FIRST_VIEWS = 3  # that a landmark keeps for good; its others give way to newer ones
@@ -27,6 +26,7 @@ UNKNOWN_DEPTH = 4.0  # the standard deviation of a new landmark's d, as a share
 RIM = 0.002  # the error of a view that no calibration explains, over its radius cubed
 BEYOND = 30  # pixels outside the image up to which the optics are applied
 STUCK = 1.0  # pixels from one keyframe to the next
+PROBATION = 0.5  # seconds of fitting that count as one keyframe
 MISSES = 4  # frames in a row, after which a landmark is given up,
 LEFT = 0.05  # and scene depths of way
 KNOWN_DEPTH = 0.15  # and that below which it carries the unit
@@ -49,7 +49,7 @@ class MapStore:
         self.stamps, self.attitudes = np.zeros(KEYFRAMES), np.zeros((KEYFRAMES, 4))  # as in MotionModel
         self.alive, self.landmark_ids = np.zeros(capacity, bool), np.zeros(capacity, np.int64)
         self.born, self.seen, self.misses = np.zeros((3, capacity), int)  # two keyframes' ids, and a count
-        self.confirmed = np.zeros(capacity, int)  # by how many keyframes
+        self.confirmed = np.zeros(capacity)  # by how many keyframes, or as much time
         self.moving = np.zeros(capacity, bool)  # it is followed so that none is born there, but has no say
         self.patches = np.zeros((capacity, CUT, CUT), np.float32)
         self._cut_at, self._found_at = np.zeros((2, capacity, 3))
@@ -101,7 +101,7 @@ class MapStore:
         old = self.window
         window = Window(old.poses.copy(), old.rates.copy(), old.optics, old.landmarks.take(matches.slots))
         window.poses[NOW], window.rates[NOW] = pose, rate
-        self._set_views(window.landmarks, NOW, NOW, matches)
+        self.set_views(window.landmarks, NOW, NOW, matches.points, matches.weights)
         return window
 
     def write(self, slots: np.ndarray, window: Window) -> None:
@@ -139,7 +139,7 @@ class MapStore:
         slots = np.argsort(self.seen * self.alive, kind="stable")[: len(matches)]
         landmarks, pose = np.zeros(len(slots), LANDMARK), self.window.poses[slot]
         landmarks["views"]["frame"] = UNSEEN
-        self._set_views(landmarks, VIEWS - 1, slot, matches)
+        self.set_views(landmarks, VIEWS - 1, slot, matches.points, matches.weights)
         window = replace(self.window, landmarks=self.without_depth(landmarks, self.window, d))
         self.write(slots, triangulate(window, Charbonnier(1, 1), 1))
         self.alive[slots], self.landmark_ids[slots] = True, self._ids.take(len(slots))
@@ -159,26 +159,40 @@ class MapStore:
         """Those with a misfit beyond the limit. Returns how many views each had, and how many it lost."""
         return native.drop_views(slots, self.window.landmarks, limit)
 
+    def confirm(self, slots: np.ndarray, seconds: float) -> None:
+        """They have fitted for so much longer. A camera that stands makes no keyframes to say so."""
+        self.confirmed[slots] += min(seconds / PROBATION, 1)
+
+    def hidden(self, pose: np.ndarray, rate: np.ndarray) -> np.ndarray:
+        """The pixels of those that have vanished although the camera has not left the place."""
+        slots = np.flatnonzero(self.alive & (self.misses > 0) & (self.confirmed >= 1) & ~self.moving)
+        points = self.project(slots[~self._left(slots, pose)], pose, rate)
+        return points[self.grid.contains(points.T)]
+
     def count_misses(self, sought: np.ndarray, found: np.ndarray, pose: np.ndarray) -> None:
-        """A landmark of known depth may only be hidden. It waits until the camera has left the place."""
+        """A landmark that has stood may only be hidden. It waits until the camera has left the place."""
         self.misses[sought] += 1
         self.misses[found], self._found_at[found] = 0, pose[:3, 3]
         missed = sought[self.misses[sought] > MISSES]
-        left = np.linalg.norm(self._found_at[missed] - pose[:3, 3], axis=1) * self.typical > LEFT
-        self.remove(missed[left | ~self.known(missed)])
+        self.remove(missed[self._left(missed, pose) | (self.confirmed[missed] < 1)])
 
     def remove(self, slots: np.ndarray) -> None:
         if len(slots):
             self.alive[slots], self.window.landmarks["views"]["frame"][slots] = False, UNSEEN
+
+    def _left(self, slots: np.ndarray, pose: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(self._found_at[slots] - pose[:3, 3], axis=1) * self.typical > LEFT
 
     def _confirm(self, slots: np.ndarray, moved: np.ndarray) -> None:
         """What stays behind in the image fits a point at infinity, but may be dirt on the lens."""
         stuck = moved < min(median(moved) / 4 - 0.1, STUCK) if len(slots) else False
         self.confirmed[slots] = np.where(stuck, 0, self.confirmed[slots] + 1)
 
-    def _set_views(self, landmarks: np.ndarray, view: int, frame: int, matches: Matches) -> None:
+    def set_views(
+        self, landmarks: np.ndarray, view: int, frame: int, points: np.ndarray, weights: np.ndarray
+    ) -> None:
         """With y and Q⁻¹ in normalised coordinates. Calibrations are worst at the rim."""
-        native.set_views(landmarks, view, frame, matches.points, matches.weights, self._pinhole, rim=RIM)
+        native.set_views(landmarks, view, frame, points, weights, self._pinhole, rim=RIM)
 
     def _vacate(self) -> int:
         """A free slot for a keyframe, or else that of the old one which the fewest landmarks need."""

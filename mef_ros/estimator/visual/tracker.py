@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mef_ros.estimate import State
-from mef_ros.estimator.outputs import KeyframePrior, Support, TrackedFrame
+from mef_ros.estimator.outputs import DenseTerm, KeyframePrior, Support, TrackedFrame
 from mef_ros.estimator.visual import covariance
 from mef_ros.estimator.visual.blur import Blur
 from mef_ros.estimator.visual.ids import Ids
@@ -73,6 +73,10 @@ class Tracker:
             self.last = self._lose(capture)
         return self.last
 
+    def join(self, term: DenseTerm) -> None:
+        if self.last and self._map.unit == term.unit:
+            self._map.pixels.add(term)
+
     def catch_up(self) -> None:
         if self.last and self.last.support:
             self._map.catch_up()
@@ -114,6 +118,8 @@ class Tracker:
         fix = local_map.update(capture, fix, self._time)
         if is_keyframe := local_map.needs_keyframe(fix, capture.settings):
             fix = local_map.add_keyframe(capture, fix, priors.get(local_map.id))
+        else:
+            local_map.store.confirm(fix.matches.slots[fix.inliers], seconds)
         self._map, self._optics, self.typical = local_map, local_map.store.optics, local_map.store.typical
         return self._arrive(fix, rate, seconds, capture.tick, first_depth, is_keyframe)
 

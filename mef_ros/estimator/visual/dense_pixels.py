@@ -1,0 +1,42 @@
+"""The dense map's pixels in the window. Like landmarks, they are linearised anew and eliminated each time."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from mef_ros.estimator.outputs import DenseTerm
+from mef_ros.estimator.visual.store import MapStore
+from mef_ros.filter.energy import Charbonnier
+from mef_ros.filter.window import GATE, UNSEEN, triangulate
+from mef_ros.native.structs import LANDMARK
+
+
+class DensePixels:
+    def __init__(self, store: MapStore) -> None:
+        self._store, self._pixels = store, np.zeros(0, LANDMARK)
+
+    def add(self, term: DenseTerm) -> None:
+        """Those whose views fit one point that stands."""
+        store, pixels = self._store, np.zeros(len(term.d), LANDMARK)
+        if (frames := store.slots_of(term.keyframe_ids)) is None:
+            return
+        pixels["views"]["frame"] = UNSEEN
+        for view, (frame, points, weights) in enumerate(zip(frames.tolist(), term.points, term.weights)):
+            store.set_views(pixels, view, frame, points, weights / max(store.noise, 1))
+        window = replace(store.window, landmarks=store.without_depth(pixels, store.window, term.d))
+        window = triangulate(window, Charbonnier(1, 1), 3)
+        fits = window.landmarks["views"]["misfit"].sum(1) < GATE
+        self._pixels = window.of(fits).joined(self._pixels).landmarks
+
+    def seen_by(self, frames: np.ndarray) -> np.ndarray:
+        """The others are dropped."""
+        self._pixels = self._pixels.take(
+            np.flatnonzero(np.isin(self._pixels["views"]["frame"][:, 0], frames))
+        )
+        self._pixels["prior_d"] = self._pixels["d"]  # loose as it is, thousands of them would drag the unit
+        return self._pixels
+
+    def write(self, corrected: np.ndarray) -> None:
+        self._pixels = corrected

@@ -1,0 +1,84 @@
+"""The dense map's say in the motion: pixels that it knows to stand still, as the last references show them.
+
+The map picks them where the window has no landmark, and tells where to look and how each surface slants. Its
+own disparity is only the first iterate, as it comes from these same images and must not count twice.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from mef_ros.estimate import SURE
+from mef_ros.estimator.outputs import DenseTerm, TrackedFrame
+from mef_ros.filter import se3
+from mef_ros.filter.dense.observation import MIN_DEPTH_RATIO, Projection
+from mef_ros.filter.grid import Grid
+from mef_ros.filter.window import FEWEST, seen_from
+from mef_ros.frontend import corners, patches
+from mef_ros.frontend.frame import GreyFrame
+from mef_ros.mapping.view import View
+from mef_ros.native.matches import usable_about
+from mef_ros.native.projections import added_flow
+from mef_ros.native.structs import SIDE
+
+SLACK = 0.05  # of a warp that the map predicts
+EARLIER = 2  # references. An edge tells one coordinate a view: two give its disparity, a third the motion
+DENSITY = 3  # cells for each of the tracker's
+STENCIL = SIDE / 2 * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])  # a pixel, and the rim of its patch
+
+
+class DenseSampler:
+    def __init__(self, grid: Grid, fine_grid: Grid) -> None:
+        self._grid, self._fine = grid, fine_grid
+        self._references: deque[tuple[int, GreyFrame]] = deque(maxlen=EARLIER)
+
+    def term(self, view: View, frame: TrackedFrame, image: GreyFrame, count: int) -> DenseTerm | None:
+        """Give it each view that becomes the reference, with its image as fine as the tracker has it."""
+        local_map = frame.local_map
+        earlier = [each for each in self._references if local_map.index(each[0]) is not None]
+        self._references.appendleft((local_map.newest, image))
+        if len(earlier) < EARLIER or view.measured is None or not local_map.proven:
+            return None
+        points = self._standing(view, frame, count)
+        if len(points) < FEWEST:
+            return None
+        rays = self._fine.to_rays(points.T[:, None] + STENCIL[..., None])
+        d = self._grid.sample(view.belief.pixels.d, self._grid.to_pixels(rays)) / view.unit
+        cuts = patches.cut(image, points)
+        found = [(points, patches.expected_weights(image, cuts, points))]
+        found += [self._find(cuts, rays, d, frame, *each) for each in earlier]
+        places, weights = map(np.array, zip(*found))
+        seen = weights.any(2).all(0)
+        keyframe_ids = np.array([local_map.newest, *(keyframe for keyframe, _ in earlier)])
+        return DenseTerm(local_map.unit, keyframe_ids, places[:, seen], weights[:, seen], d[0, seen])
+
+    def _standing(self, view: View, frame: TrackedFrame, count: int) -> np.ndarray:
+        """In each cell without a landmark, the steepest pixel that the references have confirmed."""
+        assert frame.support
+        sure = view.measured & (view.belief.sigma() < SURE * view.belief.pixels.d)
+        taken = self._grid.to_pixels(seen_from(frame.support.inliers, frame.pose)[0]).T
+        points = corners.steepest(view.frame.grey, sure, round(DENSITY * count), taken)
+        return np.floor(self._fine.to_pixels(self._grid.normalise(points.T))).T + 0.5
+
+    def _find(
+        self,
+        cuts: np.ndarray,
+        rays: np.ndarray,
+        d: np.ndarray,
+        frame: TrackedFrame,
+        keyframe: int,
+        image: GreyFrame,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Their places in an earlier keyframe, and Q⁻¹, which is zero for those that are not found."""
+        local_map, index = frame.local_map, frame.local_map.index(keyframe)
+        E = se3.inverse(local_map.poses[index]) @ frame.pose
+        rates = np.array([frame.rate, local_map.rates[index]])
+        y = Projection(rays, E, d).h + added_flow(rays, d, E, local_map.optics, rates, MIN_DEPTH_RATIO)
+        centre, right, left, below, above = self._fine.to_pixels(y).transpose(1, 2, 0)
+        warps = np.stack([right - left, below - above], 2) / SIDE
+        slots, slack = np.arange(len(cuts)), np.full(len(cuts), SLACK)
+        matches, good = patches.align(image, slots, cuts, centre, warps, slack)
+        good &= usable_about(image.usable, matches.points, corners.MARGIN)
+        return matches.points, np.where(good[:, None], matches.weights, 0)
