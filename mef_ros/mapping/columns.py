@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import cv2
@@ -57,7 +58,8 @@ class Columns:
         shape, per_height = self._d.shape, math.sqrt(n @ n)
         down = n / per_height
         ahead = (np.eye(3)[2] - down[2] * down) / math.sqrt(1 - down[2] ** 2)
-        to_rays = grid.inverse @ _unturning(_quarters(n), *shape)
+        self._K = grid.K
+        to_rays = self._to_rays = grid.inverse @ _unturning(_quarters(n), *shape)
         below, per_q = n @ to_rays, [*(ahead @ to_rays * per_height), 0.05 * per_height]
         self._scene = np.array([*below, *per_q, SURE, 1 / FARTHEST, ON_GROUND, BENEATH, AGREE], np.float32)
         self.horizon = (below[0] * np.arange(shape[1]) + below[2]) / -below[1]  # its row in each column
@@ -68,6 +70,18 @@ class Columns:
     def maps(self) -> tuple[np.ndarray, np.ndarray]:
         """d and σ, turned back."""
         return turned_back(self._d, self._n), turned_back(self._sigma, self._n)
+
+    def seen_from(self, E: np.ndarray, first: int, *qs: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+        """Where the camera that E leads to sees the rows from the `first` on, under each of the `qs`."""
+        v, u = (np.arange(*span, dtype=np.float32) for span in [(first, len(self.q)), self.q.shape[1:]])
+        planes = np.array([*self._K @ E[:3, :3] @ self._to_rays, self._scene[3:6]], np.float32).T[
+            ..., None, None
+        ]
+        *far, per_q = planes[0] * u + (planes[1] * v[:, None] + planes[2])
+        for q in qs:
+            d = q * per_q
+            x, y, z = (each + d * shift for each, shift in zip(far, (self._K @ E[:3, 3]).tolist()))
+            yield x / z, y / z
 
     def index(self, rows: np.ndarray, u: np.ndarray) -> np.ndarray:
         """For `take`, which is much quicker than two indices."""
@@ -95,6 +109,19 @@ class Columns:
         d, (x, y, z) = self._d[:, u], self._scene[3:6]
         beyond = mask[:, u] & (factor * d < self.floor[feet, u] * (x * u + y * rows + z))
         self._sigma[:, u] = np.maximum(self._sigma[:, u], beyond * d)
+
+    def doubt_behind(self, feet: np.ndarray, own: np.ndarray, found: np.ndarray) -> None:
+        """In the columns where a thing was `found`: whatever may be its body, and has been left too far."""
+        (u,) = np.nonzero(found)
+        if not len(u):
+            return
+        about = _span(0, feet[u].max()), _span(u[0], u[-1])
+        d, (x, y, z) = self._d[about], self._scene[3:6]
+        v, u = np.arange(len(d))[:, None], np.arange(len(feet))[about[1]]
+        body = found[u] & (v <= feet[u]) & (self.q[about] * BENEATH > own[u])
+        at_foot = cv2.dilate(body * self.footing(feet[u], u)[0], RIM)
+        far = d * (1 + ON_GROUND) < at_foot * (x * u + y * v + z)
+        np.maximum(self._sigma[about], d, out=self._sigma[about], where=far & (body | ~self.ground[about]))
 
     def stand(self, strips: Strips) -> None:
         """They get the distance of their feet, unless they are sure to have about that already.

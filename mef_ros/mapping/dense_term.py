@@ -23,6 +23,7 @@ from mef_ros.native.matches import usable_about
 from mef_ros.native.projections import added_flow
 from mef_ros.native.structs import SIDE
 
+EDGE = 4  # times the information that is left along it
 SLACK = 0.05  # of a warp that the map predicts
 EARLIER = 2  # references. An edge tells one coordinate a view: two give its disparity, a third the motion
 DENSITY = 3  # cells for each of the tracker's
@@ -50,7 +51,7 @@ class DenseSampler:
         found = [(points, patches.expected_weights(image, cuts, points))]
         found += [self._find(cuts, rays, d, frame, *each) for each in earlier]
         places, weights = map(np.array, zip(*found))
-        seen = weights.any(2).all(0)
+        weights, seen = _across_edges(weights)
         keyframe_ids = np.array([local_map.newest, *(keyframe for keyframe, _ in earlier)])
         return DenseTerm(local_map.unit, keyframe_ids, places[:, seen], weights[:, seen], d[0, seen])
 
@@ -82,3 +83,17 @@ class DenseSampler:
         matches, good = patches.align(image, slots, cuts, centre, warps, slack)
         good &= usable_about(image.usable, matches.points, corners.MARGIN)
         return matches.points, np.where(good[:, None], matches.weights, 0)
+
+
+def _across_edges(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Q⁻¹ of k×n views without what they claim along their edges, and which pixels lie on one in all views.
+
+    Along an edge a match just stays where the map has put it, and would confirm the window's own errors.
+    The first view is where the patch was cut, and so is right both ways.
+    """
+    xx, xy, yy = weights.transpose(2, 0, 1)
+    across = np.hypot(xx - yy, 2 * xy)
+    along = (xx + yy - across) / 2
+    weights = np.stack([xx - along, xy, yy - along], 2)
+    weights[0] = across[0, :, None] * [1, 0, 1]
+    return weights, (across > EDGE * along).all(0)

@@ -64,7 +64,7 @@ class Movers:
                 d, sigma = np.where(found > 0, found, d), np.where(found > 0, found * share, sigma)
         else:
             self._passing.forget()
-        return stand_up(d, sigma, view.frame.grey, n, self._grid, movers, moving)
+        return stand_up(d, sigma, view, n, self._grid, movers, moving)
 
     def _cues(self, d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray) -> MoverCues | None:
         if view.mismatch is None or len(self._past) < 2:

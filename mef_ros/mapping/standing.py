@@ -8,7 +8,9 @@ import numpy as np
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.small import median
 from mef_ros.mapping.columns import AGREE, FRINGE, ON_GROUND, STEEPEST, Columns, Strips, upright
+from mef_ros.mapping.descent import descend
 from mef_ros.mapping.plane import AROUND, FARTHEST
+from mef_ros.mapping.view import View
 from mef_ros.native.columns import blank_stretches, running_median, summits, summits_of_alike
 
 OTHER = 1.25  # the factor between two disparities that are not the same surface
@@ -24,7 +26,7 @@ STEP = 4  # grey levels over two rows: an edge
 def stand_up(
     d: np.ndarray,
     sigma: np.ndarray,
-    grey: np.ndarray,
+    view: View,
     n: np.ndarray,
     grid: Grid,
     movers: np.ndarray | None = None,
@@ -36,43 +38,56 @@ def stand_up(
     """
     if abs(n[2]) > STEEPEST * np.linalg.norm(n):
         return d, sigma
-    columns = Columns(d, sigma, grey, n, grid)
-    sunken, placed = _sunken(columns)
+    columns = Columns(d, sigma, view.frame.grey, n, grid)
+    things = _Things(columns)
+    own, sunken = _sunken(columns, things.own)
+    feet, going = descend(columns, own, view)
     columns.doubt(sunken)
-    columns.stand(sunken[placed])
-    columns.stand(_Things(columns).moving())
+    columns.stand(_going(columns, own, feet, going))
+    columns.stand(things.moving())
     if movers is not None and movers.any():
         columns.stand(_outlined(columns, upright(movers, n)))
     if moving is not None and moving.any():
         columns.doubt_beyond_feet(upright(moving, n), OTHER)
     columns.stand(_plain(columns))  # last, as a blank surface also matches a mover's search
+    columns.doubt_behind(feet, own, going)
     return columns.maps()
 
 
-def _sunken(columns: Columns) -> tuple[Strips, np.ndarray]:
-    """Upright surfaces that seem to go on beneath the ground, and which of them can be put on their feet.
-
-    If they move our way, parallax has put all of them too far, up to their tops. But those that lie only a
-    little lower may stand behind a crest.
-    """
+def _sunken(columns: Columns, elsewhere: np.ndarray) -> tuple[np.ndarray, Strips]:
+    """Upright surfaces that the map itself has beneath the ground: their q, and their strips."""
     beneath = columns.near & (columns.q * (1 + ON_GROUND) < columns.floor)
     beneath = cv2.morphologyEx(beneath.view(np.uint8), cv2.MORPH_OPEN, np.ones((FRINGE, 3), np.uint8))
     (u,) = np.nonzero(beneath.any(0))
     if not len(u):
-        return Strips(u, u, u), u > 0
+        return elsewhere, Strips(u, u, u)
     feet = len(beneath) - 1 - beneath[::-1, u].argmax(0)
     rows = np.maximum(feet - FRINGE - np.arange(FRINGE)[:, None], 0)
     own = np.median(columns.q.take(columns.index(rows, u)), axis=0)
     tops = summits_of_alike(columns.q[:, u], own, ON_GROUND, rows[0])
-    at_foot, grounded = columns.footing(feet, u)
     erect = columns.floor.take(columns.index(tops, u)) + 3 * ON_GROUND * own < columns.floor[rows[2], u]
-    placed = running_median(grounded & _far_behind(own, at_foot), FRINGE) > 0
     tops, feet = _smoothed(tops), _smoothed(feet)
-    erect &= tops < feet
-    return Strips(u, tops, feet)[erect], placed[erect]
+    q = elsewhere.copy()
+    q[u[erect]] = own[erect]
+    return q, Strips(u, tops, feet)[erect & (tops < feet)]
+
+
+def _going(columns: Columns, own: np.ndarray, feet: np.ndarray, found: np.ndarray) -> Strips:
+    """Things that go our way, from their feet up to where the map leaves their disparity."""
+    u = np.arange(len(feet))
+    if not found.any():
+        return Strips(u, u, u)[found]
+    at_foot, grounded = columns.footing(feet, u)
+    seeming = columns.horizon + (feet - columns.horizon) * own / np.maximum(at_foot, own)
+    tops = _smoothed(summits_of_alike(columns.q, own, ON_GROUND, np.clip(seeming, 0, feet).astype(int)))
+    found = found & grounded & (own * OTHER < at_foot) & (tops < feet)
+    no_crest = columns.ground.mean(1)[feet - FRINGE] > PARTLY  # beside it, the ground goes on
+    found &= no_crest | _far_behind(own, at_foot)
+    return Strips(u, tops, feet)[found & (running_median(found, FRINGE // 2) > 0)]
 
 
 def _far_behind(own: np.ndarray, at_foot: np.ndarray) -> np.ndarray:
+    """More so than the ground behind a crest."""
     return np.maximum(own * OTHER, own + 1 / FARTHEST) < at_foot
 
 
@@ -96,7 +111,7 @@ class _Things:
         q, sure = columns.q.take(probes), columns.sure.take(probes)
         at_foot, self._grounded = columns.footing(feet, u)
         self._at_foot = at_foot
-        self._own = own = np.add(*np.sort(q.T).T[len(BODY) // 2 - 1 :][:2]) / 2
+        self.own = own = np.add(*np.sort(q.T).T[len(BODY) // 2 - 1 :][:2]) / 2
 
         level = columns.floor.take(probes[0]) + at_foot - columns.floor.take(columns.index(feet, u))
         off = (q[0] * OTHER < level) | (q[0] > OTHER * level)
@@ -125,7 +140,7 @@ class _Things:
             top, foot = (int(median(rows[group])) for rows in (strips.tops, strips.feet))
             aside = abs(group.mean() - len(taken) / 2) / (self._columns.focal * self._at_foot[group[0]])
             if aside < AROUND and left >= 0 and right < len(taken) and foot - top > SLENDER * len(group):
-                beside = self._columns.q[top:foot, [left, right]] / median(self._own[group])
+                beside = self._columns.q[top:foot, [left, right]] / median(self.own[group])
                 taken[group] = (np.abs(beside - 1) < ON_GROUND).mean() < PARTLY / 2
         return taken
 

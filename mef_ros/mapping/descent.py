@@ -1,0 +1,56 @@
+"""Follows each column's surface down in the images themselves, as long as they prefer it to a still world.
+
+What stands still ends where its disparity meets the ground's. What goes our way has too little parallax, and
+so seems to go on beneath the ground. The map blurs that: its spatial term leans to the ground about a foot.
+"""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from mef_ros.mapping.columns import FRINGE, ON_GROUND, Columns
+from mef_ros.mapping.mover_cues import UNMATCHED
+from mef_ros.mapping.plane import FARTHEST
+from mef_ros.mapping.view import View
+from mef_ros.native.columns import running_median
+
+NOISE = 0.7, 0.1  # grey levels, and a share of the contrast
+TOLL = 0.1  # the log-odds against a surface going on for one more row
+
+
+def descend(columns: Columns, own: np.ndarray, view: View) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest row of a surface whose q is `own` in each column, and whether that is beneath the ground."""
+    odds = _log_odds(columns, own, view).cumsum(0)
+    gains, feet = odds.max(0), running_median(len(columns.q) - len(odds) + odds.argmax(0), FRINGE)
+    at_foot = columns.footing(feet, np.arange(len(feet)))[0]
+    beneath = (gains > 0) & (at_foot > np.maximum(own * (1 + ON_GROUND), 1 / FARTHEST))
+    things = np.cumsum(~beneath) * beneath  # columns side by side are judged together
+    rows = (feet - columns.horizon) * (1 - own / np.maximum(at_foot, 1 / FARTHEST)) * beneath
+    significant = np.bincount(things, gains) ** 2 > np.bincount(things, rows)  # over a random walk's
+    return feet, beneath & significant[things]
+
+
+def _log_odds(columns: Columns, own: np.ndarray, view: View) -> np.ndarray:
+    """For the rows below the horizon: by Laplacian errors, each hypothesis with its own scale."""
+    if view.reference is None:
+        return np.zeros((1, len(own)))
+    first = int(np.clip(columns.horizon.min(), 0, len(columns.q) - 1))
+    now, before = (
+        cv2.GaussianBlur(each.astype(np.float32), (3, 3), 0.6)
+        for each in (columns.grey[first:], view.reference)
+    )
+    floor = columns.floor[first:]
+    still, upright = (
+        _contrast(now - cv2.remap(before, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE))
+        for x, y in columns.seen_from(view.belief.motion.E, first, np.maximum(floor, columns.q[first:]), own)
+    )
+    contrast = _contrast(now)
+    neither, noise = UNMATCHED * contrast + NOISE[0], NOISE[0] + NOISE[1] * contrast
+    odds = cv2.log((np.minimum(still, neither) + noise) / (upright + noise)) - TOLL
+    return cv2.blur(odds * (floor > own), (FRINGE, 1))
+
+
+def _contrast(image: np.ndarray) -> np.ndarray:
+    """The size of its fine detail, which a change of exposure hardly adds to."""
+    return cv2.blur(cv2.absdiff(image, cv2.blur(image, (2 * FRINGE - 1,) * 2)), (3, 3))
