@@ -94,6 +94,7 @@ def _across_edges(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     xx, xy, yy = weights.transpose(2, 0, 1)
     across = np.hypot(xx - yy, 2 * xy)
     along = (xx + yy - across) / 2
-    weights = np.stack([xx - along, xy, yy - along], 2)
+    excess = along - across / 1000  # rounding must not leave Q⁻¹ indefinite
+    weights = np.stack([xx - excess, xy, yy - excess], 2)
     weights[0] = across[0, :, None] * [1, 0, 1]
     return weights, (across > EDGE * along).all(0)

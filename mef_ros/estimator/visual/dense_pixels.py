@@ -13,22 +13,22 @@ from mef_ros.filter.window import GATE, UNSEEN, triangulate
 from mef_ros.native.structs import LANDMARK
 
 
+SHARED = 1
+
+
 class DensePixels:
     def __init__(self, store: MapStore) -> None:
         self._store, self._pixels = store, np.zeros(0, LANDMARK)
 
     def add(self, term: DenseTerm) -> None:
-        """Those whose views fit one point that stands."""
         store, pixels = self._store, np.zeros(len(term.d), LANDMARK)
         if (frames := store.slots_of(term.keyframe_ids)) is None:
             return
         pixels["views"]["frame"] = UNSEEN
         for view, (frame, points, weights) in enumerate(zip(frames.tolist(), term.points, term.weights)):
-            store.set_views(pixels, view, frame, points, weights / max(store.noise, 1))
+            store.set_views(pixels, view, frame, points, weights / (SHARED * max(store.noise, 1)))
         window = replace(store.window, landmarks=store.without_depth(pixels, store.window, term.d))
-        window = triangulate(window, Charbonnier(1, 1), 3)
-        fits = window.landmarks["views"]["misfit"].sum(1) < GATE
-        self._pixels = window.of(fits).joined(self._pixels).landmarks
+        self.write(triangulate(window, Charbonnier(1, 1), 3).joined(self._pixels).landmarks)
 
     def seen_by(self, frames: np.ndarray) -> np.ndarray:
         """The others are dropped."""
@@ -39,4 +39,5 @@ class DensePixels:
         return self._pixels
 
     def write(self, corrected: np.ndarray) -> None:
-        self._pixels = corrected
+        """Only those stay whose views fit one point that stands."""
+        self._pixels = corrected.take(np.flatnonzero(corrected["views"]["misfit"].sum(1) < GATE))
