@@ -13,6 +13,7 @@ from mef_ros.filter.small import median
 
 KEYFRAMES = 10
 LEARNT = 0.03  # the share of focal length or distortion that a good calibration does not leave to learn
+WIDEST = 1.0  # the radius up to which it is judged; beyond 45°, rectified pixels are too stretched to tell
 NOISE = 3.0  # the residuals' variance over what the matches claim
 UNFIT = "the images do not fit the calibration: its focal length or its distortion is off"
 ROUGH = "the residuals stay large: the calibration is off, or the images are blurred"
@@ -28,7 +29,9 @@ class CalibrationMonitor:
         if not frame.keyframe or frame.support is None:
             return
         optics = frame.local_map.optics
-        self._recent.append((max(abs(optics[FOCAL]), lens_error(optics, self._grid)), frame.support.noise))
+        self._recent.append(
+            (max(abs(optics[FOCAL]), lens_error(optics, self._grid, WIDEST)), frame.support.noise)
+        )
         if len(self._recent) == KEYFRAMES:
             learnt, noise = map(median, np.array(self._recent).T)
             self.doubt = UNFIT if learnt > LEARNT else ROUGH if noise > NOISE else None

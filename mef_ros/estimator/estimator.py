@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mef_ros.estimate import Estimate, State
+from mef_ros.estimator.arbiter import Arbiter
 from mef_ros.estimator.calibration_monitor import CalibrationMonitor
 from mef_ros.estimator.integrator import PoseIntegrator
 from mef_ros.estimator.outputs import DenseTerm, Odometry, TrackedFrame
@@ -46,6 +47,8 @@ class Estimator:
         self.measure(ground)
         self._smoother.update(frame, self._scale.by_height, capture.mounting)
         scale = self._scale.joined(self._smoother.scale, self._smoother.scale_doubt)
+        witnesses = self._smoother.witnesses()
+        frame, scale = self._arbiter.judged(frame, scale, witnesses, capture.mounting, capture.tick.interval)
         frame = self._planar.flattened(frame, capture.mounting) if capture.settings.planar else frame
         motion, covariance, velocity = self._integrator.extend(frame, scale, capture.tick.interval)
 
@@ -67,7 +70,7 @@ class Estimator:
             up=None if capture.settings.planar else self._smoother.up(self._integrator.pose),
             velocity=velocity,
         )
-        return Odometry(estimate, frame, scale.metres, self._smoother.wheel_twist)
+        return Odometry(estimate, frame, scale.metres, self._smoother.wheel_twist, not self._arbiter.verdict)
 
     def measure(self, ground: GroundMeasurement | None) -> None:
         """Of the map of a frame that has been updated."""
@@ -126,6 +129,7 @@ class Estimator:
     def reset(self, grid: Grid, settings: Settings, metres: float | None = None) -> None:
         """At the origin, with a first guess at the scale. The sensors keep their samples."""
         self._scale, self._integrator, self._planar = ScaleEstimator(metres), PoseIntegrator(), Planar()
+        self._arbiter = Arbiter()
         self._smoother.reset()
         self._tracker = Tracker(grid, settings, TYPICAL, self._ids)
         self._calibration = CalibrationMonitor(grid)
@@ -136,6 +140,8 @@ class Estimator:
         self.reset(grid, settings, self._scale.by_height.metres)
 
     def _warnings(self, frame: TrackedFrame) -> list[str]:
+        if self._arbiter.verdict:  # what the others are blamed for may be the camera's fault
+            return [self._arbiter.verdict]
         holds = {
             FROZEN: frame.repeated and frame.state is State.LOST,
             AMBIGUOUS: frame.state is State.INITIALIZING and frame.local_map.initialized,

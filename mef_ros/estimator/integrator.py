@@ -35,7 +35,8 @@ class PoseIntegrator:
         self, frame: TrackedFrame, scale: Scale, interval: float
     ) -> tuple[np.ndarray, np.ndarray, Velocity]:
         """The frame's motion and covariance, scaled; and its velocity, if the motion holds more than that."""
-        if self._unscaled is not None and scale.source != "none":
+        first_metres = self._unscaled is not None and scale.source != "none"
+        if self._unscaled is not None and first_metres:
             self._convert(self._unscaled, scale)
         elif self._unscaled is not None:
             step = frame.motion if frame.correction is None else frame.motion @ frame.correction
@@ -45,6 +46,8 @@ class PoseIntegrator:
         if frame.correction is not None:
             self._target = self._target @ se3.scaled(frame.correction, scale.metres)
             self._frames = max(self._frames, round(SPREAD * np.clip(frame.unseen, 1, LONGEST)))
+        if first_metres:  # all that is to be put right, in one step
+            self.pose, self._frames = self._target @ se3.inverse(motion), 0
         pending = se3.log(se3.inverse(self.pose @ motion) @ self._target) if self._frames else np.zeros(6)
         applied, self._frames = pending / max(self._frames, 1), max(self._frames - 1, 0)
         motion = motion @ se3.exp(applied)
@@ -70,8 +73,6 @@ class PoseIntegrator:
 
     def _convert(self, unscaled: np.ndarray, scale: Scale) -> None:
         way, units = se3.scaled(unscaled, scale.metres), np.repeat([scale.metres / self._metres, 1], 3)
-        pending = se3.scaled(se3.inverse(self._target) @ self.pose, units[0])
         self._target, self._unscaled = self._anchor @ way, None
-        self.pose = self._target @ pending
         stretch = np.r_[scale.sigma * way[:3, 3] @ way[:3, :3], 0, 0, 0]
         self._settled = self._settled * np.outer(units, units) + np.outer(stretch, stretch)

@@ -110,6 +110,7 @@ class Odometry(Frozen):
     frame: TrackedFrame
     metres: float  # the estimate's lengths over the frame's
     wheel_twist: np.ndarray | None  # the camera's by the wheels alone, if they tell it
+    believed: bool  # the camera, and with it this frame's map
 
 
 @dataclass(frozen=True, eq=False)

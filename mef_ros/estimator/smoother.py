@@ -98,6 +98,16 @@ class Smoother:
         """The camera's since the last frame, by the wheels alone."""
         return self._wheels.twist(self._before, self._now) if 0 < self._now - self._before < LONGEST else None
 
+    def witnesses(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """The wheels' twist and the gyro's rate since the last frame, as they have stated them."""
+        span, sensor = (self._before, self._now), self._imu.sensor
+        if not 0 < self._now - self._before < LONGEST or (wheels := self._wheels.stated(*span)) is None:
+            return None, None
+        if not (sensor and sensor.reaches(*span)):
+            return wheels, None
+        felt = sensor.samples.mean(*np.array(span)[:, None])[0, :3]
+        return wheels, sensor.imu.T_cam_imu[:3, :3] @ felt
+
     def set_imu(self, imu: Imu | None) -> None:
         self._imu = _Inertial(ImuSensor(imu) if imu else None)
 

@@ -30,10 +30,11 @@ def displacement(optics: np.ndarray, rate: np.ndarray, z: np.ndarray, d: np.ndar
     return size * z[:2] + y * shear
 
 
-def lens_error(optics: np.ndarray, grid: Grid) -> float:
+def lens_error(optics: np.ndarray, grid: Grid, radius: float = math.inf) -> float:
     """The distortion that the calibration has left, as a share: its root mean square over the image."""
     x, y = (axis[::32, ::32] for axis in grid.axes)
     rr, (k1, k2, k3) = (x * x + y * y).ravel(), optics[2:].tolist()
+    rr = rr[rr <= max(radius**2, rr.min())]
     error = rr * (k1 + rr * (k2 + rr * k3))
     return math.sqrt(error @ error / len(error))
 

@@ -47,6 +47,7 @@ class Tracked:
             self._map.result()  # or its fault
         if self._mapped is None and (maps := self._finish and self._finish.result()):
             (d, sigma, unit, floor), metres = maps, self.odometry.metres
+            sigma = sigma if self.odometry.believed else 2 * d
             unit, ground = metres * unit, None if floor is None else floor / metres
             self._mapped = replace(
                 self.estimate, disparity=d / unit, disparity_sigma=sigma / unit, ground=ground

@@ -95,8 +95,12 @@ class WheelSensor:
 
     def twist(self, start: float, end: float) -> np.ndarray | None:
         """The camera's mean twist, unless samples or mounting are missing, or have proved wrong."""
+        return None if self.has(STANDING) or self.has(ELSEWHERE) else self.stated(start, end)
+
+    def stated(self, start: float, end: float) -> np.ndarray | None:
+        """The same, whatever the camera has said of it."""
         span = np.array([start]), np.array([end])
-        if not self.samples or self.has(STANDING) or self.has(ELSEWHERE):
+        if not self.samples:
             return None
         mean = self.samples.mean(*span)[0]
         return mean[:6] if mean[6] > 0.999 and self.samples.gaps(*span)[0] < LONGEST_GAP else None

@@ -8,6 +8,7 @@ import pytest
 from trial import images_of, run
 
 from mef_ros import Camera, Settings
+from mef_ros.estimator.arbiter import OUTVOTED, UNFIT
 from mef_ros.estimator.planar import OFF_THE_PLANE
 from mef_ros.filter import se3
 from mef_ros.sensors.wheels import ELSEWHERE, NOT_TURNING, SLIPPING, STANDING
@@ -115,6 +116,37 @@ def test_wheels_imu_and_height_agree():
     assert not any(word in trial.said for word in ("wheels", "IMU", "height"))
     assert trial.estimates[-1].up @ MOUNTING[2, :3] > np.cos(np.radians(1.5))
     assert_in_metres(trial)
+
+
+def test_wheels_and_gyro_that_agree_outvote_the_camera():
+    """For a second all that it sees turns, as if a bus filled the view."""
+    rates = 0.3 * np.cos(1.3 * HALL.times)
+    seen = driven(0.45 + 0.15 * np.sin(1.5 * HALL.times), rates + 0.6 * between(2, 3))
+    sensors = {"twists": twist_samples(WEAVE), "imu": IMU, "samples": imu_samples(WEAVE)}
+    trial = run(WEAVE, Settings(), images=pictures(seen), mounting=MOUNTING, **sensors)
+    assert trial.estimates[28].warnings == (OUTVOTED,) and not trial.estimates[28].sure.any()
+    assert trial.error(15, 59)[1] < 5  # of the 34° that the camera has seen
+    assert trial.states[-1] == "tracking" and trial.estimates[-1].metric
+
+
+def test_wheels_alone_do_not_outvote_a_camera_that_sees_well():
+    stuck = driven(0.45 * (1 - between(3, 9)), 0 * HALL.times)
+    trial = roll(stuck, twist_samples(driven(0.45 + 0 * HALL.times, 0 * HALL.times)))
+    assert SLIPPING in trial.said and "camera is not used" not in trial.said
+    assert trial.error(35, 59)[0] < 0.01
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_wheels_carry_a_camera_that_sees_little_but_its_own_lamp(seed):
+    random, (height, width) = np.random.default_rng(seed), (HALL.camera.height, HALL.camera.width)
+    r = np.hypot(*(np.mgrid[:height, :width] - random.uniform((90, 110), (110, 130))[:, None, None]))
+    beam = np.exp(-((r / random.uniform(45, 60)) ** 2)) * (1 + 0.15 * np.cos(r / random.uniform(2, 3)))
+    lights = [beam / (0.5 + np.minimum(WEAVE.depth(i), 50) ** 2 / 2) for i in range(len(WEAVE))]
+    images = np.mean(pictures(WEAVE), 3) * lights + random.normal(3, 2, (len(WEAVE), height, width))
+    images = np.uint8(images.clip(0, 255))
+    trial = run(WEAVE, Settings(), images=images, twists=twist_samples(WEAVE), mounting=MOUNTING)
+    metres, degrees = trial.error(10, 59)
+    assert UNFIT in trial.said and trial.estimates[-1].metric and metres < 0.15 and degrees < 3
 
 
 def test_a_wrong_height_is_named_and_the_wheels_prevail():
