@@ -24,14 +24,9 @@ SAMPLES = ("imu messages", "speed messages", "poses set")
 SOURCES = {"height": "camera_height", "speed": "the wheels", "imu": "the IMU"}
 STANDING = "the camera sees, and stands still; new depth comes when it moves"
 TRACKING = "tracking the camera's motion"
-# After a warning of these kinds, the log says again that all is well.
-INTERRUPTIONS = {
-    "image": "state",
-    "camera_info": "state",
-    "lost": "state",
-    "mounting": "state",
-    "scale": "scale",
-}
+# After a warning of these kinds, the log says again that the node tracks.
+INTERRUPTIONS = ("image", "camera_info", "lost", "mounting")
+UNSCALED = "not metric"  # after a warning of any kind with these words, it says again when metres come
 
 
 @dataclass(frozen=True)
@@ -156,7 +151,10 @@ class Health:
         if now < when + (REPEAT if text == last else LINGER):
             return
         self._logged[kind] = text, now
-        self._announced.pop(INTERRUPTIONS.get(kind, ""), None)
+        if kind in INTERRUPTIONS:
+            self._announced.pop("state", None)
+        if UNSCALED in text:
+            self._announced.pop("scale", None)
         if error:  # rclpy ties a severity to each line that logs
             self._node.get_logger().error(text)
         else:

@@ -55,6 +55,21 @@ def test_a_blind_camera_sends_no_clouds_or_scans_and_the_log_ends_with_good_news
     assert before.count("metric: lengths are metres, by camera_height") == 1
 
 
+def test_the_log_says_metric_again_after_any_warning_that_it_is_not():
+    frames = [image.copy() for image in images(30)]
+    for image in frames[10:18]:
+        image[CAMERA.height // 3 :] = 128  # a plain ground
+    with Robot(["~/odom"]) as robot:
+        robot.start(camera_height=HEIGHT).connected().send_info(CAMERA)
+        robot.drive(frames[:10])
+        robot.status(lambda status: status["frames processed"] == 10)
+        assert robot.set("camera_height", 1.1 * HEIGHT).successful
+        robot.drive(frames[10:], EPOCH + 10**9)
+        assert robot.status(lambda status: status["frames processed"] == 30)["metric"] == "true"
+        before, warning, after = robot.log.rpartition("not metric: ")
+    assert warning and "metric: lengths are metres" in before and "metric: lengths are metres" in after
+
+
 def test_a_pose_can_be_set_and_the_way_goes_on_from_it():
     with Robot() as robot:
         robot.start(base_frame="base_link", camera_height=HEIGHT).connected().send_info(CAMERA)
