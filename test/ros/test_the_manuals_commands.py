@@ -97,8 +97,12 @@ def test_the_robot_starts_from_rest_and_marks_its_box(start, command):
             robot.until(lambda: any(abs(x - 3.25) < 0.1 for x in lethal() or ()))
 
 
+@pytest.mark.parametrize("moved", ["base_link", FRAME], ids=["on a robot", "camera not in tf"])
 @pytest.mark.parametrize("command", commands("replay.launch.py"))
-def test_a_replay_leaves_out_the_old_poses_and_ends_with_the_bag(start, command, tmp_path):
+def test_a_replay_leaves_out_the_old_poses_and_ends_with_the_bag(start, command, moved, tmp_path):
+    if moved == FRAME:  # as the manual advises
+        command = command.replace(" base_frame:=base_link", "")
+    mountings = [("base_link", FRAME, MOUNTING)] * (moved != FRAME)
     rosbag2, typesys = (pytest.importorskip(f"rosbags.{name}") for name in ("rosbag2", "typesys"))
     if start.by_launch:
         pytest.importorskip("ros2bag")
@@ -106,7 +110,7 @@ def test_a_replay_leaves_out_the_old_poses_and_ends_with_the_bag(start, command,
 
     def recorded(index):
         header, far = MESSAGES.header(EPOCH + index * 10**8, FRAME), np.eye(4) + 1000 * np.eye(4, k=3)
-        edges = [("odom", FRAME, far), (FRAME, "imu", np.eye(4))]
+        edges = [("odom", moved, far), *mountings, (FRAME, "imu", np.eye(4))]
         tf = [MESSAGES.tf(MESSAGES.header(nanoseconds(header), a), b, T).transforms[0] for a, b, T in edges]
         yield "/tf", TFMessage(transforms=tf)
         yield "/front/camera_info", MESSAGES.camera_info(header, CAMERA)
@@ -130,7 +134,7 @@ def test_a_replay_leaves_out_the_old_poses_and_ends_with_the_bag(start, command,
 
     with Robot(["/tf", "~/odom"], namespace="/") as robot, start(command, robot):
         if start.by_launch:
-            robot.until(lambda: places("imu") and max(places(FRAME), default=0) > 2)
+            robot.until(lambda: places("imu") and max(places(moved), default=0) > 2)
             robot.process.wait(PATIENCE)
         else:  # in the player's place
             words = plan_of(command).programs["player"].arguments
@@ -139,6 +143,7 @@ def test_a_replay_leaves_out_the_old_poses_and_ends_with_the_bag(start, command,
             tf = robot.node.create_publisher(TFMessage, remapped["/tf"], 10)
             robot.until(lambda: places("imu"))
             robot.connected().send_info(CAMERA)
+            robot.send_first(images(1)[0], EPOCH - 10**8)  # answered once the mounting has come
             robot.drive(images(8))
-            robot.until(lambda: max(places(FRAME), default=0) > 2)
-        assert max(places(FRAME)) < 100
+            robot.until(lambda: max(places(moved), default=0) > 2)
+        assert max(places(moved)) < 100
