@@ -12,8 +12,7 @@ from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.window import GATE, UNSEEN, triangulate
 from mef_ros.native.structs import LANDMARK
 
-
-SHARED = 1
+SHARED = 2  # pixels along one edge share their errors, so they say this much less than they claim
 
 
 class DensePixels:
