@@ -51,7 +51,7 @@ class DenseSampler:
         found = [(points, patches.expected_weights(image, cuts, points))]
         found += [self._find(cuts, rays, d, frame, *each) for each in earlier]
         places, weights = map(np.array, zip(*found))
-        weights, seen = _across_edges(weights)
+        weights, seen = across_edges(weights)
         keyframe_ids = np.array([local_map.newest, *(keyframe for keyframe, _ in earlier)])
         return DenseTerm(local_map.unit, keyframe_ids, places[:, seen], weights[:, seen], d[0, seen])
 
@@ -85,7 +85,7 @@ class DenseSampler:
         return matches.points, np.where(good[:, None], matches.weights, 0)
 
 
-def _across_edges(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def across_edges(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Q⁻¹ of k×n views without what they claim along their edges, and which pixels lie on one in all views.
 
     Along an edge a match just stays where the map has put it, and would confirm the window's own errors.

@@ -44,6 +44,10 @@ def test_a_lens_that_sees_a_hemisphere(model, distortion, degrees):
     assert trial.depth(15, 59)["bad25"] < 15
 
 
+def test_a_good_calibration_is_not_blamed_for_the_coarse_rim_of_a_wide_view():
+    assert "calibration" not in run(drive(Camera.from_fov(328, 328, 109))).said
+
+
 @pytest.mark.parametrize(
     "height, more",
     [(1.2, {"pitch": 12, "forward": 1.5, "left": 0.4}), (2.2, {"pitch": 5, "roll": 4, "yaw": 15})],

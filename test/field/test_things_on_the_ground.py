@@ -38,6 +38,17 @@ def test_what_no_disparity_matches_is_placed_by_the_ground(name, frames):
         assert right > 0.5 and wrong < 0.06, (index, right, wrong)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_slow_thing_that_goes_our_way_is_never_sure_and_too_far(seed):
+    """Parallax puts it only a third to a half too far, and so its foot hardly seems beneath the ground."""
+    random = np.random.default_rng(seed)
+    speed, size = random.uniform(0.13, 0.18), tuple(random.uniform((0.1, 0.2, 0.6), (0.5, 0.5, 1.3)))
+    foot = 1.7 + 3.9 * (0.5 - speed), random.uniform(-0.4, 0.4), 0
+    trial = run(hall([(foot, size, POSTER)], (speed, 0, 0)), Settings(camera_height=0.4))
+    (_, early), (_, later), (right, last) = (shares(trial, index) for index in (19, 29, 39))
+    assert right > 0.5 and max(early, later, last) < 0.06
+
+
 def test_a_vehicle_is_seen_to_pass_while_we_stand():
     sequence = hall([((-0.9, 0.8, 0), (1, 0.5, 0.6), POSTER)], (0.9, 0, 0), frames=36, halt=20)
     right, wrong = shares(run(sequence, Settings(camera_height=0.4)), 35)

@@ -20,6 +20,7 @@ from mef_ros.filter.window import (
     seen_from,
     triangulate,
 )
+from mef_ros.mapping.dense_term import across_edges
 from mef_ros.native.structs import FRAME, LANDMARK, OPTICS
 
 RNG = np.random.default_rng(0)
@@ -28,7 +29,7 @@ N, FRAMES, FREE = RAYS.shape[1], 4, np.array([NOW, 2, 3])  # keyframe 1 is held
 HEAD = FRAME * len(FREE) + OPTICS
 POSES = np.array([se3.exp(RNG.normal(0, [0.4] * 3 + [0.1] * 3)) for _ in range(FRAMES)])
 RATES, D, ORIGINS = RNG.normal(0, 1, (FRAMES, 6)), RNG.uniform(0.1, 0.4, N), RNG.normal(0, 0.1, (N, 3))
-W = 1e4 * np.array([[2, 0.5], [0.5, 1]])
+CORNERS = np.tile(1e4 * np.array([2, 0.5, 1]), (FRAMES, N, 1))  # xx, xy and yy of each view's Q⁻¹
 SEEN = np.arange(FRAMES)[:, None] != np.arange(N) % 6 + 1
 Z0 = np.diag(np.r_[RNG.uniform(100, 400, HEAD), np.tile([1e-2, 1e-2, 400], N)])
 OFFSET = RNG.normal(0, 1, len(Z0))
@@ -59,33 +60,42 @@ def h(x):
     return y
 
 
-def whitened(y):
-    return (y[SEEN] @ np.linalg.cholesky(W)).ravel()
+def with_dense_pixels():
+    """The later half of the points lie on edges, and are weighted as the dense map hands them over."""
+    c, s = (f(np.linspace(0, 3, N // 2) + 0.03 * np.arange(FRAMES)[:, None]) for f in (np.cos, np.sin))
+    edges, on_edge = across_edges(2e4 * np.stack([c * c + 0.1, c * s, s * s + 0.1], 2))
+    assert on_edge.all()
+    return np.concatenate([CORNERS[:, : N // 2], edges], 1)
 
 
-def jacobian(x):
-    return np.column_stack([whitened(h(x + e) - h(x - e)) / 2e-6 for e in 1e-6 * np.eye(len(x))])
+def whitened(y, W=CORNERS):
+    return (y[SEEN][:, None] @ np.linalg.cholesky(W[SEEN][:, [[0, 1], [1, 2]]])).ravel()
 
 
-def dense(y):
+def jacobian(x, W):
+    return np.column_stack([whitened(h(x + e) - h(x - e), W) / 2e-6 for e in 1e-6 * np.eye(len(x))])
+
+
+def dense(y, W):
     """ẋ = −P·G and Ṗ = −PHP over a unit of time. P·H is huge at first, so the steps start small."""
     x, Z = np.zeros(len(Z0)), Z0
     for dt in np.diff(np.r_[0, np.geomspace(1e-5, 1, 12)]):
-        J = jacobian(x)
+        J = jacobian(x, W)
         Z = Z + dt * J.T @ J
-        x = x + dt * np.linalg.solve(Z, J.T @ whitened(y - h(x)))
+        x = x + dt * np.linalg.solve(Z, J.T @ whitened(y - h(x), W))
     return x, np.linalg.inv(Z)
 
 
-def problem(y):
+def problem(y, W=CORNERS):
     landmarks = np.zeros(N, LANDMARK)
     landmarks["origin"], landmarks["ray"], landmarks["prior_p"] = ORIGINS, RAYS.T, 1 / 400
     landmarks["d"] = landmarks["prior_d"] = D
     views = landmarks["views"]
-    views["frame"], views["weight"] = UNSEEN, W[np.triu_indices(2)]
+    views["frame"], views["weight"][:, :FRAMES] = UNSEEN, W.swapaxes(0, 1)
     views["frame"][:, :FRAMES] = np.where(SEEN.T, np.arange(FRAMES), UNSEEN)
     views["y"][:, :FRAMES] = y.swapaxes(0, 1)
     window = Window(POSES.copy(), np.c_[RATES, np.zeros((FRAMES, 3))], np.zeros(OPTICS), landmarks)
+    window = window.of(np.arange(N // 2)).joined(landmarks[N // 2 :])
     return window, Prior(FREE, POSES[FREE], np.zeros(OPTICS), Z0[:HEAD, :HEAD])
 
 
@@ -93,10 +103,10 @@ def parts(window):
     return window.poses, window.rates[:, 6:], window.optics, window.landmarks["d"]
 
 
-def errors(size):
+def errors(size, W):
     """Of poses, skews, optics and disparities, over how far each has moved; then of P and of p."""
     y = h(size * OFFSET)
-    (x, P), (start, prior) = dense(y), problem(y)
+    (x, P), (start, prior) = dense(y, W), problem(y, W)
     ours, (poses, skews, optics, _, d) = correct(start, prior, QUADRATIC, 10, converged=0), state(x)
     p = np.array([np.linalg.inv(block)[2, 2] for block in own_blocks(np.linalg.inv(P))])
     pairs = zip(
@@ -112,9 +122,10 @@ def own_blocks(Z):
     return [Z[i : i + 3, i : i + 3] for i in range(HEAD, len(Z), 3)]
 
 
-def test_the_correction_converges_to_the_dense_integration():
+@pytest.mark.parametrize("W", [CORNERS, with_dense_pixels()], ids=["landmarks", "joint"])
+def test_the_correction_converges_to_the_dense_integration(W):
     """The theorem is exact to the second order of the energy, so the two part with the error's square."""
-    coarse, fine = errors(1e-2), errors(1e-3)
+    coarse, fine = errors(1e-2, W), errors(1e-3, W)
     assert (fine < coarse / 5).all() and (fine < 0.01).all(), (coarse, fine)
 
 
