@@ -165,7 +165,9 @@ def test_in_a_hurry_poses_go_on_while_the_second_core_is_held_up():
 
 def test_the_pose_alone_is_the_same_and_still_finds_metres():
     alone = Settings.named("pose")
-    assert_same(one_by_one(alone), one_by_one(Settings()), but=("disparity", "disparity_sigma", "ground"))
+    assert_same(
+        one_by_one(alone), one_by_one(Settings(joint=False)), but=("disparity", "disparity_sigma", "ground")
+    )
     metric = one_by_one(alone.replace(camera_height=HEIGHT.camera_height))
     assert metric[5].metric and not any(estimate.sure.any() for estimate in metric)
     assert way(metric) == pytest.approx(

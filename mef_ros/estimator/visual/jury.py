@@ -22,15 +22,15 @@ BETTER = 2.5  # and the factor by which some landmarks then fit better without t
 
 
 class Jury:
-    def __init__(self, store: MapStore, phi: Charbonnier) -> None:
-        self._store, self._phi = store, phi
+    def __init__(self, store: MapStore, phi: Charbonnier, seniority: int = MATURE) -> None:
+        self._store, self._phi, self._seniority = store, phi, seniority
         # Among things that move, a few old landmarks are better judges than many new ones.
         self._wary = (store.moving & store.alive).sum() >= FEWEST
         self._quorum = FEWEST if self._wary else QUORUM
 
     def mature(self, slots: np.ndarray) -> np.ndarray:
         """Those that keyframes have confirmed, if they are enough to judge the others."""
-        age = np.minimum(self._store.confirmed[slots], MATURE).astype(int)
+        age = np.minimum(self._store.confirmed[slots], self._seniority).astype(int)
         return age >= (np.sort(age)[-self._quorum :][0] if len(age) else 0)
 
     def expected(self, slots: np.ndarray) -> np.ndarray:
@@ -49,7 +49,8 @@ class Jury:
         window = self._from_afar(found, prediction)
         if prediction.travels and np.mean(self._store.known(found.slots)) < 0.5:
             staying = prediction.turning_only(self._store.window.poses[self._store.newest(1)[0]])
-            if noise_of(stayed := self._from_afar(found, staying)) < min(EARNED * noise_of(window), 1):
+            stayed = self._from_afar(found, staying)
+            if noise_of(stayed) < np.clip(EARNED * noise_of(window), CALMEST, 1):
                 return stayed, staying
         return window, prediction
 

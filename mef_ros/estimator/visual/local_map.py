@@ -12,6 +12,7 @@ from mef_ros.estimator.outputs import Keyframe, KeyframePrior, LocalMapState
 from mef_ros.estimator.visual import keyframes, movers
 from mef_ros.estimator.visual.dense_pixels import DensePixels
 from mef_ros.estimator.visual.initializer import Initializer
+from mef_ros.estimator.visual.jury import MATURE
 from mef_ros.estimator.visual.locator import Fix, Locator, Snapshot
 from mef_ros.estimator.visual.motion_model import PosePrediction
 from mef_ros.estimator.visual.relocalizer import Relocalizer
@@ -58,12 +59,12 @@ class LocalMap:
         follow: bool = True,
     ) -> Fix | None:
         """The first convincing fix, or else the best that has the `least` support."""
-        locator, best = Locator(self.store, frame, flow, settings), None
+        best = None
         if not self.initializer.initialized:
             predictions = [prediction.turning_only(prediction.start) for prediction in predictions]
-        for earlier, prediction in self._guesses(frame, predictions, follow, search=flow is None):
+        for earlier, prediction, seniority in self._guesses(frame, predictions, follow, search=flow is None):
             try:
-                fix = locator.locate(earlier, prediction)
+                fix = Locator(self.store, frame, flow, settings, seniority).locate(earlier, prediction)
             except np.linalg.LinAlgError:  # the landmarks are degenerate, on one line for instance
                 continue
             if fix and fix.count >= FEWEST and fix.support >= least:
@@ -120,14 +121,16 @@ class LocalMap:
 
     def _guesses(
         self, frame: GreyFrame, predictions: list[PosePrediction], follow: bool, search: bool
-    ) -> Iterator[tuple[Snapshot, PosePrediction]]:
+    ) -> Iterator[tuple[Snapshot, PosePrediction, int]]:
+        """Where to start from, and how often a landmark must have been confirmed to judge."""
         if follow:
-            yield from ((self.last, prediction) for prediction in predictions)
+            yield from ((self.last, prediction, MATURE) for prediction in predictions)
+            yield self.last, predictions[0], 1  # the oldest may be the very ones that something hides
         if follow and search:
-            yield self.last, predictions[0].towards(self._relocalizer.turned(self.last, frame))
+            yield self.last, predictions[0].towards(self._relocalizer.turned(self.last, frame)), MATURE
         if search:
             for place, pose in self._relocalizer.recognised(self.last, frame):
-                yield place, predictions[0].towards(pose)
+                yield place, predictions[0].towards(pose), MATURE
 
     def _kept(self, fix: Fix) -> np.ndarray:
         """Under an explanation that may be wrong, an outlier may be the very landmark that refutes it."""

@@ -89,9 +89,11 @@ class Fix:
 
 
 class Locator:
-    def __init__(self, store: MapStore, frame: GreyFrame, flow: Flow | None, settings: Settings) -> None:
+    def __init__(
+        self, store: MapStore, frame: GreyFrame, flow: Flow | None, settings: Settings, seniority: int
+    ) -> None:
         self._store, self._frame, self._flow, self._settings = store, frame, flow, settings
-        self._jury = Jury(store, Charbonnier(settings.beta, settings.nu))
+        self._jury = Jury(store, Charbonnier(settings.beta, settings.nu), seniority)
         self._cells = corners.Cells(frame.grey.shape, settings.anchors)
 
     def locate(self, earlier: Snapshot, prediction: PosePrediction) -> Fix | None:

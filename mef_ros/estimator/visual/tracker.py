@@ -130,7 +130,9 @@ class Tracker:
         if fix.reinitialized:  # its translation has gathered since the keyframe before
             rate[:3] = self._map.store.mean_rate()[:3]
         motion, correction, gathered = se3.inverse(self._model.pose) @ fix.pose, None, None
-        if (fix.reinitialized and not first_depth) or tick.jumped or seconds > 1.5 * tick.interval:
+        # The way back rests on few landmarks, so the frame after it has much to correct too.
+        gap = max(seconds, self.last.unseen if self.last and self.last.correction is not None else 0)
+        if (fix.reinitialized and not first_depth) or tick.jumped or gap > 1.5 * tick.interval:
             motion, since = se3.exp(tick.interval * rate), motion
             correction = se3.inverse(motion) @ since
         self._model.arrive(fix.pose.copy(), rate, tick, correction is None or fix.reinitialized)
