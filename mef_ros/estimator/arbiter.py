@@ -1,6 +1,6 @@
 """The camera is a suspect like any other sensor. While it is outvoted, the wheels carry the pose.
 
-Wheels slip and skid, so they never outvote it alone. The second witness is the gyro, or its own residuals.
+Wheels slip and skid, so they never outvote it alone. The second witness is the IMU, or its own residuals.
 """
 
 from __future__ import annotations
@@ -14,14 +14,13 @@ from mef_ros.estimator.calibration_monitor import NOISE
 from mef_ros.estimator.outputs import TrackedFrame
 from mef_ros.filter import se3
 from mef_ros.filter.scale import Scale
-from mef_ros.sensors.wheels import ACROSS, ALONG, ASKEW, GATE, LASTING, LEVER, TURNING
+from mef_ros.sensors.wheels import ALONG, ASKEW, GATE, LASTING, LEVER
+from mef_ros.sensors.witnesses import Surges, Witnesses
 
 PROBATION = 10  # frames in which it must be right again
 
 UNFIT = "the camera is not used: it does not see the way that the wheels roll, and its residuals are large"
-OUTVOTED = "the camera is not used: the wheels and the gyro agree on another turn than it sees"
-
-Rates = np.ndarray | None  # in the optical frame
+OUTVOTED = "the camera is not used: the wheels and the IMU agree on another motion than it sees"
 
 
 class Arbiter:
@@ -29,6 +28,7 @@ class Arbiter:
         self.verdict: str | None = None
         self._frames = 0  # in a row that speak for the opposite
         self._mounting: np.ndarray | None = None
+        self._surges = Surges()
         self._measured = False  # there have been metres
         self._seen = self._rolled = np.eye(4)  # the way that is in question: in the tracker's unit; in metres
 
@@ -36,54 +36,58 @@ class Arbiter:
         self,
         frame: TrackedFrame,
         scale: Scale,
-        witnesses: tuple[Rates, Rates],
+        witnesses: Witnesses | None,
         mounting: np.ndarray | None,
         seconds: float,
     ) -> tuple[TrackedFrame, Scale]:
-        """As they are, or as the wheels have them. The witnesses are the wheels and the gyro."""
-        (wheels, gyro), before, self._mounting = witnesses, self._mounting, mounting
-        if wheels is None or before is None or mounting is None or not np.allclose(before, mounting):
+        """As they are, or as the wheels have them."""
+        before, self._mounting = self._mounting, mounting
+        if witnesses is None or before is None or mounting is None or not np.allclose(before, mounting):
             self.verdict, self._frames = None, 0  # they know nothing of a head that pans
-            self._seen = self._rolled = np.eye(4)
+            self._seen, self._rolled, self._surges = np.eye(4), np.eye(4), Surges()
             return frame, scale
+        seen, metric = se3.log(se3.scaled(frame.motion, scale.metres)) / seconds, scale.source != "none"
+        self._surges.follow(seen[:3] if frame.support and metric else None, witnesses, seconds)
         if frame.support and frame.correction is None:
-            self._hear(frame, frame.support.noise, scale, wheels, gyro, seconds)
-        rolled = se3.exp(seconds * wheels)
+            self._hear(frame, frame.support.noise, seen, scale, witnesses)
+        (twist, sigmas), units = witnesses.together(), np.repeat([scale.metres, 1], 3)
+        rolled = se3.exp(seconds * twist)
         if not self.verdict:
-            self._measured |= scale.source != "none"
+            self._measured |= metric
             step = frame.motion if frame.correction is None else frame.motion @ frame.correction
             self._seen, self._rolled = self._seen @ step, self._rolled @ rolled
             if self._measured and not self._frames:
                 self._seen = self._rolled = np.eye(4)
+            if self._frames:  # under suspicion
+                gap = seconds * (seen - twist) / units
+                frame = replace(frame, drift=frame.drift + np.outer(gap, gap))
             return frame, scale
 
         motion, true = (se3.scaled(each, 1 / scale.metres) for each in (rolled, self._rolled @ rolled))
         taken_back = se3.inverse(self._seen @ motion) @ true if (self._rolled != np.eye(4)).any() else None
         self._seen = self._rolled = np.eye(4)
-        drift = np.diag(np.repeat(_sigmas(wheels) / [scale.metres, 1], 3) ** 2) * seconds
+        drift = np.diag(np.square(sigmas / units)) * seconds
         unseen = replace(frame, state=State.LOST, support=None, gathered=None, stands=False, jitter=0 * drift)
         by_wheels = Scale(scale.metres, ALONG[1] ** 2, "speed")
         return replace(unseen, motion=motion, correction=taken_back, drift=drift), by_wheels
 
     def _hear(
-        self, frame: TrackedFrame, noise: float, scale: Scale, wheels: np.ndarray, gyro: Rates, seconds: float
+        self, frame: TrackedFrame, noise: float, seen: np.ndarray, scale: Scale, witnesses: Witnesses
     ) -> None:
-        seen, sigmas = se3.log(se3.scaled(frame.motion, scale.metres)) / seconds, _sigmas(wheels)
+        wheels, sigmas = witnesses.twist, witnesses.sigmas
         speed, turning = np.linalg.norm(wheels.reshape(2, 3), axis=1)
         way, turn = np.square(seen - wheels).reshape(2, 3).sum(1) / sigmas**2
         rolling = speed > max(LEVER * turning, GATE * ALONG[0])
         astray = frame.stands or seen[:3] @ wheels[:3] < ASKEW * speed * np.linalg.norm(seen[:3])
-        backed = gyro is not None and np.linalg.norm(gyro - wheels[3:]) < sigmas[1]
-        charges = {OUTVOTED: backed and turn > GATE, UNFIT: noise > NOISE and rolling and astray}
+        surge, felt = np.square([self._surges.seen, self._surges.felt]).sum(1) / sigmas[0] ** 2
+        unfelt = min(way, surge) > GATE and GATE * felt < surge
+        charges = {
+            OUTVOTED: witnesses.agree and (turn > GATE or unfelt),
+            UNFIT: noise > NOISE and rolling and astray,
+        }
         charge = next((text for text, holds in charges.items() if holds), None)
         agrees = scale.source != "none" and noise < NOISE and max(way, turn) < GATE / 4
-        cleared = agrees or (noise < 1 and not charge)
+        cleared = agrees or (self.verdict == UNFIT and noise < 1 and not charge)
         self._frames = self._frames + 1 if (cleared if self.verdict else charge) else 0
         if self._frames >= (PROBATION if self.verdict else LASTING):
             self.verdict, self._frames = None if self.verdict else charge, 0
-
-
-def _sigmas(wheels: np.ndarray) -> np.ndarray:
-    """Of their speed and of their turn rate."""
-    floors, shares = np.transpose([ACROSS, TURNING])
-    return floors + shares * np.linalg.norm(wheels.reshape(2, 3), axis=1)

@@ -91,7 +91,7 @@ class TrackedFrame(Frozen):
     support: Support | None = None  # None if it has not been located
     reinitialized: bool = False  # the local map has a new explanation, and so a new unit
     correction: np.ndarray | None = None  # of earlier motions, to be added after this one
-    gathered: np.ndarray | None = None  # at a start: the twist in `motion` that earlier frames have travelled
+    gathered: np.ndarray | None = None  # the twist in `motion` that belongs to earlier frames, as at a start
     unseen: float = 0.0  # seconds since the last frame of this local map
     repeated: bool = False  # its picture is the last one again
     follows_keyframe: bool = True  # its pose moves with the newest keyframe when the window corrects that

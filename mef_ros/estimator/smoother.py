@@ -12,7 +12,7 @@ from mef_ros.estimate import State
 from mef_ros.estimator.clones import Clones, SensedScale
 from mef_ros.estimator.outputs import KeyframePrior, TrackedFrame
 from mef_ros.estimator.visual_pose import prior_on_keyframes
-from mef_ros.filter.chain import GRAVITY, INERTIAL, SCALE, UNKNOWN, Chain, Links, Solution, Term
+from mef_ros.filter.chain import BIASES, GRAVITY, INERTIAL, SCALE, UNKNOWN, Chain, Links, Solution, Term
 from mef_ros.filter.scale import Scale
 from mef_ros.frontend.clock import Tick
 from mef_ros.sensors import kinematics
@@ -20,8 +20,9 @@ from mef_ros.sensors.camera import VisualMotion
 from mef_ros.sensors.dead_reckoning import DeadReckoning
 from mef_ros.sensors.imu import ImuSensor
 from mef_ros.sensors.imu_calibration import Imu
-from mef_ros.sensors.imu_monitor import ImuMonitor
+from mef_ros.sensors.imu_monitor import OUTLIER, ImuMonitor
 from mef_ros.sensors.wheels import WheelSensor
+from mef_ros.sensors.witnesses import Witnesses
 
 CLONES = 16
 LONGEST = 5.0  # seconds of one link
@@ -45,6 +46,7 @@ class _Inertial:
     used: ImuSensor | None = None  # the same, while its term is in the energy
     monitor: ImuMonitor = field(default_factory=ImuMonitor)
     priors: dict[int, KeyframePrior] = field(default_factory=dict)  # for each local map
+    biases: np.ndarray = field(default_factory=lambda: np.zeros(6))  # from before any link that misfits
 
     @property
     def believed(self) -> ImuSensor | None:
@@ -98,15 +100,18 @@ class Smoother:
         """The camera's since the last frame, by the wheels alone."""
         return self._wheels.twist(self._before, self._now) if 0 < self._now - self._before < LONGEST else None
 
-    def witnesses(self) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """The wheels' twist and the gyro's rate since the last frame, as they have stated them."""
+    def witnesses(self) -> Witnesses | None:
+        """What the wheels and the IMU have stated since the last frame, whatever the camera says of it."""
         span, sensor = (self._before, self._now), self._imu.sensor
         if not 0 < self._now - self._before < LONGEST or (wheels := self._wheels.stated(*span)) is None:
-            return None, None
+            return None
         if not (sensor and sensor.reaches(*span)):
-            return wheels, None
-        felt = sensor.samples.mean(*np.array(span)[:, None])[0, :3]
-        return wheels, sensor.imu.T_cam_imu[:3, :3] @ felt
+            return Witnesses(wheels)
+        felt = sensor.samples.mean(*np.array(span)[:, None])[0, :6] - self._imu.biases
+        turn_rate, force = felt.reshape(2, 3) @ sensor.imu.T_cam_imu[:3, :3].T
+        if self._up is None or not self._chain:
+            return Witnesses(wheels, turn_rate)
+        return Witnesses(wheels, turn_rate, force + self._chain.states[-1, GRAVITY])
 
     def set_imu(self, imu: Imu | None) -> None:
         self._imu = _Inertial(ImuSensor(imu) if imu else None)
@@ -222,6 +227,7 @@ class Smoother:
         self._news |= bool(imu.believed) and chain.stamps[-1] == self._now
         self._cruising = bool(imu.believed and len(chain) >= CLONES and seen.travelled.all())
         if imu.believed:
+            imu.biases = imu.biases if clones.inflation[-1] > OUTLIER else chain.states[-1, BIASES].copy()
             prior = prior_on_keyframes(
                 [clone.seen for clone in clones], seen, chain, solution, frame.local_map
             )

@@ -129,9 +129,19 @@ def test_wheels_and_gyro_that_agree_outvote_the_camera():
     assert trial.states[-1] == "tracking" and trial.estimates[-1].metric
 
 
-def test_wheels_alone_do_not_outvote_a_camera_that_sees_well():
+def test_they_outvote_a_surge_that_the_accelerometer_does_not_feel():
+    speeds, rates = 0.45 + 0.15 * np.sin(1.5 * HALL.times), 0.3 * np.cos(1.3 * HALL.times)
+    seen = driven(speeds + 0.6 * between(2.5, 3.7), rates)
+    sensors = {"twists": twist_samples(WEAVE), "imu": IMU, "samples": imu_samples(WEAVE)}
+    trial = run(WEAVE, Settings(), images=pictures(seen), mounting=MOUNTING, **sensors)
+    assert OUTVOTED in trial.said and trial.error(15, 59)[0] < 0.2  # of the 0.7 m that the camera has added
+
+
+@pytest.mark.parametrize("imu", [None, IMU], ids=["alone", "against the IMU"])
+def test_wheels_that_spin_do_not_outvote_a_camera_that_sees_well(imu):
     stuck = driven(0.45 * (1 - between(3, 9)), 0 * HALL.times)
-    trial = roll(stuck, twist_samples(driven(0.45 + 0 * HALL.times, 0 * HALL.times)))
+    twists = twist_samples(driven(0.45 + 0 * HALL.times, 0 * HALL.times))
+    trial = roll(stuck, twists, imu=imu, samples=imu_samples(stuck) if imu else ())
     assert SLIPPING in trial.said and "camera is not used" not in trial.said
     assert trial.error(35, 59)[0] < 0.01
 

@@ -22,7 +22,8 @@ UNSEEN = 0.5  # scene depths and radians per second that an unseen camera may mo
 def of_fix(fix: Fix, local_map: LocalMap, rate: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray]:
     """The pose's own jitter, and the drift."""
     typical, initializer = local_map.store.typical, local_map.initializer
-    jitter = JITTER * fix.P * min(fix.noise, GATE)
+    rough = np.clip(fix.noise / 2, 1, GATE / 2)  # large residuals are no white noise
+    jitter = JITTER * fix.P * min(fix.noise, 1) * rough
     way, turn = LENS * lens_error(fix.window.optics, local_map.store.grid) * rate.reshape(2, 3)
     stretch = block_diagonal(np.outer(way, way), np.outer(turn, turn))
     drift = interval * (stretch + np.outer(initializer.doubt, initializer.doubt))
@@ -33,6 +34,11 @@ def of_fix(fix: Fix, local_map: LocalMap, rate: np.ndarray, interval: float) -> 
             jitter + np.diag(np.repeat([1 / typical, 1], 3) * UNNOTICED / local_map.store.grid.focal) ** 2
         )
     return jitter, drift
+
+
+def surprising(shift: np.ndarray, jitter: np.ndarray) -> np.ndarray | None:
+    """The window's shift of a pose, if it turns that by far more than its jitter: then it mends the past."""
+    return shift if shift[3:] @ shift[3:] > 2 * GATE * np.trace(jitter[3:, 3:]) else None
 
 
 def of_coasting(model: MotionModel, typical: float, seconds: float) -> np.ndarray:

@@ -116,17 +116,28 @@ class Tracker:
 
         local_map.store.attitudes[NOW] = self._model.attitude
         fix = local_map.update(capture, fix, self._time)
+        located = fix.pose.copy()
         if is_keyframe := local_map.needs_keyframe(fix, capture.settings):
             fix = local_map.add_keyframe(capture, fix, priors.get(local_map.id))
         else:
             local_map.store.confirm(fix.matches.slots[fix.inliers], seconds)
         self._map, self._optics, self.typical = local_map, local_map.store.optics, local_map.store.typical
-        return self._arrive(fix, rate, seconds, capture.tick, first_depth, is_keyframe)
+        return self._arrive(fix, located, rate, seconds, capture.tick, first_depth, is_keyframe)
 
     def _arrive(
-        self, fix: Fix, rate: np.ndarray, seconds: float, tick: Tick, first_depth: bool, is_keyframe: bool
+        self,
+        fix: Fix,
+        located: np.ndarray,
+        rate: np.ndarray,
+        seconds: float,
+        tick: Tick,
+        first_depth: bool,
+        is_keyframe: bool,
     ) -> TrackedFrame:
-        """The motion to a located frame. `rate` is the mean since the last one, `seconds` ago."""
+        """The motion to a located frame. `rate` is the mean since the last one, `seconds` ago.
+
+        `located` is its pose before the window has corrected it.
+        """
         if fix.reinitialized:  # its translation has gathered since the keyframe before
             rate[:3] = self._map.store.mean_rate()[:3]
         motion, correction, gathered = se3.inverse(self._model.pose) @ fix.pose, None, None
@@ -139,6 +150,9 @@ class Tracker:
         jitter, drift = covariance.of_fix(fix, self._map, self._model.rate, tick.interval)
         if fix.reinitialized and first_depth:  # the way since the first keyframe arrives in one step
             gathered = se3.log(motion) - tick.interval * rate
+        elif is_keyframe and correction is None:
+            gathered = covariance.surprising(se3.log(se3.inverse(located) @ fix.pose), jitter)
+        if gathered is not None:
             jitter = jitter + np.outer(gathered, gathered) / 2
         return self._frame(
             self._state(),
