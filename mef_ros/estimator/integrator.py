@@ -45,7 +45,8 @@ class PoseIntegrator:
         self._target = se3.normalized(self._target @ motion)
         if frame.correction is not None:
             self._target = self._target @ se3.scaled(frame.correction, scale.metres)
-            self._frames = max(self._frames, round(SPREAD * np.clip(frame.unseen, 1, LONGEST)))
+            frames = round(SPREAD * np.clip(frame.unseen, 1, LONGEST))
+            self._frames = frames if frames > self._frames + 1 else self._frames  # it may join the last
         if first_metres:  # all that is to be put right, in one step
             self.pose, self._frames = self._target @ se3.inverse(motion), 0
         pending = se3.log(se3.inverse(self.pose @ motion) @ self._target) if self._frames else np.zeros(6)

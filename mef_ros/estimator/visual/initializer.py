@@ -126,7 +126,8 @@ class Initializer:
             return base @ rival.window.poses[NOW]
 
         same = self.initialized and _alike(way(best), way(present))
-        margin = 1 - MARGIN[0] if self.initialized else EXPLAINED
+        refuted = baseline.parallax > DECISIVE  # a pure rotation, however poor its rivals are
+        margin = 1 - MARGIN[0] if self.initialized or refuted else EXPLAINED
         if not self._adrift and (same or best.energy > margin * present.energy):
             best = present
 

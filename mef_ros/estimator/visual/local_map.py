@@ -81,7 +81,7 @@ class LocalMap:
         fix = movers.set_apart(fix, self.last, store, self.initializer.unrivalled or fix.held)
         self._movers, self.time, store.noise = fix.movers, time, min(fix.noise, 1.1 * store.noise)
         fix = self.initializer.review(fix, time, capture.settings)
-        matches = fix.matches[self._kept(fix)]
+        matches, store.proven = fix.matches[self._kept(fix)], self.initializer.proven
         store.count_misses(fix.sought, matches.slots, fix.pose)
         stopped = store.alive & store.moving
         stopped[fix.movers.slots] = False
