@@ -207,7 +207,7 @@ SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in dataclasses.fields
 
 PRESETS: dict[str, dict[str, Value]] = {
     "default": {},
-    "fast": {"working_pixels": 29_500, "anchors": 250, "fine_search": False, "threads": 1},
+    "fast": {"working_pixels": 29_500, "anchors": 250, "fine_search": False, "joint": False, "threads": 1},
     "pose": {"dense_map": False, "threads": 1},
     "quality": {"working_pixels": 200_000},
     "paper": {

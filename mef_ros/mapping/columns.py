@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import cv2
@@ -71,17 +70,10 @@ class Columns:
         """d and σ, turned back."""
         return turned_back(self._d, self._n), turned_back(self._sigma, self._n)
 
-    def seen_from(self, E: np.ndarray, first: int, *qs: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-        """Where the camera that E leads to sees the rows from the `first` on, under each of the `qs`."""
-        v, u = (np.arange(*span, dtype=np.float32) for span in [(first, len(self.q)), self.q.shape[1:]])
-        planes = np.array([*self._K @ E[:3, :3] @ self._to_rays, self._scene[3:6]], np.float32).T[
-            ..., None, None
-        ]
-        *far, per_q = planes[0] * u + (planes[1] * v[:, None] + planes[2])
-        for q in qs:
-            d = q * per_q
-            x, y, z = (each + d * shift for each, shift in zip(far, (self._K @ E[:3, 3]).tolist()))
-            yield x / z, y / z
+    def seen_from(self, E: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where the camera that E leads to would see the lowest rows, if they had this q."""
+        views, shift = self._K @ E[:3, :3] @ self._to_rays, self._K @ E[:3, 3]
+        return standing.projected(self._scene, len(self.q) - len(q), views, shift, q)
 
     def index(self, rows: np.ndarray, u: np.ndarray) -> np.ndarray:
         """For `take`, which is much quicker than two indices."""

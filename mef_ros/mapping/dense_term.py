@@ -27,6 +27,7 @@ EDGE = 4  # times the information that is left along it
 SLACK = 0.05  # of a warp that the map predicts
 EARLIER = 2  # references. An edge tells one coordinate a view: two give its disparity, a third the motion
 DENSITY = 3  # cells for each of the tracker's
+PAUSE = 0.15  # seconds between terms, at least: that bounds their cost when every frame is a reference
 STENCIL = SIDE / 2 * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])  # a pixel, and the rim of its patch
 
 
@@ -34,22 +35,26 @@ class DenseSampler:
     def __init__(self, grid: Grid, fine_grid: Grid) -> None:
         self._grid, self._fine = grid, fine_grid
         self._references: deque[tuple[int, GreyFrame]] = deque(maxlen=EARLIER)
+        self._due = -np.inf
 
     def term(self, view: View, frame: TrackedFrame, image: GreyFrame, count: int) -> DenseTerm | None:
         """Give it each view that becomes the reference, with its image as fine as the tracker has it."""
         local_map = frame.local_map
         earlier = [each for each in self._references if local_map.index(each[0]) is not None]
         self._references.appendleft((local_map.newest, image))
-        if len(earlier) < EARLIER or view.measured is None or not local_map.proven:
+        if len(earlier) < EARLIER or view.measured is None or not local_map.proven or frame.time < self._due:
             return None
+        self._due = frame.time + PAUSE
         points = self._standing(view, frame, count)
+        cuts = patches.cut(image, points)
+        own = patches.expected_weights(image, cuts, points)
+        edges = across_edges(own[None])[1]
+        points, cuts, own = points[edges], cuts[edges], own[edges]
         if len(points) < FEWEST:
             return None
         rays = self._fine.to_rays(points.T[:, None] + STENCIL[..., None])
         d = self._grid.sample(view.belief.pixels.d, self._grid.to_pixels(rays)) / view.unit
-        cuts = patches.cut(image, points)
-        found = [(points, patches.expected_weights(image, cuts, points))]
-        found += [self._find(cuts, rays, d, frame, *each) for each in earlier]
+        found = [(points, own), *(self._find(cuts, rays, d, frame, *each) for each in earlier)]
         places, weights = map(np.array, zip(*found))
         weights, seen = across_edges(weights)
         keyframe_ids = np.array([local_map.newest, *(keyframe for keyframe, _ in earlier)])

@@ -13,7 +13,7 @@ from mef_ros.mapping.columns import FRINGE, ON_GROUND, Columns
 from mef_ros.mapping.mover_cues import UNMATCHED
 from mef_ros.mapping.plane import FARTHEST
 from mef_ros.mapping.view import View
-from mef_ros.native.columns import running_median
+from mef_ros.native.columns import descents, running_median
 
 NOISE = 0.7, 0.1  # grey levels, and a share of the contrast
 TOLL = 0.1  # the log-odds against a surface going on for one more row
@@ -21,8 +21,8 @@ TOLL = 0.1  # the log-odds against a surface going on for one more row
 
 def descend(columns: Columns, own: np.ndarray, view: View) -> tuple[np.ndarray, np.ndarray]:
     """The lowest row of a surface whose q is `own` in each column, and whether that is beneath the ground."""
-    odds = _log_odds(columns, own, view).cumsum(0)
-    gains, feet = odds.max(0), running_median(len(columns.q) - len(odds) + odds.argmax(0), FRINGE)
+    gains, feet = descents(odds := _log_odds(columns, own, view))
+    feet = running_median(len(columns.q) - len(odds) + feet, FRINGE)
     at_foot = columns.footing(feet, np.arange(len(feet)))[0]
     beneath = (gains > 0) & (at_foot > np.maximum(own * (1 + ON_GROUND), 1 / FARTHEST))
     things = np.cumsum(~beneath) * beneath  # columns side by side are judged together
@@ -40,17 +40,24 @@ def _log_odds(columns: Columns, own: np.ndarray, view: View) -> np.ndarray:
         cv2.GaussianBlur(each.astype(np.float32), (3, 3), 0.6)
         for each in (columns.grey[first:], view.reference)
     )
-    floor = columns.floor[first:]
+    floor, E = columns.floor[first:], view.belief.motion.E
+    places = (columns.seen_from(E, q) for q in (np.maximum(floor, columns.q[first:]), np.tile(own, (len(floor), 1))))
     still, upright = (
         _contrast(now - cv2.remap(before, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE))
-        for x, y in columns.seen_from(view.belief.motion.E, first, np.maximum(floor, columns.q[first:]), own)
+        for x, y in places
     )
     contrast = _contrast(now)
     neither, noise = UNMATCHED * contrast + NOISE[0], NOISE[0] + NOISE[1] * contrast
     odds = cv2.log((np.minimum(still, neither) + noise) / (upright + noise)) - TOLL
-    return cv2.blur(odds * (floor > own), (FRINGE, 1))
+    return _mean(odds * (floor > own), FRINGE, 1)
 
 
 def _contrast(image: np.ndarray) -> np.ndarray:
     """The size of its fine detail, which a change of exposure hardly adds to."""
-    return cv2.blur(cv2.absdiff(image, cv2.blur(image, (2 * FRINGE - 1,) * 2)), (3, 3))
+    return _mean(cv2.absdiff(image, _mean(image, 2 * FRINGE - 1, 2 * FRINGE - 1)), 3, 3)
+
+
+def _mean(image: np.ndarray, *sides: int) -> np.ndarray:
+    """As cv2.blur, which sums floats as doubles and so takes longer."""
+    across, down = (np.full(side, 1 / side, np.float32) for side in sides)
+    return cv2.sepFilter2D(image, -1, across, down)

@@ -23,6 +23,16 @@ KERNEL void summits_of_alike(int width, int height, const float *restrict q, con
     CLIMB((2 * (fabsf(q[i] - own[u]) < share * own[u]) - 1) & -(v <= lowest[u]));
 }
 
+/* The same from the top, for gains. `highest` comes as zeros, and stays so where they never add up to more. */
+KERNEL void descents(int width, int height, const float *restrict gains, float *restrict sums,
+                     float *restrict highest, int32_t *restrict rows) {
+    for (int v = 0; v < height; v++, gains += width)
+        for (int u = 0; u < width; u++) {
+            sums[u] += gains[u];
+            rows[u] = sums[u] > highest[u] ? v : rows[u], highest[u] = MAX(highest[u], sums[u]);
+        }
+}
+
 static inline uint8_t distance(uint8_t a, uint8_t b) { return MAX(a, b) - MIN(a, b); }
 
 /* `grey` has a border: one row, and `thin` columns. `tops` and `feet` come as zeros. */

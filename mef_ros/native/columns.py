@@ -18,6 +18,11 @@ def summits_of_alike(values: np.ndarray, own: np.ndarray, share: float, lowest: 
     return kernels.summits_of_alike(values, own, share, lowest).astype(int)
 
 
+def descents(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The most that each column's gains add up to from the top, and the row; both 0 if it is nothing."""
+    return kernels.descents(gains)
+
+
 def blank_stretches(grey: np.ndarray, horizon: np.ndarray, step: int, thin: int) -> tuple[np.ndarray, ...]:
     """The rows of each column's last edge up to the horizon and of its first below, or 0; and the steps.
 

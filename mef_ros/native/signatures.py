@@ -28,6 +28,8 @@ brief summits(size width, size height, const int8_t votes[height, width], scratc
 brief summits_of_alike(size width, size height, const float q[height, width], const float own[width],
     float share, const int32_t lowest[width], scratch int32_t sums[width], scratch int32_t highest[width],
     out int32_t rows[width] = 0)
+brief descents(size width, size height, const float gains[height, width], scratch float sums[width] = 0,
+    out float highest[width] = 0, out int32_t rows[width] = 0)
 brief blank_stretches(int width, int height, const uint8_t grey[height + 2, width + 2 * thin], int thin,
     int step, const int16_t horizon[width], out uint8_t allowed[height, width], out int16_t tops[width] = 0,
     out int16_t feet[width] = 0)
@@ -194,6 +196,9 @@ spread(size width, size height, const float weighted[height, width], const float
 classify(size width, size height, const Scene scene, const float d[height, width], float sigma[height, width],
     out float qs[height, width], out float floors[height, width], out bool sure[height, width],
     out bool near[height, width], out bool level[height, width], out bool ground[height, width])
+brief project_columns(size width, size height, const Scene scene, int first, const float views[3, 3],
+    const float shift[3], const float q[height, width], out float x[height, width],
+    out float y[height, width])
 brief footing(size width, size height, const float q[height, width], const float floor[height, width],
     const bool near[height, width], const bool ground[height, width], const double horizon[width], int fringe,
     size count, const ptrdiff_t feet[count], const ptrdiff_t columns[count], out float at_foot[count],

@@ -28,6 +28,21 @@ KERNEL void classify(int width, int height, const Scene *scene, const float *res
         }
 }
 
+/* `views` take (u, v, 1) to a point at infinity in the other image, and `shift` is what a unit of d adds. */
+KERNEL void project_columns(int width, int height, const Scene *scene, int first, const float *views,
+                            const float *shift, const float *restrict q, float *restrict x,
+                            float *restrict y) {
+    const Scene s = *scene;
+    float M[9], w[3];
+    memcpy(M, views, sizeof M), memcpy(w, shift, sizeof w);
+    for (int v = first; v < first + height; v++, q += width, x += width, y += width)
+        for (int u = 0; u < width; u++) {
+            const float d = q[u] * per_q_at(&s, u, v), zoom = 1 / (M[6] * u + M[7] * v + M[8] + w[2] * d);
+            x[u] = (M[0] * u + M[1] * v + M[2] + w[0] * d) * zoom;
+            y[u] = (M[3] * u + M[4] * v + M[5] + w[1] * d) * zoom;
+        }
+}
+
 void footing(int width, int height, const float *q, const float *floor, const uint8_t *near,
              const uint8_t *ground, const double *horizon, int fringe, int count, const ptrdiff_t *feet,
              const ptrdiff_t *columns, float *at_foot, uint8_t *grounded) {

@@ -10,6 +10,13 @@ def classified(scene: np.ndarray, d: np.ndarray, sigma: np.ndarray) -> tuple[np.
     return kernels.classify(scene, d, sigma)
 
 
+def projected(
+    scene: np.ndarray, first: int, views: np.ndarray, shift: np.ndarray, q: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """x and y of `views`·(u, v, 1) + `shift`·d, with q for the rows from the `first` on."""
+    return kernels.project_columns(scene, first, views, shift, q)
+
+
 def footing(
     *maps: np.ndarray, fringe: int, feet: np.ndarray, columns: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

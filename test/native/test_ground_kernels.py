@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import maximum_filter, minimum_filter
 
 from mef_ros.estimate import SURE
+from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.mapping.columns import AGREE, FOOT_SIGMA, FRINGE, ON_GROUND, Columns, Strips, upright
 from mef_ros.mapping.plane import BENEATH, FARTHEST
@@ -57,6 +58,13 @@ def test_columns_with_the_ground_on_any_side(both):
     assert_array_equal([upright(each, n) for each in columns.maps()], [plain.d, plain.sigma])
     feet, u = np.indices(plain.q.shape).reshape(2, -1)
     assert_allclose(columns.footing(feet, u), plain.footing(feet, u), atol=1e-5)
+
+
+def test_the_lowest_rows_as_another_camera_sees_them(both):
+    (columns, plain, n), E = both, se3.exp(np.array([0.2, -0.1, 0.9, 0.02, -0.05, 0.01]))
+    rays = np.array([upright(each, n) for each in GRID.rays])
+    x, y, z = np.tensordot(GRID.K @ E[:3], [*rays, plain.d], 1)[:, 20:]
+    assert_allclose(columns.seen_from(E, plain.q[20:]), [x / z, y / z], atol=1e-3)
 
 
 def test_strips_stand_on_their_feet(both):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mef_ros import native
 from mef_ros.frontend.frame import GreyFrame
-from mef_ros.native.columns import blank_stretches, running_median, summits, summits_of_alike
+from mef_ros.native.columns import blank_stretches, descents, running_median, summits, summits_of_alike
 from mef_ros.native.cores import Cores
 from mef_ros.native.outlines import like_quantiles
 from mef_ros.native.pair import Pair
@@ -239,6 +239,14 @@ def test_pixels_that_are_like_a_columns_own_vote_for_its_summit(rng):
     )
     votes = np.where(np.abs(values - own) < 0.2 * own, 1, -1) * (lowest >= V)
     assert_array_equal(summits_of_alike(values, own, 0.2, lowest), summits(votes))
+
+
+def test_a_descent_ends_where_the_gains_from_above_are_highest(rng):
+    gains = np.float32(rng.normal(-0.2, 1, SHAPE))
+    sums, (highest, rows) = gains.cumsum(0), descents(gains)
+    assert_array_equal(highest, sums.max(0).clip(0))
+    assert_array_equal(rows, sums.argmax(0) * (highest > 0))
+    assert 0 < np.count_nonzero(highest) < WIDTH
 
 
 def test_a_blank_stretch_ends_at_the_edges_about_the_horizon(rng):
