@@ -19,6 +19,7 @@ MOSTLY, PARTLY = 0.6, 0.3
 NARROWEST = 0.03  # radians of a mover's width
 SLENDER = 1.3  # the height over the width of a person, and of little that floats
 BROAD = 0.25  # camera heights: the least width of a person. A pole, whose foot is hard to see, has less.
+DOWNHILL = 0.5  # a ground that falls away lies between the level one and what is seen beyond it
 THIN = 12  # pixels across a pole
 STEP = 4  # grey levels over two rows: an edge
 
@@ -43,7 +44,8 @@ def stand_up(
     own, sunken = _sunken(columns, things.own)
     feet, going = descend(columns, own, view)
     columns.doubt(sunken)
-    columns.stand(_going(columns, own, feet, going))
+    if len((strips := _going(columns, own, feet, going)).columns):  # to claim one takes more than to doubt
+        columns.stand(strips[descend(columns, own, view, DOWNHILL)[1][strips.columns]])
     columns.stand(things.moving())
     if movers is not None and movers.any():
         columns.stand(_outlined(columns, upright(movers, n)))

@@ -64,6 +64,7 @@ SCENES = {
     "kerb": hall([((6, -1.6, 0), (11, 2.2, 0.03), Paint(Tile.PAVING, size=2))]),
     "uphill": hall(slope=0.08),
     "downhill": hall(slope=-0.06),
+    "steeper downhill": hall(slope=-0.07),
 }
 
 

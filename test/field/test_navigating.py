@@ -62,7 +62,7 @@ def test_200_m_of_empty_floor_mark_nothing():
     assert np.isposinf(ranges[np.abs(ANGLES) < 0.3]).mean() > 0.8
 
 
-@pytest.mark.parametrize("name", ["shadow and marks", "kerb", "uphill", "downhill"])
+@pytest.mark.parametrize("name", ["shadow and marks", "kerb", "uphill", "downhill", "steeper downhill"])
 def test_what_can_be_driven_over_marks_nothing(name):
     assert not any((np.abs(places[:, 1]) < 2).any() for places in marks(driven(name)))
 
