@@ -30,6 +30,7 @@ ADDITIONS = {
     "the window, β = 0.1": ["carry_anchors", "beta"],
     "learnt optics": ["lens_sigma", "readout_sigma"],
     "things on the ground": ["footing"],
+    "the dense map's say": ["joint"],
 }
 COLUMNS = [
     *("ate_percent", "rpe_deg", "length_ratio"),
