@@ -94,9 +94,9 @@ class Estimator:
 
     @property
     def surely_still(self) -> bool:
-        """By landmarks that have shown parallax, and so are part of the scene."""
+        """By landmarks whose parallax is proven. A projector's dots may pass for a scene at a start."""
         last = self._tracker.last
-        return bool(last and last.state is State.STILL and last.local_map.initialized)
+        return bool(last and last.state is State.STILL and last.local_map.proven)
 
     @property
     def scaled_by_sensors(self) -> bool:
