@@ -50,7 +50,10 @@ def out(tmp_path_factory, street):
 
 @pytest.fixture(scope="module")
 def estimates(street, images):
+    """As `mef run` makes them: up to the first metres, and then again from the start."""
     odometer = Odometer(street.camera, Settings(camera_height=HEIGHT))
+    assert any(odometer.process(images[n], TIMES[n] / 10**9).metric for n in READABLE)
+    odometer.rewind()
     return {n: odometer.process(images[n], TIMES[n] / 10**9) for n in READABLE}
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from mef_ros.estimator.outputs import Keyframe, KeyframePrior, LocalMapState
 from mef_ros.estimator.visual import keyframes, movers
+from mef_ros.estimator.visual.consensus import MATURE
 from mef_ros.estimator.visual.dense_pixels import DensePixels
 from mef_ros.estimator.visual.initializer import Initializer
-from mef_ros.estimator.visual.jury import MATURE
 from mef_ros.estimator.visual.locator import Fix, Locator, Snapshot
 from mef_ros.estimator.visual.motion_model import PosePrediction
 from mef_ros.estimator.visual.relocalizer import Relocalizer

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mef_ros.estimator.visual.jury import CALMEST, Jury, noise_of
+from mef_ros.estimator.visual.consensus import LEAST_NOISE, Consensus, noise_of
 from mef_ros.estimator.visual.motion_model import PosePrediction
 from mef_ros.estimator.visual.store import MISSES, MapStore
 from mef_ros.filter.energy import Charbonnier
@@ -85,7 +85,7 @@ class Fix:
     @property
     def evidence(self) -> float:
         """The log-likelihood over that of chance. A wrong pose widens its gates, and so finds inliers too."""
-        return self.count * math.log(CHANCE / max(self.noise, CALMEST))
+        return self.count * math.log(CHANCE / max(self.noise, LEAST_NOISE))
 
 
 class Locator:
@@ -93,12 +93,12 @@ class Locator:
         self, store: MapStore, frame: GreyFrame, flow: Flow | None, settings: Settings, seniority: int
     ) -> None:
         self._store, self._frame, self._flow, self._settings = store, frame, flow, settings
-        self._jury = Jury(store, Charbonnier(settings.beta, settings.nu), seniority)
+        self._consensus = Consensus(store, Charbonnier(settings.beta, settings.nu), seniority)
         self._cells = corners.Cells(frame.grey.shape, settings.anchors)
 
     def locate(self, earlier: Snapshot, prediction: PosePrediction) -> Fix | None:
         """None if too few landmarks fit."""
-        store, jury = self._store, self._jury
+        store, consensus = self._store, self._consensus
         old = earlier[store.alive[earlier.slots] & (store.born[earlier.slots] <= earlier.keyframe_id)]
         movers, old = old[store.moving[old.slots]], old[~store.moving[old.slots]]
         moved = old.points - store.project(old.slots, old.pose, old.rate)
@@ -107,12 +107,12 @@ class Locator:
         rate = np.concatenate([prediction.rate, np.zeros(3)])
         guess = moved + store.project(old.slots, prediction.pose, rate)
         inside = np.flatnonzero(store.grid.contains(guess.T, -10))
-        coarse = inside[jury.mature(old.slots[inside])]
+        coarse = inside[consensus.mature(old.slots[inside])]
         coarse = coarse[:: len(coarse) // COARSE + 1]
         found = self._follow(old[coarse], guess.take(coarse, 0), prediction.pose)
         if len(found) < FEWEST / 2:
             return None
-        free, (window, prediction) = prediction.travels, jury.roughly(found, prediction)
+        free, (window, prediction) = prediction.travels, consensus.roughly(found, prediction)
         pose, rate[:6] = window.poses[NOW], prediction.rate_at(window.poses[NOW])
         rate[6:] = window.rates[NOW, 6:] + window.optics[READOUT] * (window.rates[NOW, 3:6] - rate[3:6])
         found = found[window.landmarks["views"]["misfit"][:, NOW] < GATE * max(noise_of(window), 1)]
@@ -134,8 +134,8 @@ class Locator:
             return None
 
         window = store.observed(found, pose, rate)
-        fits, P, noise = jury.decide(window, found.slots, prediction)
-        judges = jury.expected(sought := old.slots[sought])
+        fits, P, noise = consensus.decide(window, found.slots, prediction)
+        judges = consensus.expected(sought := old.slots[sought])
         support = np.count_nonzero(self._among(judges, found.slots[fits])) / max(len(judges), FEWEST)
         tried = np.concatenate([sought, slots])
         moving = self._follow_movers(movers, window.poses[NOW], rate)

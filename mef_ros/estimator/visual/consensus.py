@@ -15,13 +15,13 @@ from mef_ros.native.window import move_landmarks
 MATURE = 2  # keyframes that must have confirmed a landmark before it judges others,
 QUORUM = 60  # if there are so many of those
 USUAL = 0.5  # the median misfit when the matches are as good as they claim
-CALMEST = 0.25  # the least noise that the gates follow
+LEAST_NOISE = 0.25  # the least noise that the gates follow
 EARNED = 4.0  # by freeing one of two coordinates, a translation lowers the median misfit threefold
 RESTLESS = 1.5  # times the usual noise, at which a moving body is looked for,
 BETTER = 2.5  # and the factor by which some landmarks then fit better without the others
 
 
-class Jury:
+class Consensus:
     def __init__(self, store: MapStore, phi: Charbonnier, seniority: int = MATURE) -> None:
         self._store, self._phi, self._seniority = store, phi, seniority
         # Among things that move, a few old landmarks are better judges than many new ones.
@@ -50,7 +50,7 @@ class Jury:
         if prediction.travels and np.mean(self._store.known(found.slots)) < 0.5:
             staying = prediction.turning_only(self._store.window.poses[self._store.newest(1)[0]])
             stayed = self._from_afar(found, staying)
-            if noise_of(stayed) < np.clip(EARNED * noise_of(window), CALMEST, 1):
+            if noise_of(stayed) < np.clip(EARNED * noise_of(window), LEAST_NOISE, 1):
                 return stayed, staying
         return window, prediction
 
@@ -66,12 +66,12 @@ class Jury:
             correct_newest(window, prior, self._phi, (3,))
             judges[:] = True
         noise = noise_of(window, np.flatnonzero(judges)[self.mature(slots[judges])])
-        claimed, calm = view["weight"].copy(), min(max(noise, CALMEST), 1)
-        plausible = view["misfit"] < np.where(judges | ~self._wary, 3, 1) * GATE * max(noise, calm)
+        claimed, scale = view["weight"].copy(), min(max(noise, LEAST_NOISE), 1)
+        plausible = view["misfit"] < np.where(judges | ~self._wary, 3, 1) * GATE * max(noise, scale)
         view["weight"] = claimed * plausible[:, None] / max(noise, 1)
-        Z, pulls = correct_newest(window, prior, self._phi, (calm, calm))
+        Z, pulls = correct_newest(window, prior, self._phi, (scale, scale))
         move_landmarks(window.landmarks, pulls)
-        fits = plausible & (view["misfit"] < GATE * calm)
+        fits = plausible & (view["misfit"] < GATE * scale)
         if prediction.travels:  # otherwise the noise is mostly parallax
             fits &= view["misfit"] * noise < 10 * GATE
             claimed /= max(noise, 1)
@@ -108,7 +108,7 @@ class Jury:
         if not (BETTER * noises[:, 0] < noises[:, 1]).any():
             return None
         first, second = (self._seen_from(party, whole.copy(), prior) for party in parties)
-        sides = np.array([second - first, first - second]) > 2 * max(noises.min(), CALMEST)
+        sides = np.array([second - first, first - second]) > 2 * max(noises.min(), LEAST_NOISE)
         if sides.sum(1).min() < FEWEST:
             return None
         places = whole.landmarks["views"]["y"][:, NOW]
