@@ -46,7 +46,7 @@ def stand_up(
     columns.doubt(sunken)
     if len((strips := _going(columns, own, feet, going)).columns):  # to claim one takes more than to doubt
         columns.stand(strips[descend(columns, own, view, DOWNHILL)[1][strips.columns]])
-    columns.stand(things.moving())
+    columns.stand(things.moving(going))
     if movers is not None and movers.any():
         columns.stand(_outlined(columns, upright(movers, n)))
     if moving is not None and moving.any():
@@ -127,9 +127,10 @@ class _Things:
         tops = np.where(measured, summits_of_alike(columns.q, own, ON_GROUND, rows[0]), np.rint(horizon))
         self._strips = Strips(u, np.minimum(_smoothed(tops), feet), feet)
 
-    def moving(self) -> Strips:
-        """One that goes our way seems to reach beneath the ground. One that crosses stays unknown."""
-        taken, reach = self._receding | self._persons(), max(round(NARROWEST * self._columns.focal), 3)
+    def moving(self, beneath: np.ndarray) -> Strips:
+        """One that goes our way seems to reach `beneath` the ground. One that crosses stays unknown."""
+        taken = self._receding | self._persons() & ~beneath  # what reaches so far down does not float
+        reach = max(round(NARROWEST * self._columns.focal), 3)
         return self._strips[(running_median(taken, reach) > 0) & self._grounded]
 
     def _persons(self) -> np.ndarray:
