@@ -38,14 +38,15 @@ def descend(
 
 def _log_odds(columns: Columns, own: np.ndarray, view: View, fall: float) -> np.ndarray:
     """For the rows below the horizon: by Laplacian errors, each hypothesis with its own scale."""
-    if view.reference is None:
+    if view.widest is None:
         return np.zeros((1, len(own)))
+    earlier, E = view.widest
     first = int(np.clip(columns.horizon.min(), 0, len(columns.q) - 1))
     now, before = (
         cv2.GaussianBlur(each.astype(np.float32), (3, 3), 0.6)
-        for each in (columns.grey[first:], view.reference)
+        for each in (columns.grey[first:], earlier.grey)
     )
-    floor, E = columns.floor[first:], view.belief.motion.E
+    floor = columns.floor[first:]
     hypotheses = np.maximum(floor + fall * (own - floor), columns.q[first:]), np.tile(own, (len(floor), 1))
     still, upright = (
         _contrast(now - cv2.remap(before, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE))

@@ -73,6 +73,7 @@ class Mapper:
             seconds=pair.seconds,
             mismatch=mismatch,
             reference=pair.old.frame.grey,
+            widest=pair.widest(),
         )
         if frame.keyframe and self._renewal_due(pair, reference, settings):
             view = replace(view, renewed=True)

@@ -51,12 +51,10 @@ class StereoPair:
             reference.view,
             frame.time - reference.time,
         )
-        self._index, self._earlier, self._inliers, self._grid = (
-            index,
-            reference.earlier,
-            frame.support.inliers,
-            grid,
-        )
+        self._index, self._inliers, self._grid = index, frame.support.inliers, grid
+        self._earlier: tuple[GreyFrame, int] | None = None  # its image and index, while the window has it
+        if reference.earlier and (earlier := local_map.index(reference.earlier[1])) is not None:
+            self._earlier = reference.earlier[0], earlier
         self.parallax = (
             parallax(self._inliers, frame.pose, local_map.poses[index]) if local_map.initialized else 0.0
         )
@@ -88,10 +86,18 @@ class StereoPair:
         return EpipolarSearch(self.image, self.old.frame, self._grid, E, self._offsets(E, self._index))
 
     def earlier_search(self) -> EpipolarSearch | None:
-        if self._earlier is None or (index := self.frame.local_map.index(self._earlier[1])) is None:
+        if self._earlier is None:
             return None
+        image, index = self._earlier
         E = self._motion_to(index)
-        return EpipolarSearch(self.image, self._earlier[0], self._grid, E, self._offsets(E, index))
+        return EpipolarSearch(self.image, image, self._grid, E, self._offsets(E, index))
+
+    def widest(self) -> tuple[GreyFrame, np.ndarray]:
+        """The image with the longest baseline, and E to it. A new reference has hardly any."""
+        views = [(self.old.frame, self.motion.E)]
+        if self._earlier:
+            views.append((self._earlier[0], self._motion_to(self._earlier[1])))
+        return max(views, key=lambda view: np.linalg.norm(view[1][:3, 3]))
 
     def nearest(self, ground: Ground | None) -> float:
         d = seen_from(self._inliers, self.frame.pose)[1] * self.old.unit

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mef_ros.filter import se3
 from mef_ros.filter.dense.belief import KINEMATICS, TYPICAL, Belief, Disparities, Motion
 from mef_ros.frontend.flow import Flow
 from mef_ros.frontend.frame import GreyFrame
@@ -26,6 +27,7 @@ class View:
     renewed: bool = False  # it is the reference from now on
     mismatch: np.ndarray | None = None  # with the reference, under the map
     reference: np.ndarray | None = None  # its image
+    widest: tuple[GreyFrame, np.ndarray] | None = None  # the further of the last two references, and E to it
 
     @classmethod
     def unknown(cls, frame: GreyFrame, typical: float) -> View:
@@ -36,4 +38,5 @@ class View:
         """The same in a unit of length that is `factor` times as long."""
         belief = Belief(self.belief.motion.regauged(factor), self.belief.pixels.regauged(factor))
         ground = self.ground and replace(self.ground, n=self.ground.n * factor)
-        return replace(self, belief=belief, unit=self.unit * factor, ground=ground)
+        widest = self.widest and (self.widest[0], se3.scaled(self.widest[1], 1 / factor))
+        return replace(self, belief=belief, unit=self.unit * factor, ground=ground, widest=widest)

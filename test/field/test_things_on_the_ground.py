@@ -45,8 +45,8 @@ def test_a_slow_thing_that_goes_our_way_is_never_sure_and_too_far(seed):
     speed, size = random.uniform(0.13, 0.18), tuple(random.uniform((0.1, 0.2, 0.6), (0.5, 0.5, 1.3)))
     foot = 1.7 + 3.9 * (0.5 - speed), random.uniform(-0.4, 0.4), 0
     trial = run(hall([(foot, size, POSTER)], (speed, 0, 0)), Settings(camera_height=0.4))
-    (_, early), (_, later), (right, last) = (shares(trial, index) for index in (19, 29, 39))
-    assert right > 0.5 and max(early, later, last) < 0.06
+    right, wrong = np.transpose([shares(trial, index) for index in range(19, 40)])
+    assert right[-10:].min() > 0.5 and wrong.max() < 0.06, (right, wrong)
 
 
 def test_a_vehicle_is_seen_to_pass_while_we_stand():
