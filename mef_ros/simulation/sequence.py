@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 
 from mef_ros.filter import se3
 from mef_ros.simulation.cube import CubeRenderer, needs_cube
+from mef_ros.simulation.dusk import dimmed, relit
 from mef_ros.simulation.render import Renderer
 from mef_ros.vision.camera import Camera
 
@@ -53,6 +55,7 @@ class Sequence:
     seed: int = 0  # of the sensor's noise
     gloss: float = 0.0  # the share of the light that a level floor at z = 0 reflects
     exposure: float = 0.0  # the share of the time between frames for which the shutter is open
+    dusk: Callable[[float], float] | None = None  # at each time, from 0 for the day's light to 1
 
     def __len__(self) -> int:
         return len(self.times)
@@ -71,6 +74,8 @@ class Sequence:
     def image(self, index: int) -> np.ndarray:
         """BGR, uint8."""
         image = cv2.GaussianBlur(self._exposed(index), (3, 3), BLUR)
+        if self.dusk:
+            image = dimmed(image, self.dusk(self.times[index]))
         rng = np.random.default_rng([self.seed, index % len(self)])
         noise = (rng.random(image.shape[:2], np.float32) - 0.5) * (NOISE * math.sqrt(12))
         return cv2.add(image, cv2.merge([noise] * 3), dtype=cv2.CV_8U)
@@ -108,6 +113,8 @@ class Sequence:
         return np.mean([self._light(faces, pose @ se3.exp(share * step), time) for share in shares], axis=0)
 
     def _light(self, faces: np.ndarray, pose: np.ndarray, time: float) -> np.ndarray:
+        if self.dusk:
+            faces = relit(faces, self.dusk(time))
         image = self._renderer.image(faces, pose, time)
         if not self.gloss:
             return image
