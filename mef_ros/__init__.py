@@ -12,20 +12,37 @@ if TYPE_CHECKING:
     from mef_ros.odometer import Odometer
     from mef_ros.sensors.imu_calibration import Imu
     from mef_ros.settings import Settings
+    from mef_ros.slam.atlas import Atlas
+    from mef_ros.slam.location import Location
+    from mef_ros.slam.slam import Slam
     from mef_ros.vision.camera import Camera
 
 sys.meta_path.append(Redirect())
 
 __version__ = "0.1.0"  # as in package.xml
-__all__ = ["Camera", "Estimate", "Imu", "InputError", "Odometer", "Settings", "State"]
+__all__ = [
+    "Atlas",
+    "Camera",
+    "Estimate",
+    "Imu",
+    "InputError",
+    "Location",
+    "Odometer",
+    "Settings",
+    "Slam",
+    "State",
+]
 
 _HOMES = {
+    "Atlas": "slam.atlas",
     "Camera": "vision.camera",
     "Estimate": "estimate",
     "Imu": "sensors.imu_calibration",
     "InputError": "errors",
+    "Location": "slam.location",
     "Odometer": "odometer",
     "Settings": "settings",
+    "Slam": "slam.slam",
     "State": "estimate",
 }
 

@@ -103,7 +103,7 @@ class Odometer:
         frame = self._estimator.track(capture, prediction)  # a keyframe? then it corrects the window
         pending, frame, ground = self._submit(capture, frame, hurry)
         odometry = self._estimator.update(capture, frame, ground)
-        return Tracked(odometry, pending, self._frontend.rectifier)
+        return Tracked(odometry, pending, self._frontend.rectifier, capture.fine)
 
     def catch_up(self) -> None:
         """Do now, with time to spare, what the next frame would otherwise begin with."""

@@ -39,6 +39,8 @@ class Keyframe(Frozen):
     turned: float  # radians since the keyframe before
     landmark_ids: np.ndarray
     observations: np.ndarray  # of those landmarks, n×2 in normalised coordinates
+    born_ids: np.ndarray  # those that were born in the keyframe before,
+    born_views: np.ndarray  # and their views there, of native.structs.VIEW
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,9 @@ class Support(Frozen):
     """What a located frame's pose rests on."""
 
     inliers: np.ndarray  # those landmarks, n×7, for `seen_from` of filter/window.py
+    landmark_ids: np.ndarray
+    views: np.ndarray  # of them from this frame, of native.structs.VIEW
+    variances: np.ndarray  # of their d
     P: np.ndarray  # of the pose, given the keyframes
     noise: float  # the residuals' variance over what the matches claimed
 

@@ -19,8 +19,8 @@ class Features:
     descriptors: np.ndarray
 
     @classmethod
-    def of(cls, grey: np.ndarray, usable: np.ndarray, size: int) -> Features:
-        orb = cv2.ORB_create(FEATURES, 1.2, 6, BORDER, patchSize=BORDER + 2, fastThreshold=6)
+    def of(cls, grey: np.ndarray, usable: np.ndarray, size: int, count: int = FEATURES) -> Features:
+        orb = cv2.ORB_create(count, 1.2, 6, BORDER, patchSize=BORDER + 2, fastThreshold=6)
         grey, mask = (
             cv2.copyMakeBorder(image, *[BORDER] * 4, border)
             for image, border in ((grey, cv2.BORDER_REPLICATE), (255 * usable.view(np.uint8), 0))
@@ -30,12 +30,20 @@ class Features:
 
     def match(self, other: Features) -> tuple[np.ndarray, np.ndarray]:
         """The points here and there that look alike, and like no other."""
-        if min(len(self.points), len(other.points)) < 2:
+        if not min(len(self.points), len(other.points)):
             return self.points[:0], other.points[:0]
-        nearest = cv2.BFMatcher(cv2.NORM_HAMMING).knnMatch(self.descriptors, other.descriptors, 2)
-        pairs = [(a.queryIdx, a.trainIdx) for a, b in nearest if a.distance < DISTINCT * b.distance]
-        here, there = np.array(pairs, int).reshape(-1, 2).T
+        here, there = paired(self.descriptors, other.descriptors)
         return self.points[here], other.points[there]
+
+
+def paired(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """2×n: the numbers of the descriptors that are alike, and like no other."""
+    if min(len(ours), len(theirs)) < 2:
+        return np.zeros((2, 0), int)
+    ours, theirs = np.ascontiguousarray(ours), np.ascontiguousarray(theirs)
+    bits, nearest = cv2.batchDistance(ours, theirs, cv2.CV_32S, normType=cv2.NORM_HAMMING, K=2)
+    (distinct,) = np.nonzero(bits[:, 0] < DISTINCT * bits[:, 1])
+    return np.array([distinct, nearest[distinct, 0]])
 
 
 def shift(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from mef_ros.estimate import Estimate
 from mef_ros.estimator.outputs import Odometry
+from mef_ros.frontend.frame import GreyFrame
 from mef_ros.mapping.queue import Pending
 from mef_ros.vision.rectifier import Rectifier
 
@@ -18,9 +19,12 @@ Value = TypeVar("Value")
 class Tracked:
     """The maps of several frames may be asked for in any order, and from any thread."""
 
-    def __init__(self, odometry: Odometry, pending: Pending | None, rectify: Rectifier) -> None:
+    def __init__(
+        self, odometry: Odometry, pending: Pending | None, rectify: Rectifier, fine: GreyFrame
+    ) -> None:
         self.odometry, self.estimate = odometry, odometry.estimate
         self.rectify = rectify  # as Odometer.rectify, for this frame's image
+        self.fine = fine  # that image as the tracker saw it, through `rectify.fine_camera`
         self.skipped = pending is None  # in a hurry
         self._map = pending[0] if pending else None
         self._finish = pending[1] if pending else None

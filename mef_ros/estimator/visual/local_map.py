@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from mef_ros.estimator.outputs import Keyframe, KeyframePrior, LocalMapState
+from mef_ros.estimator.outputs import Keyframe, KeyframePrior, LocalMapState, Support
 from mef_ros.estimator.visual import keyframes, movers
 from mef_ros.estimator.visual.consensus import MATURE
 from mef_ros.estimator.visual.dense_pixels import DensePixels
@@ -48,6 +48,11 @@ class LocalMap:
         progress = initializer.since, store.typical, initializer.initialized, initializer.proven
         recent = store.keyframe_ids[slots], window.poses[slots], window.rates[slots]
         return LocalMapState(self.id, self.unit, *progress, window.optics, *recent)
+
+    def support(self, fix: Fix) -> Support:
+        inliers, landmarks = np.flatnonzero(fix.inliers), fix.window.landmarks
+        ids, views = self.store.landmark_ids[fix.matches.slots[inliers]], landmarks["views"][:, NOW]
+        return Support(fix.points, ids, views.take(inliers), landmarks["p"][inliers], fix.P, fix.noise)
 
     def locate(
         self,
@@ -187,4 +192,4 @@ class LocalMap:
         turn = store.mean_rate()[3:] * np.ptp(store.stamps[store.newest(2)]) if store.count > 1 else 0
         seen = store.landmark_ids[matches.slots], store.grid.normalise(matches.points.T).T
         placed = capture.stamp, self.last.pose, float(np.linalg.norm(turn))
-        return Keyframe(store.newest_id, self.id, self.unit, *placed, *seen)
+        return Keyframe(store.newest_id, self.id, self.unit, *placed, *seen, *store.births(matches.slots))

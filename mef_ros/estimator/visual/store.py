@@ -89,6 +89,12 @@ class MapStore:
         p, d = self.window.landmarks["p"][slots], self.window.landmarks["d"][slots]
         return p < (KNOWN_DEPTH * np.maximum(d, self.typical)) ** 2
 
+    def births(self, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The ids and first views of those that were born in the keyframe before the newest."""
+        views = self.window.landmarks["views"][:, VIEWS - 1].take(slots)
+        young = (views["frame"] == self.newest(2)[0]) & (self.born[slots] < self.newest_id)
+        return self.landmark_ids[slots[young]], views[young]
+
     def project(self, slots: np.ndarray, pose: np.ndarray, rate: np.ndarray) -> np.ndarray:
         """The landmarks' pixels, n×2. Those far out of view are not displaced: a lens would fold them in."""
         camera = pose, rate, self.window.optics, self._pinhole

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mef_ros.estimate import State
-from mef_ros.estimator.outputs import DenseTerm, KeyframePrior, Support, TrackedFrame
+from mef_ros.estimator.outputs import DenseTerm, KeyframePrior, TrackedFrame
 from mef_ros.estimator.visual import covariance
 from mef_ros.estimator.visual.blur import Blur
 from mef_ros.estimator.visual.ids import Ids
@@ -160,7 +160,7 @@ class Tracker:
             jitter,
             drift,
             keyframe=self._map.keyframe if is_keyframe else None,
-            support=Support(fix.points, fix.P, fix.noise),
+            support=self._map.support(fix),
             reinitialized=fix.reinitialized,
             correction=correction,
             gathered=gathered,

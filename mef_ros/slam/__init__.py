@@ -1,0 +1,1 @@
+"""Places, loops and saved maps. This wraps the odometer, which knows nothing of it."""

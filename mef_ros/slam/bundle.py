@@ -1,0 +1,104 @@
+"""The window's energy over all keyframes of a run. Its kernel takes the landmarks a few hundred at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from mef_ros.filter.energy import Charbonnier
+from mef_ros.filter.optics import Optics
+from mef_ros.filter.window import UNSEEN, Window
+from mef_ros.native.structs import FRAME, LANDMARK, OPTICS, VIEWS
+from mef_ros.native.window import move_landmarks, pulls_after
+from mef_ros.slam.graph import Graph, solved
+
+BATCH = 400  # landmarks
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """Landmarks with any number of views, as records of the window that have a few each."""
+
+    ids: np.ndarray  # of each record; a long track has several, which take its views in turn
+    landmarks: np.ndarray
+
+    @classmethod
+    def of(cls, ids: np.ndarray, views: np.ndarray) -> Tracks:
+        """One id for each view. A frame's second view of a landmark, and a landmark's only one, are dropped."""
+        _, once = np.unique(ids * (views["frame"].max(initial=0) + 1) + views["frame"], return_index=True)
+        ids, starts, counts = np.unique(ids[once], return_index=True, return_counts=True)
+        shares = np.where(counts > 1, -(-counts // VIEWS), 0)
+        track = np.repeat(np.arange(len(ids)), counts)
+        kept = shares[track] > 0
+        track, views = track[kept], views[once[kept]]
+        slot, share = np.divmod(np.flatnonzero(kept) - starts[track], shares[track])
+        landmarks = np.zeros(shares.sum(), LANDMARK)
+        landmarks["views"]["frame"] = UNSEEN
+        landmarks["views"][(np.cumsum(shares) - shares)[track] + share, slot] = views
+        return cls(np.repeat(ids, shares), landmarks)
+
+
+class Bundle:
+    def __init__(
+        self, window: Window, graph: Graph, ups: np.ndarray, optics: Optics, held: np.ndarray
+    ) -> None:
+        """The `graph` has the odometry's steps, and so the other sensors. Frames that are `held` stay."""
+        self.window, self._graph, self._ups, self._optics = window, graph, ups, optics
+        count = len(window.poses)
+        self._free = np.r_[np.repeat(~held, FRAME), np.ones(OPTICS, bool), np.zeros(FRAME - OPTICS, bool)]
+        self._batches = [window.landmarks[i : i + BATCH] for i in range(0, len(window.landmarks), BATCH)]
+        seen = (np.unique(batch["views"]["frame"]) for batch in self._batches)
+        self._frames = [frames[(frames != UNSEEN) & ~held[frames]].astype(np.intp) for frames in seen]
+        # H has a block for each pair of frames in a batch. The optics are one more frame.
+        pairs = [np.add.outer(each * (count + 1), each) for each in (np.r_[f, count] for f in self._frames)]
+        self._blocks = np.unique(np.concatenate([[0], *(each.ravel() for each in pairs)]))
+        self._places = [self._blocks.searchsorted(each) for each in pairs]
+        spread = Optics(window.optics, optics.Z)
+        self._skew = np.array([spread.skew_sigma(rate) ** -2.0 for rate in window.rates])
+
+    def adjust(self, phis: Sequence[Charbonnier], progress: Callable[[], None]) -> None:
+        """In place, with one step under each energy."""
+        window = self.window
+        for phi in phis:
+            (H, descent, couplings), (Z, pull) = self._views(phi), self._priors()
+            step = solved(H + Z, descent + pull, self._free).reshape(-1, FRAME)
+            window.move(np.arange(len(window.poses)), step.ravel())
+            window.optics[:] += step[-1, :OPTICS]
+            for batch, frames, coupling in zip(self._batches, self._frames, couplings):
+                own = np.r_[step[frames].ravel(), step[-1, :OPTICS]]
+                move_landmarks(batch, pulls_after(own, coupling, len(batch)))
+            progress()
+
+    def _views(self, phi: Charbonnier) -> tuple[sparse.spmatrix, np.ndarray, list[np.ndarray]]:
+        window, count = self.window, len(self.window.poses) + 1
+        blocks, descent, couplings = np.zeros((len(self._blocks), FRAME, FRAME)), np.zeros((count, FRAME)), []
+        for batch, frames, places in zip(self._batches, self._frames, self._places):
+            H, pull, coupling = (
+                Window(window.poses, window.rates, window.optics, batch).energy(phi).linearised(frames)
+            )
+            H, size = np.pad(H, (0, FRAME - OPTICS)), len(places)
+            blocks[places] += H.reshape(size, FRAME, size, FRAME).swapaxes(1, 2)
+            descent[np.r_[frames, -1]] += np.pad(pull, (0, FRAME - OPTICS)).reshape(-1, FRAME)
+            couplings.append(coupling)
+        used = blocks.any((1, 2))
+        rows, columns = np.divmod(self._blocks[used], count)
+        starts = rows.searchsorted(np.arange(count + 1))
+        return (
+            sparse.bsr_matrix((blocks[used], columns, starts), (FRAME * count,) * 2),
+            descent.ravel(),
+            couplings,
+        )
+
+    def _priors(self) -> tuple[sparse.spmatrix, np.ndarray]:
+        window, count = self.window, len(self.window.poses)
+        H, descent = self._graph.linearised(window.poses, np.zeros(count), self._ups)
+        poses = sparse.kron(sparse.identity(count), np.diag([1.0] * 6 + [0] * 3)[:, :7], "csr")
+        skews = np.outer(self._skew, [0] * 6 + [1] * 3)
+        Z = sparse.block_diag(
+            [poses @ H @ poses.T + sparse.diags(skews.ravel()), np.pad(self._optics.Z, (0, FRAME - OPTICS))]
+        )
+        on_optics = np.pad(self._optics.Z @ (self._optics.mean - window.optics), (0, FRAME - OPTICS))
+        return Z, np.r_[poses @ descent - (skews * window.rates).ravel(), on_optics]

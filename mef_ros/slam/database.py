@@ -1,0 +1,173 @@
+"""An atlas's file: one SQLite database. Arrays are little-endian, and each row has a checksum."""
+
+from __future__ import annotations
+
+import errno
+import os
+import sqlite3
+import threading
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mef_ros.errors import InputError
+from mef_ros.slam.graph import Edge
+from mef_ros.slam.link import Link
+from mef_ros.slam.place import FEATURE, MARK, Place
+from mef_ros.vision.camera import Camera
+
+FORMAT_VERSION = 1
+APPLICATION = int.from_bytes(b"mefA", "big")
+MAGIC = b"SQLite format 3\0"
+TABLES = {
+    "atlas": "places, edges, home, origin",
+    "places": "stamp, width, height, intrinsics, similarity, typical, metres, up, "
+    "jpeg, features, marks, disparity_width, disparity",
+    "edges": "first, second, similarity, covariance",
+}
+Contents = tuple[list[Place], np.ndarray, list[Edge], np.ndarray | None, int]
+
+
+def write(
+    path: Path,
+    places: Sequence[Place],
+    similarities: np.ndarray,
+    edges: Sequence[Edge],
+    origin: np.ndarray | None,
+    home: int,
+) -> None:
+    """Into a draft beside it, which takes the file's name only once it is on the disk."""
+    rows: dict[str, Iterable[tuple[Any, ...]]] = {
+        "atlas": [(len(places), len(edges), home, b"" if origin is None else _doubles(origin))],
+        "places": map(_row_of, places, similarities),
+        "edges": ((int(e.first), int(e.second), _doubles(e.link.S), _doubles(e.link.P)) for e in edges),
+    }
+    target = path.resolve()  # a link stays one
+    draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.{threading.get_ident()}")
+    try:
+        _remove_orphans(target)
+        draft.write_bytes(b"")  # unlike SQLite, this names the cause if it fails
+        with closing(sqlite3.connect(draft)) as database:
+            database.executescript(
+                "PRAGMA journal_mode = OFF; PRAGMA synchronous = FULL;"
+                f"PRAGMA application_id = {APPLICATION}; PRAGMA user_version = {FORMAT_VERSION};"
+            )
+            for name, columns in TABLES.items():
+                database.execute(f"CREATE TABLE {name} (id INTEGER PRIMARY KEY, {columns}, checksum)")
+            for name, columns in TABLES.items():
+                insert = f"INSERT INTO {name} VALUES (?, ?, ?{', ?' * columns.count(',')})"
+                database.executemany(insert, ((i, *row, _checksum(row)) for i, row in enumerate(rows[name])))
+            database.commit()
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    except sqlite3.Error as error:
+        raise OSError(errno.EIO, f"cannot be written ({error})", str(path)) from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def read(path: Path) -> Contents:
+    _check_header(path)
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro&immutable=1", uri=True)) as database:
+            ((count, edge_count, home, origin),) = _rows(database, "atlas")
+            placed = [_place_of(*row) for row in _rows(database, "places")]
+            edges = [
+                Edge(a, b, Link(_array(S, 4, 4), _array(P, 7, 7))) for a, b, S, P in _rows(database, "edges")
+            ]
+        numbers = [home] * bool(count) + [end for edge in edges for end in (edge.first, edge.second)]
+        if (len(placed), len(edges)) != (count, edge_count) or not all(0 <= each < count for each in numbers):
+            raise ValueError("rows are missing")
+        similarities = np.array([S for _, S in placed]).reshape(-1, 4, 4)
+        return (
+            [place for place, _ in placed],
+            similarities,
+            edges,
+            _array(origin, 4, 4) if origin else None,
+            home,
+        )
+    except (sqlite3.Error, ValueError, TypeError) as error:
+        raise InputError(f"{path} is a damaged atlas: {ascii(str(error))[1:-1][:100]}") from None
+
+
+def _check_header(path: Path) -> None:
+    try:
+        with path.open("rb") as file:
+            header, size = file.read(100), os.fstat(file.fileno()).st_size
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+    def number(start: int, length: int = 4) -> int:
+        return int.from_bytes(header[start : start + length], "big")
+
+    if not size:
+        raise InputError(f"{path} is empty, and no atlas")
+    if not MAGIC.startswith(header[:16]) or (size >= 100 and number(68) != APPLICATION):
+        raise InputError(f"{path} is no atlas of mef_ros")
+    if size < max(number(16, 2) * number(28), 100):
+        raise InputError(f"{path} is cut short, after {size} bytes")
+    if number(60) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format {number(60)}, and this mef_ros reads {FORMAT_VERSION}: update it"
+        )
+
+
+def _rows(database: sqlite3.Connection, table: str) -> Iterator[list[Any]]:
+    for *row, checksum in database.execute(f"SELECT {TABLES[table]}, checksum FROM {table} ORDER BY id"):
+        if _checksum(row) != checksum:
+            raise ValueError(f"a row of its {table} has changed")
+        yield row
+
+
+def _row_of(place: Place, S: np.ndarray) -> tuple[Any, ...]:
+    camera = place.camera
+    optics = camera.width, camera.height, _doubles([camera.fx, camera.fy, camera.cx, camera.cy])
+    pose = _doubles(S), float(place.typical), float(place.metres), _doubles(place.up)
+    points = (
+        place.features.tobytes(),
+        place.marks.tobytes(),
+        place.disparity.shape[1],
+        place.disparity.tobytes(),
+    )
+    return float(place.stamp), *optics, *pose, place.jpeg, *points
+
+
+def _place_of(
+    stamp: float, width: int, height: int, intrinsics: bytes, *more: Any
+) -> tuple[Place, np.ndarray]:
+    S, typical, metres, up, jpeg, features, marks, columns, disparity = more
+    points = np.frombuffer(features, FEATURE), np.frombuffer(marks, MARK)
+    camera, dense = Camera(width, height, *_array(intrinsics, 4).tolist()), np.frombuffer(disparity, "<f2")
+    place = Place(stamp, camera, jpeg, *points, dense.reshape(-1, columns), typical, metres, _array(up, 3))
+    return place, _array(S, 4, 4)
+
+
+def _remove_orphans(target: Path) -> None:
+    """The drafts of processes that were killed while they saved."""
+    prefix = f".{target.name[:100]}."
+    for draft in target.parent.iterdir():
+        owner, _, thread = draft.name.removeprefix(prefix).partition(".")
+        orphan = draft.name.startswith(prefix) and owner.isdecimal() and thread.isdecimal()
+        if orphan and Path("/proc/self").exists() and not Path("/proc", owner).exists():
+            draft.unlink(missing_ok=True)
+
+
+def _checksum(row: Sequence[Any]) -> int:
+    checksum = 0
+    for value in row:
+        checksum = zlib.crc32(value if isinstance(value, bytes) else _doubles(value), checksum)
+    return checksum
+
+
+def _doubles(values: Any) -> bytes:
+    return np.asarray(values, "<f8").tobytes()
+
+
+def _array(data: bytes, *shape: int) -> np.ndarray:
+    return np.frombuffer(data, "<f8").astype(float).reshape(shape)

@@ -1,0 +1,242 @@
+"""Keeps the odometry tied to the atlas: follows known places, closes loops, revokes them, and adds new places.
+
+A sighting that the odometry has foretold counts at once. Any other is a loop. It must be possible by the
+odometry's covariance, have no rival, and be repeated. Even then it lives on credit: each place that should
+be in view by it, and is not, takes some away.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mef_ros.filter import sim3
+from mef_ros.filter.window import FEWEST
+from mef_ros.slam import search
+from mef_ros.slam.anchor import Anchor
+from mef_ros.slam.atlas import Atlas
+from mef_ros.slam.graph import Edge
+from mef_ros.slam.link import Link, separation
+from mef_ros.slam.location import Bearing, Bearings
+from mef_ros.slam.place import Glimpse
+from mef_ros.slam.recognition import Sighting, recognised
+from mef_ros.slam.way import Waypoint
+
+STRIDE = 0.3  # the separation from one look to the next,
+NOVEL = 0.25  # that of a new place from all others,
+RECENT = 1.5  # and the way within which the tracker knows a place better than a sighting would
+SEARCH = 0.15  # seconds between looks while anything is in question
+FAMILIAR, CONVINCING = 0.5, 0.7  # the agreement of a sighting that was foretold, and of one that was not
+CONFIRMATIONS = 3
+CREDIT = 10  # the most that a loop can have
+CLEARER = 2.0  # how many times more of its place a rival must miss, to be none
+HINTED = 10.0  # seconds
+PIECES = 8  # that are remembered
+
+
+@dataclass
+class Tether:
+    """What is known of one piece of the way."""
+
+    anchor: Anchor | None = None  # the last place that was seen or made,
+    own: Anchor | None = None  # and the last that was made, which no loop has a part in
+    recent: deque[tuple[int, float]] = field(default_factory=deque)  # those, and the way by then
+    looked: Waypoint | None = None
+    pending: list[tuple[Sighting, Waypoint]] = field(default_factory=list)  # of a loop to be
+    missed: bool = False  # that one, at the last look
+    loop: int = 0  # the last one,
+    older: int = 0  # the number of places by then,
+    credit: int = 0  # and what it has left
+    blind: int = 0  # losses after which a place has been seen again
+    ambiguous: bool = False
+
+
+class Localizer:
+    def __init__(self, atlas: Atlas, mapping: bool) -> None:
+        self.atlas, self.bearings = atlas.settled(), Bearings(blank=not len(atlas))
+        self._mapping, self._takes_metres = mapping, not len(atlas) or atlas.metric
+        self._tethers: dict[int, Tether] = {}
+        self._hint: tuple[np.ndarray, float | None] | None = None  # and the stamp of its first use
+        self._loops = 0
+        self.revoked: set[int] = set()
+
+    def hint(self, pose: np.ndarray) -> None:
+        self._hint = pose, None
+
+    def see(self, glimpse: Glimpse) -> list[Sighting]:
+        """The sightings that count from now on, also of earlier frames. A new place is one of itself."""
+        point = glimpse.point
+        tether = self._tethers[point.piece] = self._tethers.pop(point.piece, None) or Tether(
+            blind=point.blind
+        )
+        if len(self._tethers) > PIECES:
+            del self._tethers[next(iter(self._tethers))]
+        if not (glimpse.frame.support and self._due(tether, point)):
+            return []
+        tether.looked = point
+        while tether.recent and point.travelled - tether.recent[0][1] > RECENT:
+            tether.recent.popleft()
+        sightings = self._look(tether, glimpse)
+        if self._mapping and self._novel(tether, glimpse, sightings):
+            sightings.append(self._add_place(tether, glimpse))
+        self.publish()
+        return sightings
+
+    def _due(self, tether: Tether, point: Waypoint) -> bool:
+        if not (last := tether.looked):
+            return True
+        anchor, moved = tether.anchor, point.since(last)
+        adrift = not anchor or self.atlas.components[anchor.place] != self.atlas.main
+        unscaled = anchor and anchor.at(point).P[6, 6] > STRIDE**2
+        if adrift or unscaled or tether.pending or tether.blind != point.blind:
+            return abs(point.stamp - last.stamp) >= SEARCH
+        return bool(separation(moved.S, last.typical) >= STRIDE)
+
+    def _look(self, tether: Tether, glimpse: Glimpse) -> list[Sighting]:
+        atlas, point, doubted = self.atlas, glimpse.point, tether.blind != glimpse.point.blind
+        recent = set() if doubted else {place for place, _ in tether.recent}
+        apart = search.separations(atlas, tether.anchor, point) if tether.anchor else np.zeros(0)
+        foretold = search.nearest(apart, recent)
+        places = {foretold, *self._suggested(tether, point, recent)} - {None}
+        chosen = sorted(place for place in places if place is not None)
+        chosen += search.alike(atlas, glimpse, tether.anchor, recent, chosen)
+
+        near, far = [], []
+        for sighting in filter(None, (recognised(place, atlas.places[place], glimpse) for place in chosen)):
+            prior = search.expected(atlas, tether.anchor, sighting.place, point)
+            if prior and not search.admits(prior, sighting.link):
+                continue
+            if prior and prior.doubt(point.typical) < search.SURE:
+                near += [sighting] * (sighting.agreement > FAMILIAR)
+            elif sighting.agreement > FAMILIAR:
+                far.append(sighting)
+        if near or far:
+            tether.credit = min(tether.credit + any(each.place < tether.older for each in near), CREDIT)
+        elif foretold is not None and apart[foretold] < STRIDE and (doubted or foretold < tether.older):
+            self._contradict(tether, point)
+        else:
+            tether.blind = point.blind
+        near.sort(key=lambda each: -float(separation(each.link.S, atlas.places[each.place].typical)))
+        return [self._accept(tether, each, point) for each in near] + self._confirm(tether, far, point)
+
+    def _suggested(self, tether: Tether, point: Waypoint, recent: set[int]) -> list[int | None]:
+        """By a loop to be, and by the user."""
+        places = [
+            search.nearest(search.separations(self.atlas, each, point), recent) for each in _hope(tether)
+        ]
+        if hinted := self._hinted(point):
+            places += np.argsort(hinted[0])[:2].tolist()
+        return places
+
+    def _hinted(self, point: Waypoint) -> list[np.ndarray]:
+        if not (self._hint and len(self.atlas)):
+            return []
+        pose, stamp = self._hint
+        if stamp is None:
+            self._hint = pose, (stamp := point.stamp)
+        return [self.atlas.separations(pose, self.atlas.main)] if abs(point.stamp - stamp) < HINTED else []
+
+    def _confirm(self, tether: Tether, far: list[Sighting], point: Waypoint) -> list[Sighting]:
+        """The sightings of a loop, once it is closed."""
+        for hinted in self._hinted(point):
+            far = [each for each in far if hinted[each.place] < search.IN_SIGHT] or far
+        best = max(far, key=lambda each: each.agreement, default=None)
+        tether.ambiguous = bool(best and any(self._rivals(best, each, point) for each in far))
+        if not best or best.agreement < CONVINCING or tether.ambiguous:
+            tether.pending = [] if tether.missed or tether.ambiguous else tether.pending
+            tether.missed = True
+            return []
+        priors = [search.expected(self.atlas, each, best.place, point) for each in _hope(tether)]
+        repeated = any(prior and search.admits(prior, best.link) for prior in priors)
+        tether.pending, tether.missed = [*tether.pending * repeated, (best, point)], False
+        if len(tether.pending) < CONFIRMATIONS:
+            return []
+        self._loops += 1
+        tether.loop, tether.older, tether.credit = self._loops, len(self.atlas), CONFIRMATIONS
+        earlier, tether.pending = tether.pending[:-1], []
+        return [*(replace(each, loop=tether.loop) for each, _ in earlier), self._accept(tether, best, point)]
+
+    def _rivals(self, best: Sighting, other: Sighting, point: Waypoint) -> bool:
+        """Whether it puts the camera elsewhere, and is about as good."""
+        atlas = self.atlas
+        if atlas.components[best.place] != atlas.components[other.place]:
+            return False
+        here, there = (atlas.similarities[each.place] @ each.link.S for each in (best, other))
+        elsewhere = separation(np.linalg.inv(here) @ there, point.typical) > NOVEL
+        return bool(elsewhere and 1 - other.agreement < CLEARER * (1 - best.agreement) + 0.1)
+
+    def _accept(self, tether: Tether, sighting: Sighting, point: Waypoint) -> Sighting:
+        """It gives an edge from the last place to this one, if the graph knows much less of the two."""
+        atlas, last, place = self.atlas, tether.anchor, sighting.place
+        if self._mapping and last and last.place != place:
+            link, typical = last.at(point) @ sighting.link.inverse(), atlas.places[place].typical
+            connected = atlas.components[last.place] == atlas.components[place]
+            if not connected or atlas.between(last.place, place).doubt(typical) > 2 * link.doubt(typical):
+                atlas.join(Edge(last.place, place, link, tether.loop))
+        tether.anchor, tether.blind = Anchor(place, sighting.link, point), point.blind
+        return replace(sighting, loop=tether.loop)
+
+    def _contradict(self, tether: Tether, point: Waypoint) -> None:
+        if tether.blind != point.blind:  # it may have been carried off, whatever its wheels say
+            if tether.credit < 0:
+                self._tethers[point.piece] = Tether(looked=point, blind=point.blind)
+                tether.anchor = tether.own = None
+            tether.credit = min(tether.credit, 1) - 1
+        elif (credit := tether.credit - 1) > 0:
+            tether.credit = credit
+        else:
+            self.atlas.revoke(tether.loop)
+            self.revoked.add(tether.loop)
+            tether.anchor, tether.loop, tether.older = tether.own, 0, 0
+
+    def _novel(self, tether: Tether, glimpse: Glimpse, sightings: list[Sighting]) -> bool:
+        point, known = (
+            glimpse.point,
+            [place for place, _ in tether.recent] + [each.place for each in sightings],
+        )
+        if tether is not self._tethers[point.piece] or tether.blind != point.blind:
+            return False
+        if (
+            tether.anchor
+            and known
+            and search.separations(self.atlas, tether.anchor, point)[known].min() < NOVEL
+        ):
+            return False
+        return len(glimpse.marks) >= 2 * FEWEST
+
+    def _add_place(self, tether: Tether, glimpse: Glimpse) -> Sighting:
+        atlas, point, number = self.atlas, glimpse.point, len(self.atlas)
+        anchor, own, place = tether.anchor, tether.own, glimpse.place(self._takes_metres)
+        if anchor:
+            edge = Edge(anchor.place, number, anchor.at(point), 0 if anchor is own else tether.loop)
+            first_metres = place.metres and not atlas.places[anchor.place].metres
+            atlas.extend([place], (atlas.similarities[anchor.place] @ edge.link.S)[None], [edge])
+            if own and own is not anchor:
+                atlas.join(Edge(own.place, number, own.at(point)))
+            elif first_metres:
+                atlas.relax()
+        else:
+            atlas.extend([place], self.bearings.guess(point)[None], [])
+        tether.anchor = tether.own = Anchor(number, Link.identity(), point)
+        tether.recent.append((number, point.travelled))
+        return Sighting(number, point.number, Link.identity(), np.arange(len(place.marks)), None, 1.0)
+
+    def publish(self) -> None:
+        atlas, main = self.atlas, self.atlas.main
+        pieces = {
+            piece: Bearing(
+                tether.anchor, atlas.similarities[tether.anchor.place], tether.blind, tether.credit < 0
+            )
+            for piece, tether in self._tethers.items()
+            if tether.anchor and atlas.components[tether.anchor.place] == main
+        }
+        newest = next(reversed(self._tethers.values()))
+        last = next(reversed(pieces.values()), self.bearings.last)
+        self.bearings = Bearings(not len(atlas), pieces, last, atlas.metric, newest.ambiguous)
+
+
+def _hope(tether: Tether) -> list[Anchor]:
+    """The anchor that a loop to be would give."""
+    return [Anchor(sighting.place, sighting.link, point) for sighting, point in tether.pending[-1:]]

@@ -1,0 +1,207 @@
+"""Whether a frame shows a place, and from where. Three tests follow each other, each harder to pass by chance.
+
+Features give a rough pose. From there the place's marks are found to a fraction of a pixel, and must fit one
+pose. Last, the place's dense map draws its image into the frame, where it must look like what is seen.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mef_ros.filter import se3, sim3, so3
+from mef_ros.filter.energy import Charbonnier
+from mef_ros.filter.grid import Grid
+from mef_ros.filter.optics import displacement
+from mef_ros.filter.small import block_diagonal, median
+from mef_ros.filter.window import FEWEST, GATE, NOW, UNSEEN, Prior, Window, correct_newest
+from mef_ros.frontend import corners, patches
+from mef_ros.frontend.features import paired
+from mef_ros.frontend.frame import GreyFrame
+from mef_ros.native.matches import distortion, usable_about
+from mef_ros.native.structs import LANDMARK, VIEW
+from mef_ros.slam.link import Link, diagonal
+from mef_ros.slam.place import Glimpse, Place
+
+TOLERANCE = 0.015  # radians, of a feature
+DRAWS = 150
+COARSE = 60  # marks that are followed through the pyramid
+SLACK = 0.15  # of a predicted warp
+STRETCH = 1.0  # the most distortion of a patch
+RAY = 6e-4  # radians: the error of a mark, in which two calibrations differ too
+FLOOR = diagonal(0.002**2, 0.002**2, 0.01**2)  # of a sighting: in scene depths, radians, and a share
+PHI = Charbonnier(0.1, 1.0)
+BLOCK = 8  # pixels of the dense map that are compared as one
+TEXTURED = 3.0  # grey levels of deviation in a block
+CORRELATED = 0.6
+BLOCKS = 12  # that are needed to judge by
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    place: int
+    frame: int
+    link: Link  # the frame in the place
+    marks: np.ndarray  # the numbers of those that were found,
+    views: np.ndarray | None  # and where; None if the place is this very frame
+    agreement: float  # the share of the place in view that looks as it did
+    loop: int = 0  # that it counts by
+
+
+def recognised(number: int, place: Place, glimpse: Glimpse) -> Sighting | None:
+    """Its `agreement` is for the caller to judge."""
+    pose = _by_features(place, glimpse)
+    return None if pose is None else measured(number, place, glimpse, pose)
+
+
+def measured(number: int, place: Place, glimpse: Glimpse, pose: np.ndarray) -> Sighting | None:
+    """From a rough pose of the frame in the place."""
+    grey = place.image()
+    old, marks = GreyFrame(grey, np.ones((1, 1), bool)), place.marks
+    cuts = patches.cut(old, marks["pixel"])
+    for coarse in True, False:
+        sought, guess, warps = _expected(place, glimpse, pose)
+        if len(sought) < FEWEST:
+            return None
+        if coarse:
+            sought, guess, warps = (each[:: len(sought) // COARSE + 1] for each in (sought, guess, warps))
+            guess = patches.follow(old, glimpse.image, marks["pixel"][sought], guess, np.linalg.inv(warps))
+        found, good = patches.align(glimpse.image, sought, cuts, guess, warps, np.full(len(sought), SLACK))
+        found = found[good]
+        if len(found) < FEWEST / (1 + coarse):
+            return None
+        views = np.zeros(len(found), VIEW)
+        views["y"] = glimpse.grid.normalise(found.points.T).T
+        views["weight"] = found.weights * glimpse.grid.focal**2
+        try:
+            pose, P, fits = _fitted(marks[found.slots], views, glimpse, pose, place.typical)
+        except np.linalg.LinAlgError:
+            return None
+    if (count := np.count_nonzero(fits)) < 2 * FEWEST:
+        return None
+    agreement = _drawn(place, grey, glimpse, pose)
+    link = _with_unit(pose, P, marks[found.slots[fits]], glimpse)
+    return Sighting(
+        number, glimpse.point.number, link, found.slots[fits], views[fits], agreement or count / len(sought)
+    )
+
+
+def _by_features(place: Place, glimpse: Glimpse) -> np.ndarray | None:
+    there, here = paired(place.features["descriptor"], glimpse.features["descriptor"])
+    if len(here) < FEWEST:
+        return None
+    old, rays = place.features[there], glimpse.features["z"][here].astype(float)
+    points = np.c_[old["z"], np.ones(len(old))] / np.maximum(old["d"] / place.typical, 0.02)[:, None]
+    found, turn, way, agree = cv2.solvePnPRansac(
+        points, rays, np.eye(3), None, None, None, False, DRAWS, TOLERANCE, flags=cv2.SOLVEPNP_AP3P
+    )
+    if not found or len(agree) < FEWEST - 4 or not np.isfinite([turn, way]).all():
+        return None
+    turn, way = cv2.solvePnPRefineLM(points[agree[:, 0]], rays[agree[:, 0]], np.eye(3), None, turn, way)
+    return se3.inverse(se3.compose(so3.exp(turn[:, 0]), way[:, 0] / place.typical))
+
+
+def _transferred(z: np.ndarray, d: np.ndarray, pose: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Points of the place, 2×n, in the frame; and their depths there over those in the place."""
+    E = se3.inverse(pose).astype(z.dtype)
+    q = E[:3, :2] @ z + E[:3, 2:3] + E[:3, 3:] * d
+    return q[:2] / np.maximum(q[2], 1e-3), q[2]
+
+
+def _shown(h: np.ndarray, d: np.ndarray, glimpse: Glimpse) -> np.ndarray:
+    """The pixels at which the frame's optics show them. Its travel during the readout is left out."""
+    rate = glimpse.frame.rate * np.repeat([0, 1, 1], 3)
+    reach = 1.5 * max(glimpse.grid.shape) / glimpse.grid.focal
+    h = np.clip(h, -reach, reach)
+    return glimpse.grid.to_pixels(
+        h + np.clip(displacement(glimpse.frame.local_map.optics, rate, h, d), -0.1, 0.1)
+    )
+
+
+def _expected(place: Place, glimpse: Glimpse, pose: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The marks that should be in view, their pixels, and their patches' warps if these face the place."""
+    h, ratio = _transferred(place.marks["z"].T.astype(float), place.marks["d"], pose)
+    pixels, R = _shown(h, place.marks["d"], glimpse), pose[:3, :3].T
+    (sought,) = np.nonzero((ratio > 0.2) & glimpse.grid.contains(pixels, corners.MARGIN + 1))
+    slopes = (R[:2, :2] - h.T[sought, :, None] * R[2, :2]) / ratio[sought, None, None]
+    warps = slopes * np.outer(
+        [glimpse.camera.fx, glimpse.camera.fy], [1 / place.camera.fx, 1 / place.camera.fy]
+    )
+    pixels = pixels.T[sought]
+    plain = (np.linalg.det(warps) > 0) & (distortion(warps) < STRETCH)
+    plain &= usable_about(glimpse.image.usable, pixels, corners.MARGIN - 1)
+    return sought[plain], pixels[plain], warps[plain]
+
+
+def _fitted(
+    marks: np.ndarray, views: np.ndarray, glimpse: Glimpse, pose: np.ndarray, typical: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pose under the window's energy, its covariance, and which views fit it."""
+    rays = np.c_[marks["z"], np.ones(len(marks))]
+    length, landmarks = np.linalg.norm(rays, axis=1), np.zeros(len(marks), LANDMARK)
+    landmarks["ray"], landmarks["d"] = rays / length[:, None], marks["d"] / length
+    landmarks["L"][:, [0, 2]] = 1 / RAY
+    landmarks["L"][:, 5] = length / np.hypot(marks["sigma"], 0.01 * typical)
+    landmarks["views"]["frame"] = UNSEEN
+    landmarks["views"][:, NOW] = views
+    optics, rate = glimpse.frame.local_map.optics, glimpse.frame.rate * np.repeat([0, 1, 1], 3)
+    window = Window(pose[None].copy(), rate[None], optics, landmarks)
+    loose = np.diag(np.repeat([typical, 1, 1 / RAY, 1], [3, 3, 3, 5]) ** 2.0)
+    Z, _ = correct_newest(window, Prior(np.array([NOW]), pose[None], optics, loose), PHI, [100, 30, 10, 3, 1])
+    return window.poses[NOW], np.linalg.inv(Z)[:6, :6], landmarks["views"]["misfit"][:, NOW] < GATE
+
+
+def _with_unit(pose: np.ndarray, P: np.ndarray, marks: np.ndarray, glimpse: Glimpse) -> Link:
+    """The frame's unit follows from its own landmarks beside the place's, or else from the scene's depth."""
+    h, ratio = _transferred(marks["z"].T.astype(float), marks["d"], pose)
+    d, own = np.maximum(marks["d"] / ratio, 1e-9), glimpse.marks
+    s, variance, typical = glimpse.point.typical / median(d), 1.0, median(d)
+    if len(own) >= FEWEST:
+        gaps, nearest = cKDTree(own["z"]).query(h.T)
+        usable = (d >= typical / 2) & (own["d"][nearest] > 0)
+        logs = np.log(own["d"][nearest][usable] / d[usable])[np.argsort(gaps[usable])]
+        if len(logs := logs[: max(len(logs) // 2, FEWEST)]):
+            s = np.exp(middle := median(logs))
+            variance = (2 * median(np.abs(logs - middle))) ** 2 / len(logs)
+    units, floors = np.repeat([1 / s, 1, 1], [3, 3, 1]), np.repeat([1 / typical, 1], [3, 4])
+    P = block_diagonal(4 * P, np.array([[variance]])) + FLOOR * np.outer(floors, floors)
+    return Link(sim3.with_scale(pose, s), P * np.outer(units, units))
+
+
+def _drawn(place: Place, grey: np.ndarray, glimpse: Glimpse, pose: np.ndarray) -> float | None:
+    """The share of the place's textured blocks in view that correlate; None if it has too few with a depth."""
+    height, width = place.disparity.shape
+    grid, d = place.camera.resized(width, height).grid(), place.disparity.astype(np.float32)
+    h, ratio = _transferred(grid.rays[:2].reshape(2, -1), d.ravel(), pose)
+    # Both lenses are left in: near the old view their errors cancel.
+    shrink = max(glimpse.grid.focal / grid.focal, 1)
+    theirs = glimpse.camera.resized(
+        *(max(round(side / shrink), 32) for side in glimpse.grid.shape[::-1])
+    ).grid()
+    pixels = theirs.to_pixels(h).reshape(2, height, width)
+    seen = (d > 0) & (ratio > 0.2).reshape(d.shape) & theirs.contains(pixels, 0)
+    seen &= theirs.resample(glimpse.image.usable.view(np.uint8)).take(theirs.nearest(pixels)) > 0
+    a, b = _smoothed(grey, grid), theirs.sample(_smoothed(glimpse.image.grey, theirs), pixels)
+    rows, columns = height // BLOCK, width // BLOCK
+    n, a, b, aa, ab, bb = (
+        cv2.resize(
+            (seen * each)[: rows * BLOCK, : columns * BLOCK], (columns, rows), interpolation=cv2.INTER_AREA
+        )
+        for each in (np.float32(1), a, b, a * a, a * b, b * b)
+    )
+    aa, ab, bb = ((xy - x * y / (n + 1e-6)) / (n + 1e-6) for xy, x, y in ((aa, a, a), (ab, a, b), (bb, b, b)))
+    judged = (n > 0.5) & (np.maximum(aa, bb) > TEXTURED**2)
+    if np.count_nonzero(judged) < BLOCKS:
+        return None
+    return float(np.mean((ab > CORRELATED * np.sqrt(np.abs(aa * bb)))[judged])) + 1e-9
+
+
+def _smoothed(grey: np.ndarray, grid: Grid) -> np.ndarray:
+    """At that size, without the slow changes that any two views share."""
+    while grey.shape[1] >= 2 * grid.width:
+        grey = cv2.resize(grey, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_LINEAR)
+    image = grid.resample(grey).astype(np.float32)
+    return cv2.GaussianBlur(image, (0, 0), 0.8) - cv2.blur(image, (BLOCK + 1, BLOCK + 1))

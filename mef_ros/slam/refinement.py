@@ -1,0 +1,270 @@
+"""The end of a recording: the best pose of every frame that all the data allow.
+
+A pose graph spreads each loop over the keyframes. From there they are adjusted with all landmarks and the
+optics. Last, each other frame is located again among those landmarks. Places of earlier runs stay.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mef_ros.filter import sim3, so3
+from mef_ros.filter.energy import Charbonnier
+from mef_ros.filter.optics import Optics, displacement
+from mef_ros.filter.small import median
+from mef_ros.filter.window import FEWEST, GATE, NOW, UNSEEN, Prior, Window, correct_newest, seen_from
+from mef_ros.native.structs import OPTICS, VIEW
+from mef_ros.settings import Settings
+from mef_ros.slam.atlas import Atlas
+from mef_ros.slam.bundle import Bundle, Tracks
+from mef_ros.slam.graph import Edge, Graph
+from mef_ros.slam.journal import Entry, Journal
+from mef_ros.slam.link import Link
+from mef_ros.slam.recognition import RAY, Sighting
+
+WIDTHS = 100, 30, 10, 3, 1, 1, 1, 1  # factors on ν: at first a loop's views lie far from their landmarks
+UNKNOWN_DEPTH = 4.0  # as a share
+
+
+@dataclass(frozen=True, eq=False)
+class Refinement:
+    """With an entry for each frame. Lengths are in the atlas's unit: metres if `metric`."""
+
+    poses: np.ndarray  # n×4×4, the optical frame in the atlas's frame
+    scales: np.ndarray  # the atlas's lengths over those of the frame's estimate
+    located: list[np.ndarray | None]  # the pose as it was known live
+    placed: np.ndarray  # False where a pose hangs on the atlas's frame only by a guess
+    loops: list[tuple[int, np.ndarray]]  # a frame's number, and the position of the place that it recognised
+    metric: bool
+
+
+class Refiner:
+    """Its nodes are the frames that are adjusted, and after them the places of earlier runs that they show."""
+
+    def __init__(self, journal: Journal, atlas: Atlas, revoked: set[int]) -> None:
+        self._journal, self._atlas, entries = journal, atlas, journal.entries
+        self._sightings = [each for each in journal.sightings if each.loop not in revoked]
+        own = [i for i, entry in enumerate(entries) if entry.points is not None]
+        self._frames = np.unique(
+            [0, *own, *(b[0] for b in journal.births), *(s.frame for s in self._sightings)]
+        )
+        self._points = [entries[i].point for i in self._frames]
+        self._old = sorted({each.place for each in self._sightings} - journal.mark_ids.keys())
+        self._nodes = {each.place: self._node(each) for each in self._sightings if each.views is None}
+        self._nodes |= {place: len(self._frames) + i for i, place in enumerate(self._old)}
+        self._steps = [
+            Edge(i, i + 1, b.since(a)) for i, (a, b) in enumerate(zip(self._points, self._points[1:]))
+        ]
+        self._ups = np.array([point.up for point in self._points] + [atlas.places[i].up for i in self._old])
+        self._held = np.arange(len(self._ups)) >= len(self._frames)
+
+    def refine(self, optics: Optics, settings: Settings, progress: Callable[[], None]) -> Refinement:
+        """The places of this run move too."""
+        placed, first = self._placed(), self._first_poses()
+        metric = self._atlas.metric if len(self._atlas) else self._points[-1].metric
+        self._held[placed[self._frames].argmax()] |= not self._old
+        S = self._relaxed(first, metric)
+        window, ids = self._window(S)
+        scales, phi = sim3.scale(S), Charbonnier(settings.beta, settings.nu)
+        steps = Graph(len(S), [_in_unit(edge, scales) for edge in self._steps])
+        bundle = Bundle(window, steps, self._ups, optics, self._held)
+        bundle.adjust([Charbonnier(phi.beta, width * phi.nu) for width in WIDTHS], progress)
+        window.energy(phi).pulls()
+        landmarks = _Landmarks(ids, window)
+        scales = [
+            landmarks.scale(self._journal.entries[i], *own)
+            for i, *own in zip(self._frames, window.poses, scales)
+        ]
+        S[: len(scales)] = sim3.with_scale(window.poses[: len(scales)], np.array(scales))
+        self._move_places(S, landmarks)
+        frames = self._all_frames(S, landmarks, phi)
+        entries, positions = self._journal.entries, self._atlas.similarities[:, :3, 3]
+        return Refinement(
+            sim3.with_scale(frames),
+            sim3.scale(frames) / [entry.point.metres for entry in entries],
+            [entry.location and entry.location.pose for entry in entries],
+            placed,
+            [(each.frame, positions[each.place]) for each in self._sightings if each.loop],
+            metric,
+        )
+
+    def _node(self, sighting: Sighting) -> int:
+        return int(self._frames.searchsorted(sighting.frame))
+
+    def _placed(self) -> np.ndarray:
+        atlas, entries = self._atlas, self._journal.entries
+        pieces = np.array([entry.point.piece for entry in entries])
+        if not len(atlas):
+            return pieces == np.bincount(pieces).argmax()
+        inside = atlas.components == atlas.main
+        return np.isin(pieces, [pieces[each.frame] for each in self._sightings if inside[each.place]])
+
+    def _first_poses(self) -> np.ndarray:
+        """Each node by the odometry from the last sighting of its piece, or else from the next."""
+        atlas, points = self._atlas, self._points
+        S = {self._node(each): atlas.similarities[each.place] @ each.link.S for each in self._sightings}
+        S = S or {0: sim3.with_scale(points[0].pose, points[0].metres)}
+        for across in False, True:
+            for step in self._steps:
+                if step.first in S and (across or points[step.first].piece == points[step.second].piece):
+                    S.setdefault(step.second, S[step.first] @ step.link.S)
+            for step in reversed(self._steps):
+                if step.second in S and (across or points[step.first].piece == points[step.second].piece):
+                    S.setdefault(step.first, S[step.second] @ np.linalg.inv(step.link.S))
+        return np.array([*(S[i] for i in range(len(points))), *atlas.similarities[self._old]])
+
+    def _relaxed(self, S: np.ndarray, metric: bool) -> np.ndarray:
+        seen = (each for each in self._sightings if each.views is not None)
+        edges = [Edge(self._nodes[each.place], self._node(each), each.link) for each in seen]
+        metres = np.array(
+            [point.metres * point.metric * metric for point in self._points] + [0] * len(self._old)
+        )
+        held = np.repeat(self._held[:, None], 7, 1)
+        held[: len(self._frames), 6] &= not metres.any()
+        return Graph(len(S), self._steps + edges).relaxed(S, metres, self._ups, held)
+
+    def _window(self, S: np.ndarray) -> tuple[Window, np.ndarray]:
+        """With all views. Each landmark begins where the last frame that tracked it had it."""
+        journal, scales = self._journal, sim3.scale(S)
+        optics = np.zeros(OPTICS) if journal.optics is None else journal.optics.copy()
+        seen = [(self._frames.searchsorted(frame), *born) for frame, *born in journal.births]
+        known, rates = [], np.zeros((len(S), 9))
+        for node, frame in enumerate(self._frames):
+            entry = journal.entries[frame]
+            rates[node] = _rate(journal.entries, frame, scales[node])
+            if entry.ids is not None:
+                seen.append((node, entry.ids, entry.views))
+            if entry.points is not None:
+                known.append((node, entry.ids, np.c_[entry.points, np.full(len(entry.points), np.inf)]))
+        ids = dict(journal.mark_ids)
+        for place in self._old:
+            marks = self._atlas.places[place].marks
+            ids[place] = -1 - (place << 20) - np.arange(len(marks))
+            seen.append((self._nodes[place], ids[place], _views_of(marks, optics)))
+            known.append((self._nodes[place], ids[place], np.c_[marks["z"], marks["d"], marks["sigma"]]))
+        seen += [
+            (self._node(s), ids[s.place][s.marks], s.views) for s in self._sightings if s.views is not None
+        ]
+
+        nodes, track_ids, views = _stacked(seen, np.zeros(0, VIEW))
+        views["frame"] = nodes
+        tracks, (nodes, known_ids, points) = Tracks.of(track_ids, views), _stacked(known, np.zeros((0, 4)))
+        order = np.argsort(known_ids, kind="stable")
+        last = order[known_ids[order].searchsorted(tracks.ids, "right") - 1] if len(order) else order
+        (begun,) = np.nonzero(known_ids[last] == tracks.ids[: len(last)])
+        landmarks, nodes, (x, y, d, sigma) = (
+            tracks.landmarks[begun],
+            nodes[last[begun]],
+            points[last[begun]].T,
+        )
+        rays = so3.apply(S[nodes, :3, :3], np.column_stack([x, y, np.ones(len(x))]))
+        length = np.linalg.norm(rays, axis=1)
+        typical = np.array([p.typical for p in (*self._points, *(self._atlas.places[i] for i in self._old))])
+        landmarks["origin"], landmarks["ray"] = S[nodes, :3, 3], rays / length[:, None]
+        landmarks["d"] = landmarks["prior_d"] = d / length
+        landmarks["prior_p"] = (
+            np.minimum(sigma, UNKNOWN_DEPTH * np.maximum(d, typical[nodes])) / length
+        ) ** 2
+        return Window(sim3.with_scale(S), rates, optics, landmarks), tracks.ids[begun]
+
+    def _move_places(self, S: np.ndarray, landmarks: _Landmarks) -> None:
+        atlas = self._atlas
+        places, similarities = list(atlas.places), atlas.similarities.copy()
+        for number, ids in self._journal.mark_ids.items():
+            place, node = places[number], self._nodes[number]
+            similarities[number], scale, marks = S[node], float(sim3.scale(S[node])), place.marks.copy()
+            which, records = landmarks.of(ids)
+            z, d, _ = seen_from(Window(S, S, S, records).points(), sim3.with_scale(S[node]))
+            marks["z"][which], marks["d"][which] = z.T, d * scale
+            places[number] = replace(place, marks=marks, metres=scale * bool(place.metres))
+        if self._journal.mark_ids:
+            atlas.adopt(places, similarities)
+
+    def _all_frames(self, S: np.ndarray, landmarks: _Landmarks, phi: Charbonnier) -> np.ndarray:
+        entries = self._journal.entries
+        frames = np.zeros((len(entries), 4, 4))
+        for i, entry in enumerate(entries):
+            node = int(self._frames.searchsorted(i, "right")) - 1
+            if self._frames[node] == i:
+                frames[i] = S[node]
+                continue
+            node += self._points[node].piece != entry.point.piece and node + 1 < len(self._frames)
+            frames[i] = guess = S[node] @ entry.point.since(self._points[node]).S
+            with suppress(np.linalg.LinAlgError):
+                frames[i] = landmarks.located(entry, guess, _rate(entries, i, float(sim3.scale(guess))), phi)
+        return frames
+
+
+class _Landmarks:
+    """The adjusted ones that fit most of their views."""
+
+    def __init__(self, ids: np.ndarray, window: Window) -> None:
+        views = window.landmarks["views"]
+        seen = views["frame"] != UNSEEN
+        (fit,) = np.nonzero(2 * (seen & (views["misfit"] < 2 * GATE)).sum(1) > seen.sum(1))
+        self._ids, self._rows, self._window = np.r_[ids[fit], np.iinfo(int).max], fit, window
+
+    def of(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which of these are among them, and their records."""
+        at = self._ids.searchsorted(ids)
+        (which,) = np.nonzero(self._ids[at] == ids)
+        return which, self._window.landmarks.take(self._rows[at[which]])
+
+    def scale(self, entry: Entry, pose: np.ndarray, guess: float) -> float:
+        """The atlas's lengths over the frame's."""
+        if entry.ids is None or entry.points is None:
+            return guess
+        which, records = self.of(entry.ids)
+        before, after = (
+            entry.points[which, 2],
+            seen_from(replace(self._window, landmarks=records).points(), pose)[1],
+        )
+        near = (before > entry.point.typical / 2) & (after > 0)
+        return median(before[near] / after[near]) if np.count_nonzero(near) >= FEWEST else guess
+
+    def located(self, entry: Entry, guess: np.ndarray, rate: np.ndarray, phi: Charbonnier) -> np.ndarray:
+        if entry.ids is None or entry.views is None:
+            return guess
+        which, records = self.of(entry.ids)
+        if len(which) < FEWEST:
+            return guess
+        records["views"][:, NOW] = entry.views[which]
+        pose, scale, optics = sim3.with_scale(guess)[None], sim3.scale(guess), self._window.optics
+        skew = Optics(optics, 1e12 * np.eye(OPTICS)).skew_sigma(rate)
+        sigmas = np.repeat([0.02 * scale / entry.point.typical, 0.02, skew], 3)
+        window = Window(pose.copy(), rate[None], optics, records)
+        correct_newest(window, Prior(np.array([NOW]), pose, optics, np.diag(sigmas**-2)), phi, [30, 3, 1])
+        return sim3.with_scale(window.poses[NOW], scale)
+
+
+def _rate(entries: Sequence[Entry], frame: int, scale: float) -> np.ndarray:
+    """At the frame itself, where the tracker had only the one before it."""
+    rates = [entry.rate for entry in entries[frame : frame + 2] if entry.ids is not None] or [np.zeros(9)]
+    return np.mean(rates, axis=0) * np.repeat([scale, 1, 0], 3)
+
+
+def _in_unit(edge: Edge, scales: np.ndarray) -> Edge:
+    """Between poses in the atlas's unit."""
+    link, units = edge.link, np.repeat([scales[edge.second], 1], [3, 4])
+    S = sim3.compose(sim3.rotation(link.S), scales[edge.first] * link.S[:3, 3])
+    return replace(edge, link=Link(S, link.P * np.outer(units, units)))
+
+
+def _views_of(marks: np.ndarray, optics: np.ndarray) -> np.ndarray:
+    """As this run's camera would have had them."""
+    views, z = np.zeros(len(marks), VIEW), marks["z"].T.astype(float)
+    views["y"], views["weight"] = (
+        (z + displacement(optics, np.zeros(9), z, 0.0)).T,
+        np.array([1, 0, 1]) / RAY**2,
+    )
+    return views
+
+
+def _stacked(parts: Sequence[tuple], none: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of triples of a node, some ids, and a row for each of those."""
+    nodes, ids, rows = zip(*parts, (0, np.zeros(0, int), none))
+    return np.repeat(nodes, [len(each) for each in ids]), np.concatenate(ids), np.concatenate(rows)
