@@ -9,6 +9,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -83,17 +84,28 @@ def _run(args: argparse.Namespace) -> int:
 
     settings = _settings(args)
     saved = {name: getattr(args, f"save_{name}") for name in _EXTRAS}
-    extras = Extras(voxel=args.voxel, upright=args.upright, view=args.view, **saved)
+    slam = {name: getattr(args, name) for name in ("slam", "atlas", "mapping")}
+    extras = Extras(voxel=args.voxel, upright=args.upright, view=args.view, **saved, **slam)
     recording = _recording(args).part(args.start, args.frames, args.stride)
+    steps = partial(_progress, unit="steps")
     with _progress(recording.count) as progress:
-        summary = run(recording, settings, args.out, extras, overwrite=args.overwrite, progress=progress)
+        summary = run(
+            recording,
+            settings,
+            args.out,
+            extras,
+            overwrite=args.overwrite,
+            progress=progress,
+            finishing=steps,
+        )
     written = [name for name in extras.names() if (args.out / name).exists()]
     closing = {**summary.facts(), "wrote": ", ".join([*written, "summary.json"])}
     if "report.html" in written:
         closing["open"] = str(args.out / "report.html")
     for name, value in closing.items():
         print(f"{name:7}{_one_line(value)}")
-    if not (summary.metric or settings.camera_height or recording.source.sensors.present):
+    metric = summary.metric or (summary.slam and summary.slam.metric)
+    if not (metric or settings.camera_height or recording.source.sensors.present):
         print("For metres, give --camera-height or --imu, or with a bag --speed-topic or --imu-topic.")
     return 0 if summary.complete else INTERRUPTED
 
@@ -207,6 +219,19 @@ def _parser() -> argparse.ArgumentParser:
     part.add_argument("--frames", metavar="N", type=int, help="stop after this many")
     part.add_argument("--stride", metavar="N", type=int, default=1, help="take every N-th frame")
     _add_settings(run)
+    slam = run.add_argument_group("loops and saved maps")
+    slam.add_argument(
+        "--slam", action="store_true", help="close loops; write refined.tum, located.tum and atlas.db"
+    )
+    slam.add_argument(
+        "--atlas", metavar="FILE", type=Path, help="begin with this earlier atlas.db, which stays as it is"
+    )
+    slam.add_argument(
+        "--no-mapping",
+        dest="mapping",
+        action="store_false",
+        help="only locate in that, and write no atlas.db",
+    )
     out = run.add_argument_group("results")
     out.add_argument("--out", metavar="DIR", type=Path, required=True, help="the folder to write")
     out.add_argument("--overwrite", action="store_true", help="replace earlier results in it")
@@ -281,14 +306,14 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def _progress(total: int | None) -> Iterator[Callable[[str], None]]:
+def _progress(total: int | None, unit: str = "frames") -> Iterator[Callable[[str], None]]:
     """A bar with rate and state; none off a terminal, or without tqdm."""
     try:
         from tqdm import tqdm
     except ModuleNotFoundError:
         yield lambda state: None
         return
-    with tqdm(total=total, unit=" frames", leave=False, disable=None, dynamic_ncols=True) as bar:
+    with tqdm(total=total, unit=f" {unit}", leave=False, disable=None, dynamic_ncols=True) as bar:
 
         def advance(state: str) -> None:
             bar.set_postfix_str(state, refresh=False)

@@ -52,6 +52,10 @@ class _Chart:
         listed = " ".join(f"{u:.1f},{v:.1f}" for u, v in pixels)
         self.parts.append(f'<polyline stroke="{color}" points="{listed}"/>')
 
+    def ring(self, point: np.ndarray, color: str) -> None:
+        u, v = self.at(*point)
+        self.parts.append(f'<circle cx="{u:.1f}" cy="{v:.1f}" r="4" stroke="{color}" style="fill:none"/>')
+
     def mark(self, point: np.ndarray, label: str) -> None:
         """At the corner where it hides least of the lines. With no room at any, it is left out."""
         (u, v), width, height = self.at(*point), LETTER[0] * len(label), LETTER[1]
@@ -83,14 +87,23 @@ def _stretches(states: list[State]) -> list[tuple[int, int, State]]:
     return [(before, end, states[end]) for before, end in zip([0, *ends], ends)]
 
 
-def path_chart(places: np.ndarray, states: list[State], marks: dict[str, np.ndarray], unit: str) -> str:
-    """n×2 places (forward, left) in the colours of their states, to the same scale both ways."""
-    points = places[:, ::-1]
+def key(color: str, meaning: str) -> str:
+    return f'<span class="key"><i style="background:{color}"></i>{meaning}</span>'
+
+
+def plan_chart(points: np.ndarray, unit: str) -> _Chart:
+    """With room for n×2 points (left, forward), to the same scale both ways."""
     left, forward = (points.min(0) + points.max(0)) / 2
     reach = 0.6 * max(np.ptp(points, axis=0).max(), 0.01)
     side = HEIGHT - TOP - BOTTOM + LEFT + RIGHT
     ranges = (left + reach, left - reach), (forward - reach, forward + reach)
-    chart = _Chart(side, *ranges, (f"left ({unit})", f"forward ({unit})"))
+    return _Chart(side, *ranges, (f"left ({unit})", f"forward ({unit})"))
+
+
+def path_chart(places: np.ndarray, states: list[State], marks: dict[str, np.ndarray], unit: str) -> str:
+    """n×2 places (forward, left) in the colours of their states."""
+    points = places[:, ::-1]
+    chart = plan_chart(points, unit)
     for before, end, state in _stretches(states):
         chart.line(points[before : end + 1], STATE_COLORS[state])
     for label, place in marks.items():

@@ -14,8 +14,9 @@ import cv2
 import numpy as np
 
 from mef_ros.estimate import SURE, Estimate, State
-from mef_ros.evaluation.charts import STATE_COLORS, path_chart, speed_chart
+from mef_ros.evaluation.charts import STATE_COLORS, key, path_chart, speed_chart
 from mef_ros.evaluation.drawing import depth_ticks, scaled
+from mef_ros.evaluation.loop_chart import Paths, loop_section
 from mef_ros.evaluation.map_picture import Scenery, map_pictures
 from mef_ros.evaluation.trajectory import from_above
 from mef_ros.products.colors import colorize, near_disparity
@@ -34,6 +35,7 @@ h1 { font-size: 26px } h2 { font-size: 18px; margin: 28px 0 6px } h3 { font-size
 p, dt, figcaption, h3 span { color: var(--soft); font-weight: normal } p { margin: 4px 0 }
 dl, .charts { display: flex; flex-wrap: wrap; gap: 8px 32px; margin: 0 } dd { margin: 0; font-weight: 600 }
 .charts > :first-child { flex: 392 1 280px } .charts > :last-child { flex: 700 1 500px }
+.loops { align-items: center } .loops > svg { flex: 0 1 560px } .loops > div { flex: 1 1 280px }
 .doubts { border-left: 4px solid #e69f00; background: #e69f0018; padding: 8px 14px; margin: 0 0 16px }
 .doubts h2 { margin: 0 } .doubts ul { margin: 4px 0; padding-left: 20px }
 figure { margin: 0 0 8px } .bar { position: relative; height: 10px; margin: 4px 0 20px; font-size: 12px }
@@ -119,8 +121,13 @@ class Report:
         facts: Mapping[str, object],
         warnings: Iterable[str] = (),
         scene: Scenery | None = None,
+        paths: Paths | None = None,
     ) -> None:
-        """Title, facts and warnings are shown as plain text, whatever they hold."""
+        """Title, facts and warnings are shown as plain text, whatever they hold.
+
+        `paths` are in the axes and the unit of the `scene`.
+        """
+        results = self._results(scene, paths) if self._samples else "<p>No frame was processed.</p>"
         entries = "".join(f"<div><dt>{_text(k)}</dt><dd>{_text(v)}</dd></div>" for k, v in facts.items())
         page = (
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -129,7 +136,7 @@ class Report:
             "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">"
             f"<title>{_text(title)}</title><style>{STYLE}</style></head>\n"
             f"<body><h1>{_text(title)}</h1>{_doubts(self._own_doubts(), list(warnings))}<dl>{entries}</dl>\n"
-            f"{self._results(scene) if self._samples else '<p>No frame was processed.</p>'}</body></html>\n"
+            f"{results}</body></html>\n"
         )
         Path(path).write_text(page, encoding="utf-8", errors="replace")  # a file name may be no Unicode
 
@@ -147,21 +154,21 @@ class Report:
             doubts.append(f"the camera only turned in {turning} of {total} frames, which gives no depth")
         return doubts
 
-    def _results(self, scene: Scenery | None) -> str:
+    def _results(self, scene: Scenery | None, paths: Paths | None) -> str:
         snapshots = self._snapshots + ([_snapshot(*self._unshown)] if self._unshown else [])
         _, times, places, speeds, _, metric = map(np.array, zip(*self._samples))
         states, unit = [sample.state for sample in self._samples], "m" if self._metric else "units"
         speeds = np.where(metric == self._metric, speeds, np.nan)  # those in another unit would mislead
         marks = {"start": places[0]} | {shot.label: shot.place for shot in reversed(snapshots)}
         keys = "".join(
-            f'<span class="key"><i style="background:{color}"></i>{state.value}: {self._states[state]}</span>'
-            for state, color in STATE_COLORS.items()
+            key(color, f"{state.value}: {self._states[state]}") for state, color in STATE_COLORS.items()
         )
+        loops = loop_section(paths, scene.unit) if paths and scene else ""
         return (
             '<div class="charts">'
             f"<section><h2>Trajectory from above</h2>{path_chart(places, states, marks, unit)}</section>"
             f"<section><h2>Speed and state</h2>{speed_chart(times, speeds, states, unit)}</section></div>"
-            f"<p>Frames in each state: {keys}</p>\n{_fused_map(scene) if scene else ''}<h2>Frames</h2>"
+            f"<p>Frames in each state: {keys}</p>\n{loops}{_fused_map(scene) if scene else ''}<h2>Frames</h2>"
             "<p>Image, depth and uncertainty. The uncertainty is the standard deviation as a share of the "
             f"depth. Up to {SURE:.0%} a pixel counts as confident; beyond that its depth is drawn dim.</p>\n"
             + "\n".join(shot.html for shot in snapshots)

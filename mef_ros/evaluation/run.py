@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -45,8 +46,12 @@ def evaluate(out_dir: str | PathLike[str], truth: str | PathLike[str]) -> Evalua
         raise InputError(f"{truth} holds no truth: neither groundtruth.tum nor depth/NNNNNN.png")
 
     run, result = read_trajectory(out / "trajectory.tum"), Evaluation()
-    metric, numbers = _summary(out, len(run.poses))
+    metric, refined_metric, numbers = _summary(out, len(run.poses))
     paths = _score_poses(result, run, numbers, pose_file, metric) if pose_file else None
+    if pose_file and (out / "refined.tum").is_file():
+        refined = Evaluation()
+        _score_poses(refined, _refined(out, run), numbers, pose_file, refined_metric)
+        result.figures |= {f"refined_{name}": x for name, x in refined.figures.items() if "ate_" in name}
     maps = _score_maps(result, run, numbers, out, depth_files, metric) if depth_files else None
     if not result.figures:
         raise InputError(f"nothing to score: {result.notes[-1]}")
@@ -58,17 +63,28 @@ def evaluate(out_dir: str | PathLike[str], truth: str | PathLike[str]) -> Evalua
     return result
 
 
-def _summary(out: Path, rows: int) -> tuple[bool, np.ndarray]:
-    """Whether the run is metric, and the input's frame number of each of its rows."""
+def _summary(out: Path, rows: int) -> tuple[bool, bool, np.ndarray]:
+    """Whether the run and its refined poses are metric, and the input's frame number of each of its rows."""
     file = out / "summary.json"
     try:
-        summary = json.loads(read_text(file)) if file.exists() else {"metric": False}
+        summary: Any = json.loads(read_text(file)) if file.exists() else {"metric": False}
         metric, start, stride = summary["metric"] is True, summary.get("start", 0), summary.get("stride", 1)
         if type(start) is type(stride) is int and 0 <= start <= 10**9 and 0 < stride <= 10**9:
-            return metric, start + stride * np.arange(rows)
+            return (
+                metric,
+                "slam" in summary and summary["slam"]["metric"] is True,
+                start + stride * np.arange(rows),
+            )
     except (json.JSONDecodeError, LookupError, TypeError):
         pass
     raise InputError(f"{file} is not a summary of `mef run`")
+
+
+def _refined(out: Path, run: Trajectory) -> Trajectory:
+    refined = read_trajectory(out / "refined.tum")
+    if refined.times is None or len(refined.poses) != len(run.poses):
+        raise InputError(f"{out / 'refined.tum'} does not have a TUM row for each of trajectory.tum")
+    return refined
 
 
 def _score_poses(

@@ -87,14 +87,13 @@ class FusedMap:
         estimate, detail = step.estimate, self._detail
         self.vertical.add(estimate)
         self._path.extend(estimate.pose[:3, 3])
-        if estimate.state != State.TRACKING or not (sure := estimate.sure).any():
+        if (depth := fusible_depth(estimate)) is None:
             return
-        depth = 1 / float(np.median(estimate.disparity[sure]))
         if self._last is None or estimate.metric > self.metric:  # what came before has another unit
             self._grid = VoxelGrid(self._voxel or depth / detail.voxels, detail.most)
             self._depths = []
             self._open, self.metric = np.empty((0, 8)), estimate.metric
-        elif _moved(self._last, estimate.pose, depth) < detail.moved:
+        elif moved(self._last, estimate.pose, depth) < detail.moved:
             return
         bisect.insort(self._depths, depth)  # the first view alone may be of a table, or of a hall
         self._grid.refine(self._voxel or self._depths[len(self._depths) // 2] / detail.voxels)
@@ -119,7 +118,14 @@ class FusedMap:
         self._grid.add(_confirmed(settled))
 
 
-def _moved(before: np.ndarray, after: np.ndarray, depth: float) -> float:
+def fusible_depth(estimate: Estimate) -> float | None:
+    """The median of a frame that has something to add to a map."""
+    if estimate.state != State.TRACKING or not (sure := estimate.sure).any():
+        return None
+    return 1 / float(np.median(estimate.disparity[sure]))
+
+
+def moved(before: np.ndarray, after: np.ndarray, depth: float) -> float:
     return float(np.linalg.norm((after - before)[:3, 2:] / [1, depth]))
 
 

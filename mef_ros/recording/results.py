@@ -19,6 +19,7 @@ SUMMARY = "summary.json"
 RESULTS = {
     **dict.fromkeys(("trajectory.tum", "camera.yaml", "report.html"), ""),
     **dict.fromkeys(("poses.kitti", "map.ply", "upright.tum", "video.mp4", "view.rrd"), ""),
+    **dict.fromkeys(("refined.tum", "located.tum", "atlas.db"), ""),
     "disparity": r"\d{6,}\.npy",
     "disparity_sigma": r"\d{6,}\.npy",
     "depth": r"\d{6,}\.png",
@@ -28,7 +29,9 @@ RESULTS = {
 _EVALUATION = ("evaluation.json", "evaluation.png")  # what `mef eval` adds; stale once the run is replaced
 
 
-def claim(folder: Path, names: Collection[str], *, overwrite: bool, source: Path) -> None:
+def claim(
+    folder: Path, names: Collection[str], *, overwrite: bool, source: Path, atlas: Path | None = None
+) -> None:
     """Make room for the results with these names, or raise InputError having changed nothing.
 
     An earlier run's summary lists what that run wrote. Only that is ever deleted, and only with `overwrite`.
@@ -39,8 +42,8 @@ def claim(folder: Path, names: Collection[str], *, overwrite: bool, source: Path
     if earlier and not overwrite:
         raise InputError(f"{folder} holds earlier results: choose another --out, or add --overwrite")
     doomed = {part.resolve() for path in earlier for part in (path, path.parent) if part != folder}
-    if source.resolve() in doomed:
-        raise InputError(f"{source} is an input of this run, and would be overwritten: choose another --out")
+    if read := next((path for path in (source, atlas) if path and path.resolve() in doomed), None):
+        raise InputError(f"{read} is an input of this run, and would be overwritten: choose another --out")
     # Maps and scores that we would not write are in the way too: they would pass for this run's.
     for name in (SUMMARY, *names, "disparity", "disparity_sigma", *_EVALUATION):
         if foreign := [path for path in _in_the_way(folder / name) if path not in earlier]:

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mef_ros.errors import InputError, writing
 from mef_ros.estimate import State
+from mef_ros.evaluation.loop_chart import Paths
 from mef_ros.evaluation.map_picture import Scenery
 from mef_ros.evaluation.report import Report
 from mef_ros.odometer import Odometer
@@ -20,6 +21,7 @@ from mef_ros.recording import results
 from mef_ros.recording.frames import Recording
 from mef_ros.recording.fused_map import COARSE, FusedMap
 from mef_ros.recording.ply import PlyWriter
+from mef_ros.recording.refined import Bar, RefinedResults
 from mef_ros.recording.steps import rehearse, steps
 from mef_ros.recording.stopping import stop_requests
 from mef_ros.recording.summary import Summary
@@ -27,6 +29,7 @@ from mef_ros.recording.video import name_for_opencv
 from mef_ros.recording.writers import (
     DepthWriter,
     MapWriter,
+    Step,
     TableWriter,
     VideoWriter,
     Writer,
@@ -34,6 +37,9 @@ from mef_ros.recording.writers import (
     tum_row,
 )
 from mef_ros.settings import Settings
+
+if TYPE_CHECKING:
+    from mef_ros.slam.slam import Slam
 
 GUESSED_LENS = "the lens is a guess from --fov, which bends the path and the map; `mef calibrate` measures it"
 
@@ -52,16 +58,27 @@ class Extras:
     upright: bool = False  # the map
     rerun: bool = False
     view: bool = False  # live, in Rerun's viewer
+    slam: bool = False
+    atlas: Path | None = None  # an earlier one, which is only read; it implies `slam`
+    mapping: bool = True  # false only locates in that
 
     def __post_init__(self) -> None:
         if self.voxel is not None and not 1e-6 <= self.voxel <= 1e6:
             raise InputError(f"--voxel must be a positive length, not {self.voxel:g}")
         if self.upright and not self.map:
             raise InputError("--upright turns map.ply; add --save-map")
+        if not (self.mapping or self.atlas):
+            raise InputError("--no-mapping only locates in an earlier atlas; add --atlas FILE")
+
+    @property
+    def refined(self) -> bool:
+        return self.slam or self.atlas is not None
 
     def names(self) -> list[str]:
         asked = {
             **dict.fromkeys(("trajectory.tum", "camera.yaml", "report.html"), True),
+            **dict.fromkeys(("refined.tum", "located.tum"), self.refined),
+            "atlas.db": self.refined and self.mapping,
             **dict.fromkeys(("disparity", "disparity_sigma"), self.disparity),
             "cameras": self.disparity or self.depth,
             "depth": self.depth,
@@ -83,22 +100,33 @@ def run(
     *,
     overwrite: bool = False,
     progress: Callable[[str], None] = lambda state: None,
+    finishing: Bar = lambda total: nullcontext(lambda stage: None),
 ) -> Summary:
-    """Work every frame. Ctrl-C stops after the current one, and the summary then is not `complete`."""
+    """Work every frame. Ctrl-C stops after the current one, and the summary then is not `complete`.
+
+    `progress` is told of each frame, and `finishing` shows the stages that follow with an atlas.
+    """
     extras, summary, report, fused = extras or Extras(), Summary(), Report(), FusedMap(COARSE)
     if not settings.dense_map and (extras.disparity or extras.depth or extras.map):
         raise InputError("maps cannot be saved while the setting dense_map is false")
-    odometer = Odometer(recording.camera, settings)
+    slam = _slam(recording, settings, extras) if extras.refined else None
+    odometer = slam or Odometer(recording.camera, settings)
     openers = _writers(recording, settings, out, extras, summary)
     formats = {"trajectory.tum": tum_row, **({"poses.kitti": kitti_row} if extras.kitti else {})}
     with stop_requests() as stop, ExitStack() as stack:
-        results.claim(out, extras.names(), overwrite=overwrite, source=recording.path)
-        stack.push(partial(_finish, recording, settings, out, extras, summary, report, fused))
-        writers = [stack.enter_context(_named(out / name, opener)) for name, opener in openers.items()]
+        results.claim(out, extras.names(), overwrite=overwrite, source=recording.path, atlas=extras.atlas)
+        refined = RefinedResults(slam, out, fine=extras.map) if slam else None
+        stack.push(partial(_finish, recording, settings, out, extras, summary, report, fused, refined))
+        writers = {name: stack.enter_context(_named(out / name, opener)) for name, opener in openers.items()}
+        fusers: list[Callable[[Step], None]] = [fused.add, *([writers.pop("map.ply")] if extras.map else [])]
         tables = [
             stack.enter_context(_named(out / name, partial(TableWriter, out / name, row)))
             for name, row in formats.items()
         ]
+        if refined:  # the maps wait for the final poses
+            stack.enter_context(closing(refined))
+            stack.push(partial(_refine, refined, extras, summary, fusers, fused, finishing))
+        takers = [*([] if refined else fusers), *writers.values()]
 
         if recording.source.sensors.present or settings.camera_height:
             summary.one_unit = rehearse(odometer, recording, stop.is_set)
@@ -114,10 +142,11 @@ def run(
             summary.frames += 1
             for add_row in tables:
                 add_row(frame, pose)
+            if refined:
+                refined.add(frame, step)
             if step:
                 report.add(frame.index, step.estimate, step.colours)
-                fused.add(step)
-                for add in writers:
+                for add in takers:
                     add(step)
             progress(str(step.estimate.state) if step else "unreadable")
             if stop.is_set():
@@ -125,6 +154,13 @@ def run(
         else:
             summary.complete = True
     return summary
+
+
+def _slam(recording: Recording, settings: Settings, extras: Extras) -> Slam:
+    """A bad atlas must show before earlier results are deleted. Other runs need not load this code."""
+    from mef_ros.slam.slam import Slam
+
+    return Slam(recording.camera, settings, atlas=extras.atlas, mapping=extras.mapping)
 
 
 def _writers(
@@ -173,6 +209,22 @@ def _named(path: Path, opener: Callable[[], Any]) -> Iterator[Callable[..., None
             writer.close()
 
 
+def _refine(
+    refined: RefinedResults,
+    extras: Extras,
+    summary: Summary,
+    fusers: list[Callable[[Step], None]],
+    fused: FusedMap,
+    bar: Bar,
+    *failure: Any,
+) -> None:
+    """An input that breaks off still gives the results so far. After other failures they would fail too."""
+    if failure[0] in (None, InputError):
+        summary.slam = refined.finish(fusers, bar)
+        if extras.mapping:
+            refined.save(fused)
+
+
 def _finish(
     recording: Recording,
     settings: Settings,
@@ -181,6 +233,7 @@ def _finish(
     summary: Summary,
     report: Report,
     fused: FusedMap,
+    refined: RefinedResults | None,
     *failure: Any,
 ) -> None:
     warnings = recording.warnings
@@ -191,12 +244,15 @@ def _finish(
         warnings.add(f"metres came only after {summary.first_metres} frames; those have another unit")
     elif summary.complete and settings.camera_height and not summary.metric:
         warnings.add("no ground was found, so the camera's height gave no scale")
+    for doubt in summary.slam.doubts(sum(summary.states.values()), extras.atlas) if summary.slam else []:
+        warnings.add(doubt)
     summary = replace(summary, complete=summary.complete and not failure[0])
     entries = {
         **summary.as_dict(),
         "start": recording.start,
         "stride": recording.stride,
         "input": str(recording.path),
+        **({"atlas": str(extras.atlas)} if extras.atlas else {}),
         "warnings": warnings,
         "settings": settings.as_dict(),
         "files": extras.names(),
@@ -204,12 +260,14 @@ def _finish(
     with suppress(*[OSError] if failure[0] else []):  # the first failure is the one to name
         results.write_summary(out, {**entries, "complete": False})
         if any(summary.states.values()):
-            _write_report(out / "report.html", recording, summary, report, fused)
+            _write_report(
+                out / "report.html", recording, summary, report, fused, refined.paths if refined else None
+            )
         results.write_summary(out, entries)  # last, so that it says `complete` only of whole files
 
 
 def _write_report(
-    path: Path, recording: Recording, summary: Summary, report: Report, fused: FusedMap
+    path: Path, recording: Recording, summary: Summary, report: Report, fused: FusedMap, paths: Paths | None
 ) -> None:
     source = {"images": recording.source.label} if recording.source.label.startswith("/") else {}
     doubts = [*summary.doubts(), *[GUESSED_LENS] * recording.guessed_lens, *recording.warnings]
@@ -217,4 +275,11 @@ def _write_report(
     upright = fused.vertical.upright(places)[0].T
     scene = Scenery(places @ upright, colours, voxel, fused.path @ upright, "m" if fused.metric else "units")
     with writing(path):
-        report.write(path, recording.name, {**source, **summary.facts()}, doubts, scene)
+        report.write(
+            path,
+            recording.name,
+            {**source, **summary.facts()},
+            doubts,
+            scene,
+            paths and paths.turned(upright.T),
+        )

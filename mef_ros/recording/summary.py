@@ -2,13 +2,47 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mef_ros.estimate import Estimate, State
 from mef_ros.recording.remarks import Remarks
+
+
+@dataclass(frozen=True)
+class SlamSummary:
+    """The figures of a run with an atlas, after its final adjustment."""
+
+    places: int
+    loops: int
+    located_frames: int  # live
+    unplaced_frames: int  # in the end
+    adjustment_seconds: float
+    metric: bool
+
+    def facts(self, frames: int) -> dict[str, str]:
+        places, loops = (
+            f"{n} {name}{'s' * (n != 1)}" for name, n in (("place", self.places), ("loop", self.loops))
+        )
+        unit = "metres" if self.metric else "units, not metric"
+        return {
+            "atlas": f"{places}, {loops}; {self.located_frames} of {frames} frames located live",
+            "final": f"adjusted in {self.adjustment_seconds:.1f} s; refined.tum is in {unit}",
+        }
+
+    def doubts(self, steps: int, atlas: Path | None) -> list[str]:
+        """Of a run with so many usable frames, and with this atlas given."""
+        if not self.unplaced_frames:
+            return []
+        if atlas and self.unplaced_frames == steps:
+            return [f"no place of {atlas} was recognised, so refined.tum does not lie in that atlas's frame"]
+        return [
+            f"{self.unplaced_frames} of {steps} frames could not be joined to the atlas; "
+            "where they lie in refined.tum and in the map is a guess"
+        ]
 
 
 @dataclass
@@ -27,6 +61,7 @@ class Summary:
     up: list[float] | None = None
     upright: list[list[float]] | None = None  # takes the trajectory's axes into those of the map
     remarks: Remarks = field(default_factory=Remarks)
+    slam: SlamSummary | None = None
 
     def add(self, estimate: Estimate, previous_pose: np.ndarray) -> None:
         self.states[str(estimate.state)] += 1
@@ -56,6 +91,7 @@ class Summary:
             "unreadable_frames": self.unreadable,
             "up": self.up,
             "R_map_trajectory": self.upright or np.eye(3).tolist(),
+            **({"slam": asdict(self.slam)} if self.slam else {}),
         }
 
     def facts(self) -> dict[str, str]:
@@ -71,6 +107,7 @@ class Summary:
             "frames": f"{self.frames}{'' if self.complete else ', stopped early'}: {shares}",
             "path": f"{self.path_length:.2f} {unit}",
             "time": f"{self.ms_per_frame:.0f} ms a frame",
+            **(self.slam.facts(self.frames) if self.slam else {}),
         }
 
     def doubts(self) -> list[str]:
