@@ -2,6 +2,7 @@
 
 Without a SEQUENCE it drives the rendered street three times: in grey at KITTI's size and 10 Hz on `default`,
 in grey at 752x480 and 30 Hz with an IMU on `default`, and in colour at 640x480 and 30 Hz on `fast`.
+With --map-frame the node also keeps an atlas, so two runs tell what that adds to the pose's delay.
 The unit is the flow call of speed.py. Exits 1 if a target is missed.
 """
 
@@ -16,7 +17,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from geometry_msgs.msg import Vector3
+from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3
 from rclpy.serialization import serialize_message
 from rig import FRAME, listening_robot, megabytes, take_all
 from sensor_msgs.msg import CameraInfo, Image, Imu
@@ -60,7 +61,7 @@ def send_on_time(robot, camera, frames, samples):
     robot.at("~/odom", nanoseconds(frames[-1][0]))
 
 
-def measure(title, camera, frames, config, height, samples=()):
+def measure(title, camera, frames, config, height, map_frame, samples=()):
     """`samples` are rows of an IMU like the simulation's."""
     flow_call = Bench(camera, frames[:16], height).flow_call
     unit = flow_call()
@@ -70,8 +71,12 @@ def measure(title, camera, frames, config, height, samples=()):
     )
     with listening_robot() as robot, tempfile.TemporaryDirectory() as folder:
         write_figures(asdict(IMU), imu_file := Path(folder, "imu.yaml"))
+        atlas = {"map_frame": map_frame} if map_frame else {}
+        if atlas:
+            robot.listen("~/pose", PoseWithCovarianceStamped, lambda _: None, raw=True)
         launched = time.time()
-        robot.start(config=config, camera_height=height, imu_file=imu_file).connected().calibrate(camera)
+        robot.start(config=config, camera_height=height, imu_file=imu_file, **atlas)
+        robot.connected().calibrate(camera)
         robot.publisher("imu", Imu)
         ready = float(re.findall(r"\[(\d+\.\d+)\].*ready for images", robot.log)[0])
         robot.step(frames[0][1], 10**9)
@@ -101,7 +106,14 @@ def measure(title, camera, frames, config, height, samples=()):
 
 
 def on_the_street(
-    count: int, width: int, height: int, rate: float, config: str, grey: bool, imu: bool = False
+    count: int,
+    width: int,
+    height: int,
+    rate: float,
+    config: str,
+    map_frame: str,
+    grey: bool,
+    imu: bool = False,
 ) -> bool:
     drive = street(count, Camera.from_fov(width, height, 80), rate=rate)
     images = (drive.image(index) for index in range(count))
@@ -109,7 +121,9 @@ def on_the_street(
         drive.times, (cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if grey else image for image in images)
     )
     title, samples = ("street with an IMU at 200 Hz", imu_samples(drive)) if imu else ("street", ())
-    return measure(f"rendered {title}", drive.camera, list(frames), config, drive.mounting[2, 3], samples)
+    return measure(
+        f"rendered {title}", drive.camera, list(frames), config, drive.mounting[2, 3], map_frame, samples
+    )
 
 
 def main() -> int:
@@ -118,22 +132,22 @@ def main() -> int:
     parser.add_argument("--config", default="default", help="for the sequence")
     parser.add_argument("--camera-height", type=float, default=0.0, help="for the sequence")
     parser.add_argument("--frames", type=int, default=300, help="at most; they are held in memory")
+    parser.add_argument("--map-frame", nargs="?", const="map", default="", help="run with an atlas")
     options = parser.parse_args()
     keep_freed_memory()
     cv2.setNumThreads(1)
 
     if not options.sequence:
         met = [
-            on_the_street(options.frames, 1241, 376, 10, "default", grey=True),
-            on_the_street(options.frames, 752, 480, 30, "default", grey=True, imu=True),
-            on_the_street(options.frames, 640, 480, 30, "fast", grey=False),
+            on_the_street(options.frames, 1241, 376, 10, "default", options.map_frame, grey=True),
+            on_the_street(options.frames, 752, 480, 30, "default", options.map_frame, grey=True, imu=True),
+            on_the_street(options.frames, 640, 480, 30, "fast", options.map_frame, grey=False),
         ]
         return 0 if all(met) else 1
     recording = open_recording(options.sequence)
     frames = [(f.stamp, f.image) for f in itertools.islice(recording, options.frames) if f.image is not None]
-    return (
-        0 if measure(recording.name, recording.camera, frames, options.config, options.camera_height) else 1
-    )
+    settings = options.config, options.camera_height, options.map_frame
+    return 0 if measure(recording.name, recording.camera, frames, *settings) else 1
 
 
 if __name__ == "__main__":

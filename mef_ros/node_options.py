@@ -46,6 +46,9 @@ class Options:
     camera_frame: str = _option("", "The camera's optical frame. Empty: the image's frame_id.")
     publish_tf: bool = _option(True, "Send the pose on /tf.")
     invert_tf: bool = _option(False, "Send odom_frame as the child, so that the robot keeps its parent.")
+    map_frame: str = _option("", "The z-up frame of the atlas, sent as odom_frame's parent. Empty: no atlas.")
+    atlas_file: str = _option("", "The saved atlas. Read if it exists; written now and then, and at the end.")
+    mapping: bool = _option(True, "Extend the atlas. false: only locate in atlas_file, and never write it.")
     obstacle_min_height: float = _length(0.0, "Above the ground. 0: 0.15 times the camera's height.")
     obstacle_max_height: float = _length(
         OBSTACLE_MAX_HEIGHT, "What lies higher above the ground is no obstacle."
@@ -75,6 +78,13 @@ class Options:
                 raise InputError(
                     f"settings {name} and odom_frame must differ, but both are {self.odom_frame}"
                 )
+        for name in ("odom_frame", "base_frame", "camera_frame"):
+            if self.map_frame and getattr(self, name) == self.map_frame:
+                raise InputError(f"settings {name} and map_frame must differ, but both are {self.map_frame}")
+        if self.atlas_file and not self.map_frame:
+            raise InputError("setting atlas_file needs map_frame, such as map_frame:=map")
+        if not self.mapping and not self.atlas_file:
+            raise InputError("setting mapping is false, so atlas_file must name an atlas to locate in")
 
 
 def frame_name(text: str) -> str:

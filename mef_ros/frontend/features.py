@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from mef_ros.native.hamming import nearest_two
+
 FEATURES = 1000
 BORDER = 19  # pixels in which ORB finds nothing
 DISTINCT = 0.85  # a match's distance over that of the next best
@@ -19,8 +21,10 @@ class Features:
     descriptors: np.ndarray
 
     @classmethod
-    def of(cls, grey: np.ndarray, usable: np.ndarray, size: int, count: int = FEATURES) -> Features:
-        orb = cv2.ORB_create(count, 1.2, 6, BORDER, patchSize=BORDER + 2, fastThreshold=6)
+    def of(
+        cls, grey: np.ndarray, usable: np.ndarray, size: int, count: int = FEATURES, side: int = BORDER + 2
+    ) -> Features:
+        orb = cv2.ORB_create(count, 1.2, 6, BORDER, patchSize=side, fastThreshold=6)
         grey, mask = (
             cv2.copyMakeBorder(image, *[BORDER] * 4, border)
             for image, border in ((grey, cv2.BORDER_REPLICATE), (255 * usable.view(np.uint8), 0))
@@ -40,10 +44,9 @@ def paired(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     """2×n: the numbers of the descriptors that are alike, and like no other."""
     if min(len(ours), len(theirs)) < 2:
         return np.zeros((2, 0), int)
-    ours, theirs = np.ascontiguousarray(ours), np.ascontiguousarray(theirs)
-    bits, nearest = cv2.batchDistance(ours, theirs, cv2.CV_32S, normType=cv2.NORM_HAMMING, K=2)
-    (distinct,) = np.nonzero(bits[:, 0] < DISTINCT * bits[:, 1])
-    return np.array([distinct, nearest[distinct, 0]])
+    nearest, bits, next_bits = nearest_two(ours, theirs)
+    (distinct,) = np.nonzero(bits < DISTINCT * next_bits)
+    return np.array([distinct, nearest[distinct]])
 
 
 def shift(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:

@@ -78,6 +78,12 @@ fuse_map(size width, size height, const Model model, const Map map, const Noise 
     const float old_d[height, width], const float old_p[height, width], out float d[height, width],
     out float p[height, width])
 
+# hamming.c
+nearest_two(size count, size others, const int64_t ours[count, 4], const int64_t theirs[others, 4],
+    out int32_t found[count, 3])
+brief hamming_distances(size count, size tried, const int64_t ours[count, 4], const int64_t theirs[all, 4],
+    const uint32_t rows[count, tried], out int32_t bits[count, tried])
+
 # inertial.c
 integrate_imu(size count, const Sample samples[count], size spans, const double span[spans, 2],
     const double biases[spans, 6], out Increment out[spans])

@@ -72,13 +72,17 @@ class Messages:
         )
         return self._new("tf2_msgs/TFMessage", transforms=[stamped])
 
+    def _uncertain_pose(self, movement: Movement) -> Any:
+        pose, covariance = self.pose(movement.pose), movement.pose_covariance.ravel()
+        return self._new("geometry_msgs/PoseWithCovariance", pose=pose, covariance=covariance)
+
+    def pose_with_covariance(self, header: Any, movement: Movement) -> Any:
+        pose = self._uncertain_pose(movement)
+        return self._new("geometry_msgs/PoseWithCovarianceStamped", header=header, pose=pose)
+
     def odometry(self, header: Any, child: str, movement: Movement) -> Any:
         linear, angular = (self._geometry("Vector3", part) for part in movement.twist.reshape(2, 3))
-        pose = self._new(
-            "geometry_msgs/PoseWithCovariance",
-            pose=self.pose(movement.pose),
-            covariance=movement.pose_covariance.ravel(),
-        )
+        pose = self._uncertain_pose(movement)
         twist = self._new(
             "geometry_msgs/TwistWithCovariance",
             twist=self._new("geometry_msgs/Twist", linear=linear, angular=angular),

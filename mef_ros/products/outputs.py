@@ -78,7 +78,7 @@ class Outputs:
         view_frame: str = VIEW_FRAME,
     ):
         self._messages, self._odom_frame, self._invert_tf = messages, odom_frame, invert_tf
-        self._origin: frames.Origin | None = None
+        self.origin: frames.Origin | None = None
         self._trail, self._metric = Trail(), False
         self._palette = Palette()
         self._surveyor, self._scan_frame = Surveyor(limits), ""
@@ -88,8 +88,8 @@ class Outputs:
 
     def place(self, child: np.ndarray, optical: np.ndarray, mounting: np.ndarray | None) -> None:
         """From now on, odom lies so that the child is at `child` when the estimate's pose is `optical`."""
-        self._origin, self._trail = frames.Origin(mounting), Trail()
-        self._origin.place(child @ (np.eye(4) if mounting is None else mounting), optical)
+        self.origin, self._trail = frames.Origin(mounting), Trail()
+        self.origin.place(child @ (np.eye(4) if mounting is None else mounting), optical)
 
     def poses(
         self,
@@ -104,11 +104,11 @@ class Outputs:
 
         If the camera is `jointed` to the child, a change of the mounting is a motion, and no new calibration.
         """
-        self._origin = self._origin or frames.Origin(mounting)
-        self._origin.follow(estimate)
+        self.origin = self.origin or frames.Origin(mounting)
+        self.origin.follow(estimate)
         before, self._mounting = self._mounting if jointed else None, mounting
         in_child = np.eye(4) if mounting is None else mounting
-        movement = frames.movement(estimate, self._origin.T, in_child, before)
+        movement = frames.movement(estimate, self.origin.T, in_child, before)
         if not movement.finite:
             raise FloatingPointError("the pose or its covariance is not finite")
         build = self._messages

@@ -31,19 +31,34 @@ class OdometryNode:
     def __init__(self, node: Node, arguments: Sequence[str]):
         self._node = node
         parameters = Parameters(node)
+        options = parameters.options
         self._health = Health(node)
         self._sensors = [SensorSubscriber(node, self._health, *each) for each in SENSORS.items()]
-        set_pose = SetPose(node, parameters.options.odom_frame, self._health, lambda: self._resets)
+        set_pose = SetPose(node, "~/set_pose", options.odom_frame, self._health, lambda: self._resets)
         self._worker: Worker[Arrival] = Worker(self._work, ROOM, PATIENCE)
-        self._tree = TfTree(node, parameters.options, self._health)
+        self._tree = TfTree(node, options, self._health)
+        self._localization = None
+        if options.map_frame:
+            from mef_ros.ros.localization import (
+                Localization,
+            )  # so that the atlas costs nothing unless it is asked for
+
+            self._localization = Localization(node, options, self._health, self._tree, lambda: self._resets)
         self._processor = Processor(
-            node, parameters, self._health, self._sensors, self._tree, set_pose, self._worker.behind
+            node,
+            parameters,
+            self._health,
+            self._sensors,
+            self._tree,
+            set_pose,
+            self._worker.behind,
+            self._localization,
         )
         self._resets, self._enabled = 0, True
         node.create_service(SetBool, "~/enable", self._enable)
         node.create_service(Trigger, "~/reset", self._reset)
-        self._camera = CameraSubscriber(node, parameters.options, self._health, arguments, self._hand_over)
-        calibration = self._camera.info.topic if self._camera.info else parameters.options.camera_file
+        self._camera = CameraSubscriber(node, options, self._health, arguments, self._hand_over)
+        calibration = self._camera.info.topic if self._camera.info else options.camera_file
         node.get_logger().info(
             f"ready for images on {self._camera.images.topic}, calibrated by {calibration}"
         )
@@ -68,6 +83,8 @@ class OdometryNode:
         finally:
             self._worker.stop()
             self._processor.wait()
+            if self._localization:
+                self._localization.close()
 
     def _tick(self) -> None:
         try:
@@ -80,6 +97,8 @@ class OdometryNode:
                     part.pause()
             if not self._enabled:
                 self._health.idle("paused")
+            if self._localization:
+                self._localization.file.watch()
         finally:
             self._health.publish(self._camera.images.topic)
 

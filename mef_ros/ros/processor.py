@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from rclpy.node import Node
@@ -37,6 +37,9 @@ from mef_ros.ros.set_pose import GivenPose, SetPose
 from mef_ros.ros.tf_tree import TfTree
 from mef_ros.vision.camera import Camera
 
+if TYPE_CHECKING:
+    from mef_ros.ros.localization import Localization
+
 # Frames for which maps give way to poses, once an image has had to wait. A sender that waits for each
 # answer never causes that, and so gets every map, and the numbers of `mef run`.
 HURRIED = 300
@@ -60,11 +63,12 @@ class Processor:
         tree: TfTree,
         set_pose: SetPose,
         behind: Callable[[], bool],
+        localization: Localization | None,
     ):
         """`behind` tells whether images come faster than they are answered."""
         self._behind, self._hurried, self._faulted = behind, 0, False
         self._parameters, self._health, self._sensors = parameters, health, sensors
-        self._options, self._tree = parameters.options, tree
+        self._options, self._tree, self._localization = parameters.options, tree, localization
         self._view_frame = frame_name(f"{node.get_fully_qualified_name()}_view")
         self._publishers = {
             # Poses are small and each one counts; of maps, a slow reader wants the newest.
@@ -103,8 +107,9 @@ class Processor:
     def _process(self, arrival: Arrival, camera: Camera, camera_frame: str) -> None:
         begun = time.monotonic()
         options, stamp = self._options, nanoseconds(arrival.message.header)
-        if camera_frame == options.odom_frame:
-            raise InputError(f"its frame_id is {camera_frame}, as is odom_frame; set camera_frame")
+        for name in "odom_frame", "map_frame":
+            if camera_frame == getattr(options, name):
+                raise InputError(f"its frame_id is {camera_frame}, as is {name}; set camera_frame")
         image = images.decode(arrival.message)
         odometer = self._odometer_for(camera, arrival.resets)
         child = options.base_frame or camera_frame
@@ -114,12 +119,15 @@ class Processor:
         placeable = child == camera_frame or mounting is not None
         if placeable and (given := self._set_pose.take(arrival.resets)):
             self._place(given, odometer, mounting)
+        if placeable and self._localization:
+            self._localization.take_hint(arrival.resets, mounting)
         tracked = odometer.track(image, stamp / 10**9, hurry=self._hurried > 0)
         self._hurried = HURRIED if self._behind() else self._hurried - 1
         estimate = (
             self._way.follow(tracked.odometry, mounting) if options.require_metric else tracked.estimate
         )
         self._pose, wanted = estimate.pose, self._wanted(tracked)
+        frame = Posed(tracked, image, stamp, camera_frame, child, mounting, wanted, self._outputs, self._gate)
         estimated = sent = time.monotonic()
 
         if placeable:
@@ -128,6 +136,8 @@ class Processor:
             self._publish(itertools.islice(poses, 1))  # tf: latency is counted up to here
             sent = time.monotonic()
             self._publish(poses)
+            if self._localization:
+                self._localization.publish(frame, estimate)
             if PICTURE in wanted:  # so a viewer is open
                 self._publish(self._outputs.view(stamp, child, mounting))
         self._remark(estimate, stamp)
@@ -136,7 +146,6 @@ class Processor:
             self._health.count("maps skipped")
             self._health.processed(estimate, arrival.time, begun, estimated, sent)
             return
-        frame = Posed(tracked, image, stamp, camera_frame, child, mounting, wanted, self._outputs, self._gate)
 
         def finish() -> None:
             """On the second core, while the worker may already track the next frame."""
@@ -162,7 +171,8 @@ class Processor:
         """The odometer, told of all that has changed since the last frame."""
         settings = self._parameters.settings
         if self._odometer is None:
-            self._odometer, self._camera, self._settings = Odometer(camera, settings), camera, settings
+            self._odometer = (self._localization.begin if self._localization else Odometer)(camera, settings)
+            self._camera, self._settings = camera, settings
             frames = self._options.base_frame, self._options.odom_frame
             self._rig = Rig(self._odometer, self._tree.frames, self._parameters.imu, *frames)
         if self._faulted:

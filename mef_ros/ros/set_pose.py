@@ -1,4 +1,4 @@
-"""The topic `~/set_pose`, by which something else tells where the robot is."""
+"""The topics `~/set_pose` and `initialpose`, by which something else tells where the robot is."""
 
 from __future__ import annotations
 
@@ -25,10 +25,10 @@ class GivenPose:
 
 
 class SetPose:
-    def __init__(self, node: Node, odom_frame: str, health: Health, resets: Callable[[], int]):
-        self._odom_frame, self._health, self._resets = odom_frame, health, resets
+    def __init__(self, node: Node, topic: str, frame: str, health: Health, resets: Callable[[], int]):
+        self._name, self._frame, self._health, self._resets = topic.lstrip("~/"), frame, health, resets
         self._newest: deque[GivenPose] = deque(maxlen=1)
-        node.create_subscription(PoseWithCovarianceStamped, "~/set_pose", self._hear, 1)
+        node.create_subscription(PoseWithCovarianceStamped, topic, self._hear, 1)
 
     def take(self, resets: int) -> GivenPose | None:
         """For the worker, at a frame that came after so many resets. A later reset voids a pose."""
@@ -41,16 +41,15 @@ class SetPose:
         frame, pose = frame_name(message.header.frame_id), message.pose.pose
         p, q, covariance = pose.position, pose.orientation, np.reshape(message.pose.covariance, (6, 6))
         size = np.linalg.norm([q.x, q.y, q.z, q.w])
-        if frame not in ("", self._odom_frame):
-            self._health.passing("set_pose", f"set_pose is ignored: it is in {frame}, not {self._odom_frame}")
+        if frame not in ("", self._frame):
+            self._ignore(f"it is in {frame}, not {self._frame}")
         elif not (np.isfinite([p.x, p.y, p.z, *covariance.flat]).all() and abs(size - 1) < 0.01):
-            self._health.passing(
-                "set_pose", "set_pose is ignored: it needs finite values and a unit quaternion"
-            )
+            self._ignore("it needs finite values and a unit quaternion")
         elif not is_covariance(covariance):
-            self._health.passing(
-                "set_pose", "set_pose is ignored: its covariance is lopsided or has a negative variance"
-            )
+            self._ignore("its covariance is lopsided or has a negative variance")
         else:
             self._newest.append(GivenPose(matrix(p, q), covariance, self._resets()))
             self._health.count("poses set")
+
+    def _ignore(self, cause: str) -> None:
+        self._health.passing(self._name, f"{self._name} is ignored: {cause}")

@@ -33,7 +33,8 @@ class TfTree:
         self.frames = self._transforms.frames
         self._parents: dict[str, tuple[str, float]] = {}  # of others' making, and until when
         self._elsewhere: dict[str, str] = {}  # frames of a tree in a namespace, and its topic
-        self._sent: deque[tuple[Any, ...]] = deque(maxlen=200)  # to know our own when they come back
+        self._sent: deque[tuple[Any, ...]] = deque(maxlen=400)  # to know our own when they come back
+        self.yielding = False  # whether the last pose was left to another publisher
         self._fixer: Any = None
         self._fixed: dict[str, Any] = {}
         self._topics: set[str] = set()
@@ -71,15 +72,33 @@ class TfTree:
         (stamped,) = message.transforms
         clash = self._clash(stamped.header.frame_id, stamped.child_frame_id)
         self._health.set("tf", clash and f"no tf is sent: {clash}")
+        self.yielding = bool(clash)
         if not clash:
-            self._sent.append(_fingerprint(stamped))
-            self._transforms.send(message)
+            self._broadcast(message)
+
+    def send_correction(self, message: TFMessage, robot: str) -> None:
+        """Publish the edge between map and odom, unless another, such as AMCL, places the `robot` frame."""
+        (stamped,), now = message.transforms, time.monotonic()
+        parent, child, map_frame = stamped.header.frame_id, stamped.child_frame_id, self._options.map_frame
+        clash = None
+        if above := self._ancestors(child, now)[1:]:
+            clash = f"{child} already has the parent {above[0]}"
+        elif map_frame in self._ancestors(robot, now) or child in self._ancestors(parent, now):
+            clash = f"{map_frame} is already in the robot's tree"
+        remedy = "Stop its publisher, such as AMCL, or use only the pose topic"
+        self._health.set("map tf", clash and f"{parent} → {child} is not sent: {clash}. {remedy}")
+        if not clash:
+            self._broadcast(message)
 
     def fix(self, message: TFMessage) -> None:
         """Publish a static transform to a frame of our own. A late listener gets only the last message."""
         self._fixer = self._fixer or self._node.create_publisher(TFMessage, "/tf_static", FIXED)
         self._fixed |= {stamped.child_frame_id: stamped for stamped in message.transforms}
         self._fixer.publish(TFMessage(transforms=list(self._fixed.values())))
+
+    def _broadcast(self, message: TFMessage) -> None:
+        self._sent.append(_fingerprint(message.transforms[0]))
+        self._transforms.send(message)
 
     def _listen(self, namespace: str, name: str) -> None:
         topic = posixpath.join(namespace, name)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -31,6 +32,7 @@ class Graph:
         self.first, self.second = np.array([(e.first, e.second) for e in edges], int).reshape(-1, 2).T
         self._S = np.array([edge.link.S for edge in edges]).reshape(-1, 4, 4)
         self._P = np.array([edge.link.P for edge in edges]).reshape(-1, 7, 7)
+        self._tree: tuple[int, list[int]] = -1, []  # the last node asked for, and the way to it
 
     def components(self) -> np.ndarray:
         """For each node, the first one that it is connected with."""
@@ -38,19 +40,20 @@ class Graph:
         labels = csgraph.connected_components(joined, directed=False)[1]
         return np.unique(labels, return_index=True)[1][labels]
 
-    def uncertainty(self, poses: np.ndarray, start: int, end: int) -> np.ndarray:
-        """Of one node in another, along the surest way between them. Other ways would only lessen it."""
-        lengths = np.trace(self._P[:, 3:6, 3:6], axis1=1, axis2=2)
-        order = np.argsort(lengths)
-        pairs = np.minimum(self.first, self.second) * self._count + np.maximum(self.first, self.second)
-        pairs, which = np.unique(pairs[order], return_index=True)
-        roads = sparse.csr_matrix((lengths[order[which]], np.divmod(pairs, self._count)), (self._count,) * 2)
-        before, path = csgraph.dijkstra(roads, False, start, return_predecessors=True)[1], [end]
-        while path[-1] != start:
-            path.append(int(before[path[-1]]))
-        ends = np.sort([path[:-1], path[1:]], axis=0).astype(int)
-        edges = order[which[pairs.searchsorted(ends[0] * self._count + ends[1])]]
-        return sim3.carried(self._P[edges], np.linalg.inv(poses[end]) @ poses[self.second[edges]]).sum(0)
+    def path(self, first: int, second: int) -> np.ndarray:
+        """The edges of the surest way between two nodes that are connected."""
+        roads, pairs, numbers = self._roads
+        if self._tree[0] != second:
+            self._tree = second, csgraph.dijkstra(roads, False, second, return_predecessors=True)[1].tolist()
+        path = [first]
+        while path[-1] != second:
+            path.append(self._tree[1][path[-1]])
+        return numbers[pairs.searchsorted(self._pairs(np.array(path[:-1], int), np.array(path[1:], int)))]
+
+    def uncertainty(self, poses: np.ndarray, first: int, second: int) -> np.ndarray:
+        """Of the second node in the first, along that way. Others would only lessen it."""
+        edges = self.path(first, second)
+        return sim3.carried(self._P[edges], np.linalg.inv(poses[second]) @ poses[self.second[edges]]).sum(0)
 
     def relaxed(self, poses: np.ndarray, metres: np.ndarray, ups: np.ndarray, held: np.ndarray) -> np.ndarray:
         """The poses of least energy. `held` is n×7, and must fix all that nothing else does."""
@@ -75,6 +78,18 @@ class Graph:
         K = sparse.bsr_matrix((own, np.arange(self._count), np.arange(self._count + 1)), (size, size))
         return J.T @ J + K.T @ K, -(J.T @ residuals.ravel() + K.T @ misfits.ravel())
 
+    @cached_property
+    def _roads(self) -> tuple[sparse.spmatrix, np.ndarray, np.ndarray]:
+        """The surest edge of each pair of nodes: its variance of turning, its pair, and its number."""
+        lengths = np.trace(self._P[:, 3:6, 3:6], axis1=1, axis2=2)
+        order = np.argsort(lengths)
+        pairs, which = np.unique(self._pairs(self.first, self.second)[order], return_index=True)
+        roads = sparse.csr_matrix((lengths[order[which]], np.divmod(pairs, self._count)), (self._count,) * 2)
+        return roads, pairs, order[which]
+
+    def _pairs(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return np.minimum(first, second) * self._count + np.maximum(first, second)
+
     def _own_terms(self, poses: np.ndarray, metres: np.ndarray, ups: np.ndarray) -> tuple[np.ndarray, ...]:
         """Each component's vertical is the mean of its nodes'."""
         J, r, R = np.zeros((self._count, 7, 7)), np.zeros((self._count, 7)), sim3.rotation(poses)
@@ -86,7 +101,7 @@ class Graph:
         if ups.any():
             sums, labels = np.zeros((self._count, 3)), self.components()
             np.add.at(sums, labels, so3.apply(R, ups))
-            up = so3.apply(so3.inverse(R), sums[labels]) * ups.any(1)[:, None]
+            up = so3.apply(so3.inverse(R), sums[labels]) * np.any(ups, axis=1, keepdims=True)
             up /= np.linalg.norm(up, axis=1, keepdims=True) + 1e-30
             J[:, 3:6, 3:6], r[:, 3:6] = so3.skew(up) / TILT, (up - ups) / TILT
         return J, r

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mef_ros.native.hamming import distances
+
 NEIGHBOURS = np.arange(-2, 2)
 ALIKE = 50  # bits of 256
 GROWTH = 16  # from one run to the next
-_BITS = np.unpackbits(np.arange(2**16, dtype=np.uint16).view(np.uint8)).reshape(-1, 16).sum(1, np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +32,11 @@ class _Run:
 
     def alike(self, words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of a feature and a place."""
-        at = np.array([keys.searchsorted(own) for keys, own in zip(self.keys, words.T)])
+        at = np.column_stack([keys.searchsorted(own) for keys, own in zip(self.keys, words.T)])
         at = np.clip(at[..., None] + NEIGHBOURS, 0, len(self.words) - 1)
-        rows = self.rows.take(at + len(self.words) * np.arange(len(at))[:, None, None])
-        differing = (self.words.take(rows, 0) ^ words[:, None]).view(np.uint16)
-        close = np.einsum("...i->...", _BITS.take(differing), dtype=np.uint16) <= ALIKE
-        return close.nonzero()[1], self.places[rows[close]]
+        rows = self.rows.take(at + len(self.words) * np.arange(len(self.keys))[:, None]).reshape(len(at), -1)
+        close = distances(words, self.words, rows) <= ALIKE
+        return close.nonzero()[0], self.places[rows[close]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,6 +29,12 @@ class Link:
         step = sim3.offset(self.S, other.S)
         return float(step @ np.linalg.solve(self.P + other.P, step))
 
+    def fused(self, other: Link) -> Link:
+        """Of two opinions that may share their errors, by covariance intersection."""
+        gain = self.P @ np.linalg.inv(self.P + other.P)
+        P = 2 * gain @ other.P
+        return Link(sim3.moved(self.S, gain @ sim3.offset(self.S, other.S)), (P + P.T) / 2)
+
     def doubt(self, typical: float) -> float:
         """Its standard deviation as a `separation`, for a second camera that sees this disparity."""
         variances = self.P.diagonal()

@@ -27,8 +27,9 @@ from mef_ros.slam.way import Waypoint
 STRIDE = 0.3  # the separation from one look to the next,
 NOVEL = 0.25  # that of a new place from all others,
 RECENT = 1.5  # and the way within which the tracker knows a place better than a sighting would
-SEARCH = 0.15  # seconds between looks while anything is in question
-FAMILIAR, CONVINCING = 0.5, 0.7  # the agreement of a sighting that was foretold, and of one that was not
+SEARCH, FOLLOW = 0.15, 0.65  # seconds between looks while anything is in question, and among known places
+FAMILIAR, CONVINCING = 0.6, 0.8  # the agreement of a sighting that was foretold, and of one that was not
+ADJACENT = 4  # edges from the last place, beyond which a sighting is a loop
 CONFIRMATIONS = 3
 CREDIT = 10  # the most that a loop can have
 CLEARER = 2.0  # how many times more of its place a rival must miss, to be none
@@ -46,6 +47,7 @@ class Tether:
     looked: Waypoint | None = None
     pending: list[tuple[Sighting, Waypoint]] = field(default_factory=list)  # of a loop to be
     missed: bool = False  # that one, at the last look
+    needed: int = CONFIRMATIONS  # more where a loop has proved false
     loop: int = 0  # the last one,
     older: int = 0  # the number of places by then,
     credit: int = 0  # and what it has left
@@ -92,7 +94,8 @@ class Localizer:
         unscaled = anchor and anchor.at(point).P[6, 6] > STRIDE**2
         if adrift or unscaled or tether.pending or tether.blind != point.blind:
             return abs(point.stamp - last.stamp) >= SEARCH
-        return bool(separation(moved.S, last.typical) >= STRIDE)
+        slow = anchor is not tether.own and abs(point.stamp - last.stamp) >= FOLLOW
+        return bool(separation(moved.S, last.typical) >= (STRIDE / 10 if slow else STRIDE))
 
     def _look(self, tether: Tether, glimpse: Glimpse) -> list[Sighting]:
         atlas, point, doubted = self.atlas, glimpse.point, tether.blind != glimpse.point.blind
@@ -108,10 +111,11 @@ class Localizer:
             prior = search.expected(atlas, tether.anchor, sighting.place, point)
             if prior and not search.admits(prior, sighting.link):
                 continue
-            if prior and prior.doubt(point.typical) < search.SURE:
-                near += [sighting] * (sighting.agreement > FAMILIAR)
-            elif sighting.agreement > FAMILIAR:
-                far.append(sighting)
+            known = (
+                prior and prior.doubt(point.typical) < search.SURE and self._adjacent(tether, sighting.place)
+            )
+            if sighting.agreement > FAMILIAR:
+                (near if known else far).append(sighting)
         if near or far:
             tether.credit = min(tether.credit + any(each.place < tether.older for each in near), CREDIT)
         elif foretold is not None and apart[foretold] < STRIDE and (doubted or foretold < tether.older):
@@ -120,6 +124,9 @@ class Localizer:
             tether.blind = point.blind
         near.sort(key=lambda each: -float(separation(each.link.S, atlas.places[each.place].typical)))
         return [self._accept(tether, each, point) for each in near] + self._confirm(tether, far, point)
+
+    def _adjacent(self, tether: Tether, place: int) -> bool:
+        return bool(tether.anchor and len(self.atlas.graph.path(place, tether.anchor.place)) <= ADJACENT)
 
     def _suggested(self, tether: Tether, point: Waypoint, recent: set[int]) -> list[int | None]:
         """By a loop to be, and by the user."""
@@ -144,19 +151,25 @@ class Localizer:
             far = [each for each in far if hinted[each.place] < search.IN_SIGHT] or far
         best = max(far, key=lambda each: each.agreement, default=None)
         tether.ambiguous = bool(best and any(self._rivals(best, each, point) for each in far))
-        if not best or best.agreement < CONVINCING or tether.ambiguous:
+        if not best or tether.ambiguous:
             tether.pending = [] if tether.missed or tether.ambiguous else tether.pending
             tether.missed = True
             return []
         priors = [search.expected(self.atlas, each, best.place, point) for each in _hope(tether)]
         repeated = any(prior and search.admits(prior, best.link) for prior in priors)
-        tether.pending, tether.missed = [*tether.pending * repeated, (best, point)], False
-        if len(tether.pending) < CONFIRMATIONS:
+        tether.pending, tether.missed = (
+            [*tether.pending[1 - tether.needed :] * repeated, (best, point)],
+            False,
+        )
+        if len(tether.pending) < tether.needed or best.agreement < CONVINCING:
             return []
         self._loops += 1
         tether.loop, tether.older, tether.credit = self._loops, len(self.atlas), CONFIRMATIONS
         earlier, tether.pending = tether.pending[:-1], []
-        return [*(replace(each, loop=tether.loop) for each, _ in earlier), self._accept(tether, best, point)]
+        return [
+            *(replace(each, loop=tether.loop) for each, _ in earlier),
+            self._accept(tether, best, point, loop=True),
+        ]
 
     def _rivals(self, best: Sighting, other: Sighting, point: Waypoint) -> bool:
         """Whether it puts the camera elsewhere, and is about as good."""
@@ -167,15 +180,16 @@ class Localizer:
         elsewhere = separation(np.linalg.inv(here) @ there, point.typical) > NOVEL
         return bool(elsewhere and 1 - other.agreement < CLEARER * (1 - best.agreement) + 0.1)
 
-    def _accept(self, tether: Tether, sighting: Sighting, point: Waypoint) -> Sighting:
-        """It gives an edge from the last place to this one, if the graph knows much less of the two."""
+    def _accept(self, tether: Tether, sighting: Sighting, point: Waypoint, loop: bool = False) -> Sighting:
+        """It gives an edge from the last place to this one, if the graph knows less of the two."""
         atlas, last, place = self.atlas, tether.anchor, sighting.place
+        prior = search.expected(atlas, last, place, point)
         if self._mapping and last and last.place != place:
-            link, typical = last.at(point) @ sighting.link.inverse(), atlas.places[place].typical
-            connected = atlas.components[last.place] == atlas.components[place]
-            if not connected or atlas.between(last.place, place).doubt(typical) > 2 * link.doubt(typical):
+            link = last.at(point) @ sighting.link.inverse()
+            if loop or (atlas.between(last.place, place).P.diagonal() > 2 * link.P.diagonal()).any():
                 atlas.join(Edge(last.place, place, link, tether.loop))
-        tether.anchor, tether.blind = Anchor(place, sighting.link, point), point.blind
+        link = sighting.link if loop or not prior else prior.fused(sighting.link)
+        tether.anchor, tether.blind = Anchor(place, link, point), point.blind
         return replace(sighting, loop=tether.loop)
 
     def _contradict(self, tether: Tether, point: Waypoint) -> None:
@@ -189,7 +203,7 @@ class Localizer:
         else:
             self.atlas.revoke(tether.loop)
             self.revoked.add(tether.loop)
-            tether.anchor, tether.loop, tether.older = tether.own, 0, 0
+            tether.anchor, tether.loop, tether.older, tether.needed = tether.own, 0, 0, 2 * tether.needed
 
     def _novel(self, tether: Tether, glimpse: Glimpse, sightings: list[Sighting]) -> bool:
         point, known = (
@@ -204,7 +218,7 @@ class Localizer:
             and search.separations(self.atlas, tether.anchor, point)[known].min() < NOVEL
         ):
             return False
-        return len(glimpse.marks) >= 2 * FEWEST
+        return glimpse.frame.local_map.proven and len(glimpse.marks) >= 2 * FEWEST
 
     def _add_place(self, tether: Tether, glimpse: Glimpse) -> Sighting:
         atlas, point, number = self.atlas, glimpse.point, len(self.atlas)

@@ -20,6 +20,7 @@ from mef_ros.vision.camera import Camera
 
 # Features are found at one size of image, so that those of two cameras differ only by their fields of view.
 DESCRIBED, FEATURES = 80_000, 600
+SIDE = 31  # of a feature: only for this size has ORB learnt which pixels to compare
 DRAWN = 20_000  # pixels of a place's disparity map
 QUALITY = 88  # of its JPEG
 KNOWN = 0.1  # the largest standard deviation of a landmark's d, as a share
@@ -65,7 +66,7 @@ class Glimpse:
         grey, usable, _ = self.image.small
         camera = reduced(self.camera, DESCRIBED)
         grid = camera.grid()
-        found = Features.of(grid.resample(grey), grid.resample(usable.view(np.uint8)) > 0, 1, FEATURES)
+        found = Features.of(grid.resample(grey), grid.resample(usable.view(np.uint8)) > 0, 1, FEATURES, SIDE)
         features = np.zeros(len(found.points), FEATURE)
         if len(features):
             features["z"], features["descriptor"] = grid.normalise(found.points.T).T, found.descriptors
@@ -74,7 +75,7 @@ class Glimpse:
     @cached_property
     def marks(self) -> np.ndarray:
         support = self.frame.support
-        if not (support and self.frame.local_map.proven):
+        if not (support and self.frame.local_map.initialized):
             return np.zeros(0, MARK)
         z, d, ratio = seen_from(support.inliers, self.frame.pose)
         marks = np.zeros(len(d), MARK)
@@ -90,7 +91,10 @@ class Glimpse:
     def place(self, metric: bool) -> Place:
         """Waits for the frame's map. A feature takes its d from that, or else from the marks about it."""
         estimate, point, features = self._tracked.mapped(), self.point, self.features.copy()
-        dense = np.where(estimate.sure, estimate.disparity * np.float32(point.metres), np.float32(0))
+        d, sigma = (
+            each * np.float32(point.metres) for each in (estimate.disparity, estimate.disparity_sigma)
+        )
+        dense = d * (sigma <= KNOWN * np.maximum(d, point.typical))
         grid, small = estimate.camera.grid(), reduced(estimate.camera, DRAWN)
         own = dense.take(grid.nearest(grid.to_pixels(features["z"].T)))
         nearby = np.median(self.marks["d"][cKDTree(self.marks["z"]).query(features["z"], 3)[1]], axis=1)
@@ -101,7 +105,9 @@ class Glimpse:
         )
         jpeg = cv2.imencode(".jpg", self.image.grey, [cv2.IMWRITE_JPEG_QUALITY, QUALITY])[1].tobytes()
         kept = jpeg, features, self.marks, np.minimum(dense[rows][:, columns], 6e4).astype("<f2")
-        return Place(point.stamp, self.camera, *kept, point.typical, point.metres * metric, point.up)
+        return Place(
+            point.stamp, self.camera, *kept, point.typical, point.metres * (metric and point.metric), point.up
+        )
 
     @cached_property
     def _known(self) -> np.ndarray:

@@ -23,7 +23,8 @@ from mef_ros.frontend.features import paired
 from mef_ros.frontend.frame import GreyFrame
 from mef_ros.native.matches import distortion, usable_about
 from mef_ros.native.structs import LANDMARK, VIEW
-from mef_ros.slam.link import Link, diagonal
+from mef_ros.slam.graph import METRES
+from mef_ros.slam.link import Link, diagonal, separation
 from mef_ros.slam.place import Glimpse, Place
 
 TOLERANCE = 0.015  # radians, of a feature
@@ -33,6 +34,8 @@ SLACK = 0.15  # of a predicted warp
 STRETCH = 1.0  # the most distortion of a patch
 RAY = 6e-4  # radians: the error of a mark, in which two calibrations differ too
 FLOOR = diagonal(0.002**2, 0.002**2, 0.01**2)  # of a sighting: in scene depths, radians, and a share
+APART = 0.3  # the separation at which that doubles
+UNPROVEN = 0.35  # the share by which the unit of a start may still change
 PHI = Charbonnier(0.1, 1.0)
 BLOCK = 8  # pixels of the dense map that are compared as one
 TEXTURED = 3.0  # grey levels of deviation in a block
@@ -83,9 +86,14 @@ def measured(number: int, place: Place, glimpse: Glimpse, pose: np.ndarray) -> S
     if (count := np.count_nonzero(fits)) < 2 * FEWEST:
         return None
     agreement = _drawn(place, grey, glimpse, pose)
-    link = _with_unit(pose, P, marks[found.slots[fits]], glimpse)
+    link = _with_unit(pose, P, marks[found.slots[fits]], place.metres, glimpse)
     return Sighting(
-        number, glimpse.point.number, link, found.slots[fits], views[fits], agreement or count / len(sought)
+        number,
+        glimpse.point.number,
+        link,
+        found.slots[fits],
+        views[fits],
+        count / len(sought) if agreement is None else agreement,
     )
 
 
@@ -154,11 +162,13 @@ def _fitted(
     return window.poses[NOW], np.linalg.inv(Z)[:6, :6], landmarks["views"]["misfit"][:, NOW] < GATE
 
 
-def _with_unit(pose: np.ndarray, P: np.ndarray, marks: np.ndarray, glimpse: Glimpse) -> Link:
-    """The frame's unit follows from its own landmarks beside the place's, or else from the scene's depth."""
+def _with_unit(pose: np.ndarray, P: np.ndarray, marks: np.ndarray, metres: float, glimpse: Glimpse) -> Link:
+    """The frame's unit follows from its own landmarks beside the place's, or from metres, or from the scene's depth."""
     h, ratio = _transferred(marks["z"].T.astype(float), marks["d"], pose)
     d, own = np.maximum(marks["d"] / ratio, 1e-9), glimpse.marks
     s, variance, typical = glimpse.point.typical / median(d), 1.0, median(d)
+    if metres and glimpse.point.metric:
+        s, variance = glimpse.point.metres / metres, 2 * METRES**2
     if len(own) >= FEWEST:
         gaps, nearest = cKDTree(own["z"]).query(h.T)
         usable = (d >= typical / 2) & (own["d"][nearest] > 0)
@@ -166,8 +176,10 @@ def _with_unit(pose: np.ndarray, P: np.ndarray, marks: np.ndarray, glimpse: Glim
         if len(logs := logs[: max(len(logs) // 2, FEWEST)]):
             s = np.exp(middle := median(logs))
             variance = (2 * median(np.abs(logs - middle))) ** 2 / len(logs)
+            variance += 0 if glimpse.frame.local_map.proven else UNPROVEN**2
     units, floors = np.repeat([1 / s, 1, 1], [3, 3, 1]), np.repeat([1 / typical, 1], [3, 4])
-    P = block_diagonal(4 * P, np.array([[variance]])) + FLOOR * np.outer(floors, floors)
+    floor = FLOOR * np.outer(floors, floors) * (1 + (separation(pose, typical) / APART) ** 2)
+    P = block_diagonal(4 * P, np.array([[variance]])) + floor
     return Link(sim3.with_scale(pose, s), P * np.outer(units, units))
 
 
@@ -185,18 +197,29 @@ def _drawn(place: Place, grey: np.ndarray, glimpse: Glimpse, pose: np.ndarray) -
     seen = (d > 0) & (ratio > 0.2).reshape(d.shape) & theirs.contains(pixels, 0)
     seen &= theirs.resample(glimpse.image.usable.view(np.uint8)).take(theirs.nearest(pixels)) > 0
     a, b = _smoothed(grey, grid), theirs.sample(_smoothed(glimpse.image.grey, theirs), pixels)
-    rows, columns = height // BLOCK, width // BLOCK
-    n, a, b, aa, ab, bb = (
-        cv2.resize(
-            (seen * each)[: rows * BLOCK, : columns * BLOCK], (columns, rows), interpolation=cv2.INTER_AREA
-        )
-        for each in (np.float32(1), a, b, a * a, a * b, b * b)
+    return _correlated(a, b, seen)
+
+
+def _correlated(a: np.ndarray, b: np.ndarray, seen: np.ndarray) -> float | None:
+    """Each block may be a pixel off, as the map's depth is never quite right."""
+    rows, columns = (side // BLOCK for side in a.shape)
+    inner = np.s_[: rows * BLOCK, : columns * BLOCK]
+
+    def mean(image: np.ndarray) -> np.ndarray:
+        return cv2.resize(image, (columns, rows), interpolation=cv2.INTER_AREA)
+
+    weight, padded = seen[inner].astype(np.float32), np.pad(b, 1, "edge")
+    a, share = weight * a[inner], mean(weight)
+    shifted = [weight * padded[y:, x:][inner] for y, x in np.ndindex(3, 3)]
+    aa, ab, bb = (
+        mean(a * a),
+        np.array([mean(a * b) for b in shifted]),
+        np.array([mean(b * b) for b in shifted]),
     )
-    aa, ab, bb = ((xy - x * y / (n + 1e-6)) / (n + 1e-6) for xy, x, y in ((aa, a, a), (ab, a, b), (bb, b, b)))
-    judged = (n > 0.5) & (np.maximum(aa, bb) > TEXTURED**2)
+    judged = (share > 0.5) & (np.maximum(aa, bb.min(0)) > share * TEXTURED**2)
     if np.count_nonzero(judged) < BLOCKS:
         return None
-    return float(np.mean((ab > CORRELATED * np.sqrt(np.abs(aa * bb)))[judged])) + 1e-9
+    return float((ab > CORRELATED * np.sqrt(aa * bb)).any(0)[judged].mean())
 
 
 def _smoothed(grey: np.ndarray, grid: Grid) -> np.ndarray:

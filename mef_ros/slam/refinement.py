@@ -27,6 +27,7 @@ from mef_ros.slam.link import Link
 from mef_ros.slam.recognition import RAY, Sighting
 
 WIDTHS = 100, 30, 10, 3, 1, 1, 1, 1  # factors on ν: at first a loop's views lie far from their landmarks
+LOOSER = 10.0  # the σ of a step of the odometry, over its own
 UNKNOWN_DEPTH = 4.0  # as a share
 
 
@@ -70,7 +71,7 @@ class Refiner:
         S = self._relaxed(first, metric)
         window, ids = self._window(S)
         scales, phi = sim3.scale(S), Charbonnier(settings.beta, settings.nu)
-        steps = Graph(len(S), [_in_unit(edge, scales) for edge in self._steps])
+        steps = Graph(len(S), [_in_unit(edge, scales, metric) for edge in self._steps])
         bundle = Bundle(window, steps, self._ups, optics, self._held)
         bundle.adjust([Charbonnier(phi.beta, width * phi.nu) for width in WIDTHS], progress)
         window.energy(phi).pulls()
@@ -247,9 +248,9 @@ def _rate(entries: Sequence[Entry], frame: int, scale: float) -> np.ndarray:
     return np.mean(rates, axis=0) * np.repeat([scale, 1, 0], 3)
 
 
-def _in_unit(edge: Edge, scales: np.ndarray) -> Edge:
-    """Between poses in the atlas's unit."""
-    link, units = edge.link, np.repeat([scales[edge.second], 1], [3, 4])
+def _in_unit(edge: Edge, scales: np.ndarray, metric: bool) -> Edge:
+    """Between poses in the atlas's unit. It rests on the same views, so only its metres count fully."""
+    link, units = edge.link, np.repeat([scales[edge.second] * (1 if metric else LOOSER), LOOSER], [3, 4])
     S = sim3.compose(sim3.rotation(link.S), scales[edge.first] * link.S[:3, 3])
     return replace(edge, link=Link(S, link.P * np.outer(units, units)))
 

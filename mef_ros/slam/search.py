@@ -17,7 +17,7 @@ SURE = 0.1  # and the doubt below which the odometry alone tells which place tha
 CAUTION = 3.0  # the odometry's errors are neither independent nor Gaussian: its σ counts so many times
 GATE = 24.0  # χ² of seven numbers that one in a thousand exceeds
 EXAMINED, TRIED = 12, 3  # of the places with the most votes
-VOTES = 4.0, 0.5  # the fewest, and as a share of the first that is tried
+VOTES = 10.0, 0.4  # the fewest, and as a share of the first that is tried
 
 
 def expected(atlas: Atlas, anchor: Anchor | None, place: int, point: Waypoint) -> Link | None:

@@ -34,6 +34,9 @@ def test_a_tilde_means_home(monkeypatch):
         ({"camera_height": "1,2"}, "camera_height"),
         ({"config": "fsat"}, "fsat"),
         ({"base_frame": "odom"}, "base_frame"),
+        ({"map_frame": "/odom"}, "odom_frame and map_frame must differ"),
+        ({"atlas_file": "home.db"}, "atlas_file needs map_frame"),
+        ({"map_frame": "map", "mapping": "false"}, "atlas_file must name"),
     ],
 )
 def test_a_bad_argument_is_named(arguments, named):
@@ -69,6 +72,15 @@ def test_rviz_follows_the_camera_from_a_distance_that_suits_its_height(tmp_path)
     assert far["Distance"] == pytest.approx(4 * near["Distance"])
     assert near["Target Frame"] == "front/mef_view" and near["Class"].endswith("ThirdPersonFollower")
     assert small["Visualization Manager"]["Displays"][0]["Topic"]["Value"] == "mef/depth/camera_image"
+
+
+def test_with_a_map_frame_rviz_stands_in_it_and_can_give_a_hint():
+    node, rviz = programs("mef.launch.py rviz:=true map_frame:=site atlas_file:=a.db mapping:=false").values()
+    assert node.parameters == {"map_frame": "site", "atlas_file": "a.db", "mapping": False}
+    manager = rviz.view["Visualization Manager"]
+    assert manager["Global Options"]["Fixed Frame"] == "site"
+    assert manager["Displays"][-1]["Topic"]["Value"] == "mef/pose"
+    assert manager["Tools"][-1]["Topic"]["Value"] == "initialpose"
 
 
 def test_a_launch_ends_with_its_player_unless_rviz_is_open_and_never_without_one():
@@ -150,6 +162,8 @@ def test_a_replay_has_a_clock_and_takes_the_tf_of_the_bags_robot(tmp_path):
     for kept in "old_poses:=true", "publish_tf:=false":
         plan = programs(f"{command} {kept}")
         assert "relay" not in plan and "--remap" not in plan["player"].arguments
+    relay = programs(f"{command} publish_tf:=false map_frame:=map")["relay"]
+    assert relay.parameters == {"odom_frame": "odom", "map_frame": "map", "publish_tf": False}
     for slip, named in ("image:=/cam", "no messages on /cam"), ("rate:=fast", "rate must be"):
         with pytest.raises(InputError, match=named):
             programs(f"{command} {slip}")

@@ -21,7 +21,9 @@ class Relay:
     def __init__(self, node: Node):
         self._node, self._publisher = node, node.create_publisher(TFMessage, "/tf", QUEUED)
         self._ours = {node.declare_parameter("odom_frame", "odom").value}  # and the child, once that is known
-        self._told = False
+        self._poses = node.declare_parameter("publish_tf", True).value
+        self._correction = {*self._ours, node.declare_parameter("map_frame", "").value}
+        self._told: set[str] = set()
         any_publisher = QoSProfile(depth=QUEUED, reliability=ReliabilityPolicy.BEST_EFFORT)
         node.create_subscription(TFMessage, "recorded_tf", self._pass_on, any_publisher)
         node.create_subscription(Odometry, "mef/odom", self._learn, 1)
@@ -33,10 +35,11 @@ class Relay:
         kept = []
         for stamped in message.transforms:
             parent, child = frame_name(stamped.header.frame_id), frame_name(stamped.child_frame_id)
-            if not self._ours <= {parent, child}:
+            correction = self._correction == {parent, child}
+            if not (correction or (self._poses and self._ours <= {parent, child})):
                 kept.append(stamped)
-            elif len(self._ours) == 2 and not self._told:
-                self._told = True
+            elif (correction or len(self._ours) == 2) and child not in self._told:
+                self._told.add(child)
                 self._node.get_logger().info(
                     f"the bag's {parent} → {child} is left out; old_poses:=true plays it"
                 )

@@ -128,13 +128,14 @@ def _replay(arguments: Arguments, configs: Path) -> Plan:
     words += ["--disable-keyboard-controls", "--read-ahead-queue-size", READ_AHEAD]
     words += ["--loop"] * flag(arguments, "loop") + bags.replayed(arguments)
     sending = options(parameters(arguments))
-    if sending.publish_tf and not flag(arguments, "old_poses") and (topics is None or tf in topics):
+    sends = sending.publish_tf or sending.map_frame
+    if sends and not flag(arguments, "old_poses") and (topics is None or tf in topics):
         words += ["--remap", f"{tf}:={resolved(arguments, 'recorded_tf')}"]
         programs["relay"] = Program(
             "mef_ros",
             "mef_tf_relay",
             namespace=arguments["namespace"],
-            parameters={"odom_frame": sending.odom_frame},
+            parameters={name: getattr(sending, name) for name in ("odom_frame", "map_frame", "publish_tf")},
             remappings=tf_remappings(arguments),
         )
     return Plan({**programs, "player": Program(None, "ros2", words)})
@@ -199,7 +200,7 @@ _REPLAYED = {
     "rate": ("1", "Speed of playing."),
     "loop": ("false", "Start again at the end."),
     "topics": ("", "To play besides the node's, or all."),
-    "old_poses": ("false", "Also play the recorded transform that the node would send. It then sends none."),
+    "old_poses": ("false", "Also play the recorded transforms that the node would send, in their place."),
 }
 FILES = {
     "mef.launch.py": LaunchFile(_live),

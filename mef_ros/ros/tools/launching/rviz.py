@@ -19,7 +19,7 @@ def rviz_config(
     config = read_yaml(template)
     manager = config["Visualization Manager"]
     view, displays = manager["Views"]["Current"], {each["Name"]: each for each in manager["Displays"]}
-    manager["Global Options"]["Fixed Frame"] = options.odom_frame
+    manager["Global Options"]["Fixed Frame"] = options.map_frame or options.odom_frame
     view["Target Frame"] = frame_name(f"{namespace.strip('/')}/{VIEW_FRAME}")
     displays["Robot"]["Reference Frame"] = options.base_frame or view["Target Frame"]
     if image:
@@ -32,7 +32,27 @@ def rviz_config(
     for part, key in (view, "Distance"), (view["Focal Point"], "X"), *_lengths(displays):
         part[key] = round(part[key] * size, 4)
     displays["Grid"]["Offset"]["Z"] = 0.0 if options.base_frame else -camera_height
+    if options.map_frame:
+        _add_map(manager, options.map_frame, displays["Robot"])
     return config
+
+
+def _add_map(manager: dict[str, Any], frame: str, axes: dict[str, Any]) -> None:
+    """Its origin, the pose in it, and the tool "2D Pose Estimate"."""
+    pose = {
+        "Class": "rviz_default_plugins/PoseWithCovariance",
+        "Name": "Pose",
+        "Enabled": True,
+        "Value": True,
+        "Shape": "Axes",  # an arrow would point to the right of an optical frame
+        "Axes Length": axes["Length"],
+        "Axes Radius": axes["Radius"],
+        "Topic": {"Value": "mef/pose", "Depth": 1},
+    }
+    manager["Displays"] += [{**axes, "Name": "Map", "Reference Frame": frame}, pose]
+    manager["Tools"].append(
+        {"Class": "rviz_default_plugins/SetInitialPose", "Topic": {"Value": "initialpose"}}
+    )
 
 
 def _lengths(displays: dict[str, Any]) -> list[tuple[dict[str, Any], str]]:
