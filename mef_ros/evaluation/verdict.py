@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import cv2
 import numpy as np
@@ -21,6 +22,7 @@ TURN = np.radians(2)  # of error in a second that nobody minds,
 METRIC, UNSCALED = 0.1, 0.25  # and as shares of its way
 OWNED = 4  # standard deviations
 NEAR, TOO_FAR, PATCH = 6, 1.25, 0.03  # camera heights; a factor; a share of the image, in three maps of a run
+Kind = TypeVar("Kind", bound=Odometer)
 
 
 @dataclass(frozen=True)
@@ -34,15 +36,23 @@ class Verdict:
 
 
 def played(situation: Situation, settings: Settings) -> Iterator[Estimate]:
+    return fed(equipped(Odometer, situation, settings), situation)
+
+
+def equipped(kind: Callable[..., Kind], situation: Situation, settings: Settings) -> Kind:
+    """An odometer of that kind, told of the situation's sensors."""
     sequence = situation.sequence
-    odometer = Odometer(
+    return kind(
         sequence.camera,
         settings.replace(camera_height=sequence.mounting[2, 3] * ("height" in situation.sensors)),
         imu=IMU if "imu" in situation.sensors else None,
         mounting=sequence.mounting if situation.grounded else None,
     )
+
+
+def fed(odometer: Odometer, situation: Situation) -> Iterator[Estimate]:
     feeds = (odometer.add_imu, deque(situation.samples)), (odometer.add_twist, deque(situation.twists))
-    for image, time in zip(situation.images, sequence.times):
+    for image, time in zip(situation.images, situation.sequence.times):
         for add, rows in feeds:
             while rows and rows[0][0] < time + 0.025:
                 row = rows.popleft()

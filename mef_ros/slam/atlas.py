@@ -92,7 +92,7 @@ class Atlas:
         self._set_edges((*self.edges, *edges))
 
     def join(self, edge: Edge) -> None:
-        """Add it, and move the places to suit. Of two components, the main one or else the older one stays."""
+        """Add it, and move the places to suit. Of two components, the main or else the older stays."""
         first, second = self.components[[edge.first, edge.second]]
         if first != second:
             shift = (

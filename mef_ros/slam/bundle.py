@@ -27,7 +27,7 @@ class Tracks:
 
     @classmethod
     def of(cls, ids: np.ndarray, views: np.ndarray) -> Tracks:
-        """One id for each view. A frame's second view of a landmark, and a landmark's only one, are dropped."""
+        """One id for each view. A frame's second view of a landmark is dropped, as is an only one."""
         _, once = np.unique(ids * (views["frame"].max(initial=0) + 1) + views["frame"], return_index=True)
         ids, starts, counts = np.unique(ids[once], return_index=True, return_counts=True)
         shares = np.where(counts > 1, -(-counts // VIEWS), 0)

@@ -1,4 +1,4 @@
-"""Keeps the odometry tied to the atlas: follows known places, closes loops, revokes them, and adds new places.
+"""Ties the odometry to the atlas: follows known places, closes loops, revokes them, and adds new places.
 
 A sighting that the odometry has foretold counts at once. Any other is a loop. It must be possible by the
 odometry's covariance, have no rival, and be repeated. Even then it lives on credit: each place that should
@@ -12,7 +12,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mef_ros.filter import sim3
 from mef_ros.filter.window import FEWEST
 from mef_ros.slam import search
 from mef_ros.slam.anchor import Anchor
@@ -70,9 +69,8 @@ class Localizer:
     def see(self, glimpse: Glimpse) -> list[Sighting]:
         """The sightings that count from now on, also of earlier frames. A new place is one of itself."""
         point = glimpse.point
-        tether = self._tethers[point.piece] = self._tethers.pop(point.piece, None) or Tether(
-            blind=point.blind
-        )
+        tether = self._tethers.pop(point.piece, Tether(blind=point.blind))
+        self._tethers[point.piece] = tether  # the newest is the last
         if len(self._tethers) > PIECES:
             del self._tethers[next(iter(self._tethers))]
         if not (glimpse.frame.support and self._due(tether, point)):
@@ -106,7 +104,8 @@ class Localizer:
         chosen = sorted(place for place in places if place is not None)
         chosen += search.alike(atlas, glimpse, tether.anchor, recent, chosen)
 
-        near, far = [], []
+        near: list[Sighting] = []
+        far: list[Sighting] = []
         for sighting in filter(None, (recognised(place, atlas.places[place], glimpse) for place in chosen)):
             prior = search.expected(atlas, tether.anchor, sighting.place, point)
             if prior and not search.admits(prior, sighting.link):
@@ -206,17 +205,11 @@ class Localizer:
             tether.anchor, tether.loop, tether.older, tether.needed = tether.own, 0, 0, 2 * tether.needed
 
     def _novel(self, tether: Tether, glimpse: Glimpse, sightings: list[Sighting]) -> bool:
-        point, known = (
-            glimpse.point,
-            [place for place, _ in tether.recent] + [each.place for each in sightings],
-        )
+        point, anchor = glimpse.point, tether.anchor
+        known = [place for place, _ in tether.recent] + [each.place for each in sightings]
         if tether is not self._tethers[point.piece] or tether.blind != point.blind:
             return False
-        if (
-            tether.anchor
-            and known
-            and search.separations(self.atlas, tether.anchor, point)[known].min() < NOVEL
-        ):
+        if anchor and known and search.separations(self.atlas, anchor, point)[known].min() < NOVEL:
             return False
         return glimpse.frame.local_map.proven and len(glimpse.marks) >= 2 * FEWEST
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mef_ros.estimator.outputs import TrackedFrame
+from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.window import seen_from
 from mef_ros.frontend.features import Features
@@ -114,6 +115,13 @@ class Glimpse:
         support = self.frame.support
         assert support
         return support.variances < (KNOWN * np.maximum(support.inliers[:, 6], self.point.typical)) ** 2
+
+
+def transferred(z: np.ndarray, d: np.ndarray, pose: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Points of a place, 2×n, in a frame at that pose; and their depths there over those in the place."""
+    E = se3.inverse(pose).astype(z.dtype)
+    q = E[:3, :2] @ z + E[:3, 2:3] + E[:3, 3:] * d
+    return q[:2] / np.maximum(q[2], 1e-3), q[2]
 
 
 def reduced(camera: Camera, pixels: int) -> Camera:

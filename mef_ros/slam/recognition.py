@@ -1,4 +1,4 @@
-"""Whether a frame shows a place, and from where. Three tests follow each other, each harder to pass by chance.
+"""Whether a frame shows a place, and from where, by three tests that are ever harder to pass by chance.
 
 Features give a rough pose. From there the place's marks are found to a fraction of a pixel, and must fit one
 pose. Last, the place's dense map draws its image into the frame, where it must look like what is seen.
@@ -14,7 +14,6 @@ from scipy.spatial import cKDTree
 
 from mef_ros.filter import se3, sim3, so3
 from mef_ros.filter.energy import Charbonnier
-from mef_ros.filter.grid import Grid
 from mef_ros.filter.optics import displacement
 from mef_ros.filter.small import block_diagonal, median
 from mef_ros.filter.window import FEWEST, GATE, NOW, UNSEEN, Prior, Window, correct_newest
@@ -24,8 +23,9 @@ from mef_ros.frontend.frame import GreyFrame
 from mef_ros.native.matches import distortion, usable_about
 from mef_ros.native.structs import LANDMARK, VIEW
 from mef_ros.slam.graph import METRES
+from mef_ros.slam.likeness import likeness
 from mef_ros.slam.link import Link, diagonal, separation
-from mef_ros.slam.place import Glimpse, Place
+from mef_ros.slam.place import Glimpse, Place, transferred
 
 TOLERANCE = 0.015  # radians, of a feature
 DRAWS = 150
@@ -37,10 +37,6 @@ FLOOR = diagonal(0.002**2, 0.002**2, 0.01**2)  # of a sighting: in scene depths,
 APART = 0.3  # the separation at which that doubles
 UNPROVEN = 0.35  # the share by which the unit of a start may still change
 PHI = Charbonnier(0.1, 1.0)
-BLOCK = 8  # pixels of the dense map that are compared as one
-TEXTURED = 3.0  # grey levels of deviation in a block
-CORRELATED = 0.6
-BLOCKS = 12  # that are needed to judge by
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +81,7 @@ def measured(number: int, place: Place, glimpse: Glimpse, pose: np.ndarray) -> S
             return None
     if (count := np.count_nonzero(fits)) < 2 * FEWEST:
         return None
-    agreement = _drawn(place, grey, glimpse, pose)
+    agreement = likeness(place, grey, glimpse, pose)
     link = _with_unit(pose, P, marks[found.slots[fits]], place.metres, glimpse)
     return Sighting(
         number,
@@ -112,13 +108,6 @@ def _by_features(place: Place, glimpse: Glimpse) -> np.ndarray | None:
     return se3.inverse(se3.compose(so3.exp(turn[:, 0]), way[:, 0] / place.typical))
 
 
-def _transferred(z: np.ndarray, d: np.ndarray, pose: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Points of the place, 2×n, in the frame; and their depths there over those in the place."""
-    E = se3.inverse(pose).astype(z.dtype)
-    q = E[:3, :2] @ z + E[:3, 2:3] + E[:3, 3:] * d
-    return q[:2] / np.maximum(q[2], 1e-3), q[2]
-
-
 def _shown(h: np.ndarray, d: np.ndarray, glimpse: Glimpse) -> np.ndarray:
     """The pixels at which the frame's optics show them. Its travel during the readout is left out."""
     rate = glimpse.frame.rate * np.repeat([0, 1, 1], 3)
@@ -131,7 +120,7 @@ def _shown(h: np.ndarray, d: np.ndarray, glimpse: Glimpse) -> np.ndarray:
 
 def _expected(place: Place, glimpse: Glimpse, pose: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The marks that should be in view, their pixels, and their patches' warps if these face the place."""
-    h, ratio = _transferred(place.marks["z"].T.astype(float), place.marks["d"], pose)
+    h, ratio = transferred(place.marks["z"].T.astype(float), place.marks["d"], pose)
     pixels, R = _shown(h, place.marks["d"], glimpse), pose[:3, :3].T
     (sought,) = np.nonzero((ratio > 0.2) & glimpse.grid.contains(pixels, corners.MARGIN + 1))
     slopes = (R[:2, :2] - h.T[sought, :, None] * R[2, :2]) / ratio[sought, None, None]
@@ -163,8 +152,8 @@ def _fitted(
 
 
 def _with_unit(pose: np.ndarray, P: np.ndarray, marks: np.ndarray, metres: float, glimpse: Glimpse) -> Link:
-    """The frame's unit follows from its own landmarks beside the place's, or from metres, or from the scene's depth."""
-    h, ratio = _transferred(marks["z"].T.astype(float), marks["d"], pose)
+    """The frame's unit follows from its landmarks beside the place's, from metres, or from the depth."""
+    h, ratio = transferred(marks["z"].T.astype(float), marks["d"], pose)
     d, own = np.maximum(marks["d"] / ratio, 1e-9), glimpse.marks
     s, variance, typical = glimpse.point.typical / median(d), 1.0, median(d)
     if metres and glimpse.point.metric:
@@ -181,50 +170,3 @@ def _with_unit(pose: np.ndarray, P: np.ndarray, marks: np.ndarray, metres: float
     floor = FLOOR * np.outer(floors, floors) * (1 + (separation(pose, typical) / APART) ** 2)
     P = block_diagonal(4 * P, np.array([[variance]])) + floor
     return Link(sim3.with_scale(pose, s), P * np.outer(units, units))
-
-
-def _drawn(place: Place, grey: np.ndarray, glimpse: Glimpse, pose: np.ndarray) -> float | None:
-    """The share of the place's textured blocks in view that correlate; None if it has too few with a depth."""
-    height, width = place.disparity.shape
-    grid, d = place.camera.resized(width, height).grid(), place.disparity.astype(np.float32)
-    h, ratio = _transferred(grid.rays[:2].reshape(2, -1), d.ravel(), pose)
-    # Both lenses are left in: near the old view their errors cancel.
-    shrink = max(glimpse.grid.focal / grid.focal, 1)
-    theirs = glimpse.camera.resized(
-        *(max(round(side / shrink), 32) for side in glimpse.grid.shape[::-1])
-    ).grid()
-    pixels = theirs.to_pixels(h).reshape(2, height, width)
-    seen = (d > 0) & (ratio > 0.2).reshape(d.shape) & theirs.contains(pixels, 0)
-    seen &= theirs.resample(glimpse.image.usable.view(np.uint8)).take(theirs.nearest(pixels)) > 0
-    a, b = _smoothed(grey, grid), theirs.sample(_smoothed(glimpse.image.grey, theirs), pixels)
-    return _correlated(a, b, seen)
-
-
-def _correlated(a: np.ndarray, b: np.ndarray, seen: np.ndarray) -> float | None:
-    """Each block may be a pixel off, as the map's depth is never quite right."""
-    rows, columns = (side // BLOCK for side in a.shape)
-    inner = np.s_[: rows * BLOCK, : columns * BLOCK]
-
-    def mean(image: np.ndarray) -> np.ndarray:
-        return cv2.resize(image, (columns, rows), interpolation=cv2.INTER_AREA)
-
-    weight, padded = seen[inner].astype(np.float32), np.pad(b, 1, "edge")
-    a, share = weight * a[inner], mean(weight)
-    shifted = [weight * padded[y:, x:][inner] for y, x in np.ndindex(3, 3)]
-    aa, ab, bb = (
-        mean(a * a),
-        np.array([mean(a * b) for b in shifted]),
-        np.array([mean(b * b) for b in shifted]),
-    )
-    judged = (share > 0.5) & (np.maximum(aa, bb.min(0)) > share * TEXTURED**2)
-    if np.count_nonzero(judged) < BLOCKS:
-        return None
-    return float((ab > CORRELATED * np.sqrt(aa * bb)).any(0)[judged].mean())
-
-
-def _smoothed(grey: np.ndarray, grid: Grid) -> np.ndarray:
-    """At that size, without the slow changes that any two views share."""
-    while grey.shape[1] >= 2 * grid.width:
-        grey = cv2.resize(grey, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_LINEAR)
-    image = grid.resample(grey).astype(np.float32)
-    return cv2.GaussianBlur(image, (0, 0), 0.8) - cv2.blur(image, (BLOCK + 1, BLOCK + 1))

@@ -15,8 +15,7 @@ import numpy as np
 from mef_ros.filter import sim3, so3
 from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.optics import Optics, displacement
-from mef_ros.filter.small import median
-from mef_ros.filter.window import FEWEST, GATE, NOW, UNSEEN, Prior, Window, correct_newest, seen_from
+from mef_ros.filter.window import Window
 from mef_ros.native.structs import OPTICS, VIEW
 from mef_ros.settings import Settings
 from mef_ros.slam.atlas import Atlas
@@ -25,6 +24,7 @@ from mef_ros.slam.graph import Edge, Graph
 from mef_ros.slam.journal import Entry, Journal
 from mef_ros.slam.link import Link
 from mef_ros.slam.recognition import RAY, Sighting
+from mef_ros.slam.structure import Structure
 
 WIDTHS = 100, 30, 10, 3, 1, 1, 1, 1  # factors on ν: at first a loop's views lie far from their landmarks
 LOOSER = 10.0  # the σ of a step of the odometry, over its own
@@ -44,7 +44,7 @@ class Refinement:
 
 
 class Refiner:
-    """Its nodes are the frames that are adjusted, and after them the places of earlier runs that they show."""
+    """Its nodes are the frames that are adjusted, and then the places of earlier runs that they show."""
 
     def __init__(self, journal: Journal, atlas: Atlas, revoked: set[int]) -> None:
         self._journal, self._atlas, entries = journal, atlas, journal.entries
@@ -75,19 +75,16 @@ class Refiner:
         bundle = Bundle(window, steps, self._ups, optics, self._held)
         bundle.adjust([Charbonnier(phi.beta, width * phi.nu) for width in WIDTHS], progress)
         window.energy(phi).pulls()
-        landmarks = _Landmarks(ids, window)
-        scales = [
-            landmarks.scale(self._journal.entries[i], *own)
-            for i, *own in zip(self._frames, window.poses, scales)
-        ]
-        S[: len(scales)] = sim3.with_scale(window.poses[: len(scales)], np.array(scales))
+        landmarks = Structure(ids, window)
+        entries = self._journal.entries
+        for node, (frame, pose) in enumerate(zip(self._frames, window.poses)):
+            S[node] = sim3.with_scale(pose, landmarks.scale(entries[frame], pose, scales[node]))
         self._move_places(S, landmarks)
-        frames = self._all_frames(S, landmarks, phi)
-        entries, positions = self._journal.entries, self._atlas.similarities[:, :3, 3]
+        frames, positions = self._all_frames(S, landmarks, phi), self._atlas.similarities[:, :3, 3]
         return Refinement(
             sim3.with_scale(frames),
             sim3.scale(frames) / [entry.point.metres for entry in entries],
-            [entry.location and entry.location.pose for entry in entries],
+            [entry.location.pose if entry.location else None for entry in entries],
             placed,
             [(each.frame, positions[each.place]) for each in self._sightings if each.loop],
             metric,
@@ -132,7 +129,7 @@ class Refiner:
         """With all views. Each landmark begins where the last frame that tracked it had it."""
         journal, scales = self._journal, sim3.scale(S)
         optics = np.zeros(OPTICS) if journal.optics is None else journal.optics.copy()
-        seen = [(self._frames.searchsorted(frame), *born) for frame, *born in journal.births]
+        seen: list[tuple] = [(self._frames.searchsorted(frame), *born) for frame, *born in journal.births]
         known, rates = [], np.zeros((len(S), 9))
         for node, frame in enumerate(self._frames):
             entry = journal.entries[frame]
@@ -157,14 +154,11 @@ class Refiner:
         order = np.argsort(known_ids, kind="stable")
         last = order[known_ids[order].searchsorted(tracks.ids, "right") - 1] if len(order) else order
         (begun,) = np.nonzero(known_ids[last] == tracks.ids[: len(last)])
-        landmarks, nodes, (x, y, d, sigma) = (
-            tracks.landmarks[begun],
-            nodes[last[begun]],
-            points[last[begun]].T,
-        )
+        landmarks, nodes = tracks.landmarks[begun], nodes[last[begun]]
+        x, y, d, sigma = points[last[begun]].T
         rays = so3.apply(S[nodes, :3, :3], np.column_stack([x, y, np.ones(len(x))]))
         length = np.linalg.norm(rays, axis=1)
-        typical = np.array([p.typical for p in (*self._points, *(self._atlas.places[i] for i in self._old))])
+        typical = np.r_[[p.typical for p in self._points], [self._atlas.places[i].typical for i in self._old]]
         landmarks["origin"], landmarks["ray"] = S[nodes, :3, 3], rays / length[:, None]
         landmarks["d"] = landmarks["prior_d"] = d / length
         landmarks["prior_p"] = (
@@ -172,20 +166,20 @@ class Refiner:
         ) ** 2
         return Window(sim3.with_scale(S), rates, optics, landmarks), tracks.ids[begun]
 
-    def _move_places(self, S: np.ndarray, landmarks: _Landmarks) -> None:
+    def _move_places(self, S: np.ndarray, landmarks: Structure) -> None:
         atlas = self._atlas
         places, similarities = list(atlas.places), atlas.similarities.copy()
         for number, ids in self._journal.mark_ids.items():
             place, node = places[number], self._nodes[number]
             similarities[number], scale, marks = S[node], float(sim3.scale(S[node])), place.marks.copy()
             which, records = landmarks.of(ids)
-            z, d, _ = seen_from(Window(S, S, S, records).points(), sim3.with_scale(S[node]))
+            z, d = landmarks.seen(records, sim3.with_scale(S[node]))
             marks["z"][which], marks["d"][which] = z.T, d * scale
             places[number] = replace(place, marks=marks, metres=scale * bool(place.metres))
         if self._journal.mark_ids:
             atlas.adopt(places, similarities)
 
-    def _all_frames(self, S: np.ndarray, landmarks: _Landmarks, phi: Charbonnier) -> np.ndarray:
+    def _all_frames(self, S: np.ndarray, landmarks: Structure, phi: Charbonnier) -> np.ndarray:
         entries = self._journal.entries
         frames = np.zeros((len(entries), 4, 4))
         for i, entry in enumerate(entries):
@@ -198,48 +192,6 @@ class Refiner:
             with suppress(np.linalg.LinAlgError):
                 frames[i] = landmarks.located(entry, guess, _rate(entries, i, float(sim3.scale(guess))), phi)
         return frames
-
-
-class _Landmarks:
-    """The adjusted ones that fit most of their views."""
-
-    def __init__(self, ids: np.ndarray, window: Window) -> None:
-        views = window.landmarks["views"]
-        seen = views["frame"] != UNSEEN
-        (fit,) = np.nonzero(2 * (seen & (views["misfit"] < 2 * GATE)).sum(1) > seen.sum(1))
-        self._ids, self._rows, self._window = np.r_[ids[fit], np.iinfo(int).max], fit, window
-
-    def of(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Which of these are among them, and their records."""
-        at = self._ids.searchsorted(ids)
-        (which,) = np.nonzero(self._ids[at] == ids)
-        return which, self._window.landmarks.take(self._rows[at[which]])
-
-    def scale(self, entry: Entry, pose: np.ndarray, guess: float) -> float:
-        """The atlas's lengths over the frame's."""
-        if entry.ids is None or entry.points is None:
-            return guess
-        which, records = self.of(entry.ids)
-        before, after = (
-            entry.points[which, 2],
-            seen_from(replace(self._window, landmarks=records).points(), pose)[1],
-        )
-        near = (before > entry.point.typical / 2) & (after > 0)
-        return median(before[near] / after[near]) if np.count_nonzero(near) >= FEWEST else guess
-
-    def located(self, entry: Entry, guess: np.ndarray, rate: np.ndarray, phi: Charbonnier) -> np.ndarray:
-        if entry.ids is None or entry.views is None:
-            return guess
-        which, records = self.of(entry.ids)
-        if len(which) < FEWEST:
-            return guess
-        records["views"][:, NOW] = entry.views[which]
-        pose, scale, optics = sim3.with_scale(guess)[None], sim3.scale(guess), self._window.optics
-        skew = Optics(optics, 1e12 * np.eye(OPTICS)).skew_sigma(rate)
-        sigmas = np.repeat([0.02 * scale / entry.point.typical, 0.02, skew], 3)
-        window = Window(pose.copy(), rate[None], optics, records)
-        correct_newest(window, Prior(np.array([NOW]), pose, optics, np.diag(sigmas**-2)), phi, [30, 3, 1])
-        return sim3.with_scale(window.poses[NOW], scale)
 
 
 def _rate(entries: Sequence[Entry], frame: int, scale: float) -> np.ndarray:
@@ -258,10 +210,8 @@ def _in_unit(edge: Edge, scales: np.ndarray, metric: bool) -> Edge:
 def _views_of(marks: np.ndarray, optics: np.ndarray) -> np.ndarray:
     """As this run's camera would have had them."""
     views, z = np.zeros(len(marks), VIEW), marks["z"].T.astype(float)
-    views["y"], views["weight"] = (
-        (z + displacement(optics, np.zeros(9), z, 0.0)).T,
-        np.array([1, 0, 1]) / RAY**2,
-    )
+    views["y"] = (z + displacement(optics, np.zeros(9), z, 0.0)).T
+    views["weight"] = np.array([1, 0, 1]) / RAY**2
     return views
 
 

@@ -46,7 +46,7 @@ def nearest(apart: np.ndarray, but: Collection[int]) -> int | None:
 def alike(
     atlas: Atlas, glimpse: Glimpse, anchor: Anchor | None, but: Collection[int], chosen: Collection[int]
 ) -> Iterator[int]:
-    """One place from each neighbourhood that the odometry cannot rule out, other than those of the `chosen`."""
+    """A place from each neighbourhood that the odometry cannot rule out, but those of the `chosen`."""
     if len(atlas) <= len(but):
         return
     places, votes = atlas.index.ranked(glimpse.features["descriptor"])

@@ -45,7 +45,7 @@ class Slam(Odometer):
         imu: Imu | None = None,
         mounting: np.ndarray | None = None,
     ) -> None:
-        """The given atlas is not changed. If `live`, a thread of its own keeps ours, and there is no `refine`."""
+        """The given atlas is not changed. If `live`, ours has its own thread, and there is no `refine`."""
         super().__init__(camera, settings, imu=imu, mounting=mounting)
         if not isinstance(atlas, Atlas | str | PathLike | None):
             raise InputError(f"atlas must be an Atlas or its file, not {type(atlas).__name__}")
@@ -80,7 +80,7 @@ class Slam(Odometer):
     def location(self) -> Location | None:
         """Of the newest frame; None while that is not known."""
         self._work()
-        return self._way.last and self._localizer.bearings.locate(self._way.last)
+        return self._localizer.bearings.locate(self._way.last) if self._way.last else None
 
     @property
     def status(self) -> str | None:

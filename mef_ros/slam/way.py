@@ -5,7 +5,7 @@ A piece ends where the camera is lost and no other sensor carries the pose: it m
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from mef_ros.estimator.outputs import Odometry
 from mef_ros.filter import se3, sim3
 from mef_ros.slam.link import Link, diagonal, separation
 
-# What the odometer's covariance leaves out, over a `separation` of one: in scene depths, radians, and a share.
+# What the odometer's covariance leaves out over a `separation` of one: scene depths, radians, and a share.
 DRIFT = np.array([0.004, 0.004, 0.015])
 UNKNOWN = np.ones(3)  # as variances of the same
 FINEST = 1e-9
