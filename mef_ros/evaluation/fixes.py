@@ -17,6 +17,7 @@ from mef_ros.slam.atlas import Atlas
 from mef_ros.slam.location import Location
 from mef_ros.slam.slam import Slam
 
+NOWHERE = np.full((4, 4), np.nan)
 FOUND = 2.0  # seconds of familiar views after which a location is due
 
 
@@ -35,7 +36,21 @@ class Visit:
         return np.array([each is not None for each in self.locations])
 
     def errors(self, first: Visit) -> np.ndarray:
-        """In metres; NaN where there is no location. The `first` visit's places tie atlas to truth."""
+        """Of the live locations, in metres; NaN where there is none."""
+        atlas = self.slam.atlas
+        # Before its first place and its metres, a new atlas has only the odometry's first guess of a unit.
+        start = atlas.places[0].stamp if self is first else -np.inf
+        settled = [each and each.stamp >= start and each.metric == atlas.metric for each in self.locations]
+        poses = [each.pose if ok and each else NOWHERE for each, ok in zip(self.locations, settled)]
+        return self._off(np.array(poses), first)
+
+    def refined_errors(self, first: Visit) -> np.ndarray:
+        """The same after the final adjustment, which this makes."""
+        refinement = self.slam.refine()
+        return self._off(np.where(refinement.placed[:, None, None], refinement.poses, NOWHERE), first)
+
+    def _off(self, poses: np.ndarray, first: Visit) -> np.ndarray:
+        """The `first` visit's places tie the atlas to the truth."""
         atlas, times = first.slam.atlas, first.run.sequence.times
         main = atlas.components == atlas.main
         truth = first.truth[times.searchsorted([place.stamp for place in atlas.places])][main]
@@ -43,8 +58,7 @@ class Visit:
         fitted = aligned(truth, ours, rescale=True)
         scale = np.sqrt(fitted[:, :3, 3].var(0).sum() / ours[:, :3, 3].var(0).sum())
         fit = sim3.with_scale(fitted[0], scale) @ np.linalg.inv(ours[0])
-        at = np.array([each.pose[:, 3] if each else np.full(4, np.nan) for each in self.locations])
-        return np.linalg.norm(at @ fit[:3].T - self.truth[:, :3, 3], axis=1)
+        return np.linalg.norm(poses[:, :, 3] @ fit[:3].T - self.truth[:, :3, 3], axis=1)
 
 
 def visited(run: Situation, settings: Settings, atlas: Atlas | None = None, mapping: bool = True) -> Visit:
@@ -54,18 +68,18 @@ def visited(run: Situation, settings: Settings, atlas: Atlas | None = None, mapp
 
 def faults(journey: Journey, settings: Settings) -> tuple[list[str], list[str]]:
     """What is false, and what is missed."""
-    visits: list[Visit] = []
-    for run in journey.runs:
-        visits.append(visited(run, settings, visits[-1].slam.atlas if visits else None))
-    first, last, false, missed = visits[0], visits[-1], [], []
-    if first.run.sequence.seed != last.run.sequence.seed:
-        false += ["it is located in another world"] * bool(last.located.any())
-        visits.pop()
-    for number, visit in enumerate(visits):
-        if (off := (errors := visit.errors(first)) > visit.run.size).any():
-            false.append(f"{off.sum()} frames of run {number} are up to {np.nanmax(errors):.1f} m off")
-    if journey.closed and not any(edge.loop for edge in first.slam.atlas.edges):
-        missed.append("the loop is not closed")
+    visits, false, missed = list[Visit](), [], []
+    for number, run in enumerate(journey.runs):
+        visits.append(last := visited(run, settings, visits[-1].slam.atlas if visits else None))
+        first = visits[0]
+        if first.run.sequence.seed != run.sequence.seed:
+            false += ["it is located in another world"] * bool(last.located.any())
+            continue
+        if last is first and journey.closed and not any(edge.loop for edge in first.slam.atlas.edges):
+            missed.append("the loop is not closed")
+        for kind, errors in ("live", last.errors(first)), ("refined", last.refined_errors(first)):
+            if off := np.count_nonzero(errors > run.size):
+                false.append(f"{off} {kind} poses of run {number} are up to {np.nanmax(errors):.1f} m off")
     if journey.familiar:
         times, located = last.run.sequence.times[journey.familiar], last.located[journey.familiar]
         if not located[times >= times[0] + FOUND].all():

@@ -54,10 +54,9 @@ def follow(
 
     From coarse to fine; and where that is not convincing, also straight from the guess.
     """
-    at = np.array(guess, np.float32, order="C")
-    return at, kernels.follow_patches(
-        earlier.table, later.table, weights, start, warps, steps, CONVINCING, at
-    )
+    at, levels = np.array(guess, np.float32, order="C"), min(len(earlier.table), len(later.table))
+    tables = earlier.table[:levels], later.table[:levels]  # they may be of two cameras
+    return at, kernels.follow_patches(*tables, weights, start, warps, steps, CONVINCING, at)
 
 
 def align(

@@ -24,6 +24,7 @@ class Journey:
     runs: tuple[Situation, ...]  # each begins with the atlas of the one before
     familiar: slice | None = None  # the frames of the last run that show only what was mapped before
     closed: bool = False  # the first run comes back to its start
+    twin: bool = False  # the last run is in an unmapped copy of the first: some views cannot be told apart
 
 
 def journey(seed: int) -> Journey:
@@ -49,7 +50,7 @@ def _another_day(rng: np.random.Generator, seed: int) -> Journey:
     width, degrees, people = int(rng.integers(320, 560)), rng.uniform(55, 90), int(rng.integers(4))
     camera = Camera.from_fov(width, round(width * rng.choice([0.56, 0.75])), degrees)
     second = tour(0.5, camera, seed=seed, first_lap=rng.uniform(1, 4), people=people)
-    runs = filmed(tour(1.2, seed=seed), *["imu"] * rng.integers(2)), filmed(second)
+    runs = filmed(tour(1.4, seed=seed), *["imu"] * rng.integers(2)), filmed(second)
     story = f"a room with {runs[0].story}, then with {degrees:.0f}° on {width} px and {people} people"
     return Journey(story, runs, slice(None), closed=True)
 
@@ -61,7 +62,7 @@ def _another_room(rng: np.random.Generator, seed: int) -> Journey:
 
 def _carried_off(rng: np.random.Generator, seed: int) -> Journey:
     dark, leap = int(rng.choice([0, 5, 20])), int(rng.integers(30, 60))
-    frames = np.r_[: LAP * 3 // 4, [0] * dark, LAP * 3 // 4 - leap : LAP * 3 // 4 - leap + 30]
+    frames = np.r_[: LAP * 3 // 4, np.zeros(dark, int), LAP * 3 // 4 - leap : LAP * 3 // 4 - leap + 30]
     back = len(frames) - 30
     run = filmed(cut(tour(1, seed=seed), frames), dark=slice(back - dark, back))
     return Journey(f"carried {leap} frames back in {dark} dark ones", (run,), slice(back, None))
@@ -88,7 +89,7 @@ def _one_of_the_aisles(rng: np.random.Generator, seed: int) -> Journey:
 def _another_storey(rng: np.random.Generator, seed: int) -> Journey:
     alike = rng.uniform(0, 0.5)
     runs = tuple(filmed(floors((storey,), seed=seed, alike=alike)) for storey in (0, 2))
-    return Journey(f"a storey, then one that is {alike:.0%} alike", runs)
+    return Journey(f"a storey, then one that is {alike:.0%} alike", runs, twin=True)
 
 
 def _round_the_block(rng: np.random.Generator, seed: int) -> Journey:

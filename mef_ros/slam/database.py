@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import os
+import shutil
 import sqlite3
 import threading
 import zlib
@@ -47,7 +48,7 @@ def write(
         "edges": ((int(e.first), int(e.second), _doubles(e.link.S), _doubles(e.link.P)) for e in edges),
     }
     target = path.resolve()  # a link stays one
-    draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.{threading.get_ident()}")
+    draft = target.with_name(f"{_prefix(target)}{os.getpid()}.{threading.get_ident()}")
     try:
         _remove_orphans(target)
         draft.write_bytes(b"")  # unlike SQLite, this names the cause if it fails
@@ -62,6 +63,8 @@ def write(
                 insert = f"INSERT INTO {name} VALUES (?, ?, ?{', ?' * columns.count(',')})"
                 database.executemany(insert, ((i, *row, _checksum(row)) for i, row in enumerate(rows[name])))
             database.commit()
+        if target.exists():
+            shutil.copymode(target, draft)
         draft.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
@@ -148,9 +151,14 @@ def _place_of(
     return place, _array(S, 4, 4)
 
 
+def _prefix(target: Path) -> str:
+    """Of its drafts' names, which must not outgrow 255 bytes."""
+    return f".{target.name[:50]}."
+
+
 def _remove_orphans(target: Path) -> None:
     """The drafts of processes that were killed while they saved."""
-    prefix = f".{target.name[:100]}."
+    prefix = _prefix(target)
     for draft in target.parent.iterdir():
         owner, _, thread = draft.name.removeprefix(prefix).partition(".")
         orphan = draft.name.startswith(prefix) and owner.isdecimal() and thread.isdecimal()

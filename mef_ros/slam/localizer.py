@@ -1,8 +1,7 @@
 """Ties the odometry to the atlas: follows known places, closes loops, revokes them, and adds new places.
 
 A sighting that the odometry has foretold counts at once. Any other is a loop. It must be possible by the
-odometry's covariance, have no rival, and be repeated. Even then it lives on credit: each place that should
-be in view by it, and is not, takes some away.
+odometry's covariance, have no rival, and be repeated. Even then it stands only while the testimony is for it.
 """
 
 from __future__ import annotations
@@ -21,6 +20,7 @@ from mef_ros.slam.link import Link, separation
 from mef_ros.slam.location import Bearing, Bearings
 from mef_ros.slam.place import Glimpse
 from mef_ros.slam.recognition import Sighting, recognised
+from mef_ros.slam.testimony import Look, Testimony
 from mef_ros.slam.way import Waypoint
 
 STRIDE = 0.3  # the separation from one look to the next,
@@ -29,8 +29,8 @@ RECENT = 1.5  # and the way within which the tracker knows a place better than a
 SEARCH, FOLLOW = 0.15, 0.65  # seconds between looks while anything is in question, and among known places
 FAMILIAR, CONVINCING = 0.6, 0.8  # the agreement of a sighting that was foretold, and of one that was not
 ADJACENT = 4  # edges from the last place, beyond which a sighting is a loop
-CONFIRMATIONS = 3
-CREDIT = 10  # the most that a loop can have
+CONFIRMATIONS = 3  # looks that close a loop, or show that the camera has been carried off
+LOOKS = 30  # that are remembered, a third of a stride apart or more
 CLEARER = 2.0  # how many times more of its place a rival must miss, to be none
 HINTED = 10.0  # seconds
 PIECES = 8  # that are remembered
@@ -46,11 +46,11 @@ class Tether:
     looked: Waypoint | None = None
     pending: list[tuple[Sighting, Waypoint]] = field(default_factory=list)  # of a loop to be
     missed: bool = False  # that one, at the last look
-    needed: int = CONFIRMATIONS  # more where a loop has proved false
+    looks: deque[Look] = field(default_factory=lambda: deque(maxlen=LOOKS))
     loop: int = 0  # the last one,
-    older: int = 0  # the number of places by then,
-    credit: int = 0  # and what it has left
-    blind: int = 0  # losses after which a place has been seen again
+    testimony: Testimony | None = None  # and what speaks for it
+    blind: int = 0  # losses after which a place has been seen again,
+    misses: int = 0  # and the looks since another, that should have seen one
     ambiguous: bool = False
 
 
@@ -106,6 +106,7 @@ class Localizer:
 
         near: list[Sighting] = []
         far: list[Sighting] = []
+        agreements = {}
         for sighting in filter(None, (recognised(place, atlas.places[place], glimpse) for place in chosen)):
             prior = search.expected(atlas, tether.anchor, sighting.place, point)
             if prior and not search.admits(prior, sighting.link):
@@ -113,14 +114,13 @@ class Localizer:
             known = (
                 prior and prior.doubt(point.typical) < search.SURE and self._adjacent(tether, sighting.place)
             )
+            agreements[sighting.place] = sighting.agreement
             if sighting.agreement > FAMILIAR:
                 (near if known else far).append(sighting)
-        if near or far:
-            tether.credit = min(tether.credit + any(each.place < tether.older for each in near), CREDIT)
-        elif foretold is not None and apart[foretold] < STRIDE and (doubted or foretold < tether.older):
-            self._contradict(tether, point)
-        else:
-            tether.blind = point.blind
+        if doubted and not (near or far):  # it may have been carried off, whatever its wheels say
+            self._doubt(tether, point, foretold is not None and apart[foretold] < search.PLAIN)
+        elif not self._upheld(tether, Look(point, len(atlas) - len(recent), agreements)):
+            return []
         near.sort(key=lambda each: -float(separation(each.link.S, atlas.places[each.place].typical)))
         return [self._accept(tether, each, point) for each in near] + self._confirm(tether, far, point)
 
@@ -157,13 +157,15 @@ class Localizer:
         priors = [search.expected(self.atlas, each, best.place, point) for each in _hope(tether)]
         repeated = any(prior and search.admits(prior, best.link) for prior in priors)
         tether.pending, tether.missed = (
-            [*tether.pending[1 - tether.needed :] * repeated, (best, point)],
+            [*tether.pending[1 - CONFIRMATIONS :] * repeated, (best, point)],
             False,
         )
-        if len(tether.pending) < tether.needed or best.agreement < CONVINCING:
+        if len(tether.pending) < CONFIRMATIONS or max(s.agreement for s, _ in tether.pending) < CONVINCING:
+            return []
+        if (testimony := Testimony(self.atlas, _hope(tether)[0], tether.looks)).refuted:
             return []
         self._loops += 1
-        tether.loop, tether.older, tether.credit = self._loops, len(self.atlas), CONFIRMATIONS
+        tether.loop, tether.testimony = self._loops, testimony
         earlier, tether.pending = tether.pending[:-1], []
         return [
             *(replace(each, loop=tether.loop) for each, _ in earlier),
@@ -188,21 +190,35 @@ class Localizer:
             if loop or (atlas.between(last.place, place).P.diagonal() > 2 * link.P.diagonal()).any():
                 atlas.join(Edge(last.place, place, link, tether.loop))
         link = sighting.link if loop or not prior else prior.fused(sighting.link)
-        tether.anchor, tether.blind = Anchor(place, link, point), point.blind
+        tether.anchor, tether.blind, tether.misses = Anchor(place, link, point), point.blind, 0
         return replace(sighting, loop=tether.loop)
 
-    def _contradict(self, tether: Tether, point: Waypoint) -> None:
-        if tether.blind != point.blind:  # it may have been carried off, whatever its wheels say
-            if tether.credit < 0:
-                self._tethers[point.piece] = Tether(looked=point, blind=point.blind)
-                tether.anchor = tether.own = None
-            tether.credit = min(tether.credit, 1) - 1
-        elif (credit := tether.credit - 1) > 0:
-            tether.credit = credit
+    def _upheld(self, tether: Tether, look: Look) -> bool:
+        """Whether the anchor stands, with this look too."""
+        last = tether.looks[-1] if tether.looks else None
+        if last and separation(look.point.since(last.point).S, last.point.typical) < STRIDE / 3:
+            tether.looks[-1] = last.merged(look)
         else:
+            tether.looks.append(look)
+        if not (tether.anchor and (testimony := tether.testimony)):
+            return True
+        testimony.hear(self.atlas, tether.anchor, look)
+        if testimony.refuted:
             self.atlas.revoke(tether.loop)
             self.revoked.add(tether.loop)
-            tether.anchor, tether.loop, tether.older, tether.needed = tether.own, 0, 0, 2 * tether.needed
+            tether.anchor, tether.loop, tether.testimony = tether.own, 0, None
+        elif testimony.strayed:
+            self._cast_off(tether, look.point)
+        return not (testimony.refuted or testimony.strayed)
+
+    def _doubt(self, tether: Tether, point: Waypoint, missed: bool) -> None:
+        tether.blind, tether.misses = (tether.blind, tether.misses + 1) if missed else (point.blind, 0)
+        if tether.misses == CONFIRMATIONS:
+            self._cast_off(tether, point)
+
+    def _cast_off(self, tether: Tether, point: Waypoint) -> None:
+        self._tethers[point.piece] = Tether(looked=point, blind=point.blind)
+        tether.anchor = tether.own = None
 
     def _novel(self, tether: Tether, glimpse: Glimpse, sightings: list[Sighting]) -> bool:
         point, anchor = glimpse.point, tether.anchor
@@ -234,7 +250,7 @@ class Localizer:
         atlas, main = self.atlas, self.atlas.main
         pieces = {
             piece: Bearing(
-                tether.anchor, atlas.similarities[tether.anchor.place], tether.blind, tether.credit < 0
+                tether.anchor, atlas.similarities[tether.anchor.place], tether.blind, tether.misses > 0
             )
             for piece, tether in self._tethers.items()
             if tether.anchor and atlas.components[tether.anchor.place] == main

@@ -12,8 +12,8 @@ from mef_ros.slam.link import Link, separation
 from mef_ros.slam.place import Glimpse
 from mef_ros.slam.way import Waypoint
 
-IN_SIGHT = 0.7  # the separation up to which a place may be recognised
-SURE = 0.1  # and the doubt below which the odometry alone tells which place that is
+IN_SIGHT, PLAIN = 0.7, 0.3  # the separations up to which a place may be recognised, and should be
+SURE = 0.1  # the doubt below which the odometry alone tells which place that is
 CAUTION = 3.0  # the odometry's errors are neither independent nor Gaussian: its σ counts so many times
 GATE = 24.0  # χ² of seven numbers that one in a thousand exceeds
 EXAMINED, TRIED = 12, 3  # of the places with the most votes
