@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from mef_ros.evaluation.trajectory import aligned
 from mef_ros.evaluation.verdict import equipped, fed
@@ -18,6 +19,7 @@ from mef_ros.slam.location import Location
 from mef_ros.slam.slam import Slam
 
 NOWHERE = np.full((4, 4), np.nan)
+GLANCE = 3  # frames
 FOUND = 2.0  # seconds of familiar views after which a location is due
 
 
@@ -77,8 +79,10 @@ def faults(journey: Journey, settings: Settings) -> tuple[list[str], list[str]]:
             continue
         if last is first and journey.closed and not any(edge.loop for edge in first.slam.atlas.edges):
             missed.append("the loop is not closed")
+        # Wheels cannot tell that they are carried, and the camera needs a look.
+        seeing = ~binary_dilation(run.images.max((1, 2)) == 0, iterations=GLANCE)
         for kind, errors in ("live", last.errors(first)), ("refined", last.refined_errors(first)):
-            if off := np.count_nonzero(errors > run.size):
+            if off := np.count_nonzero(errors[seeing] > run.size):
                 false.append(f"{off} {kind} poses of run {number} are up to {np.nanmax(errors):.1f} m off")
     if journey.familiar:
         times, located = last.run.sequence.times[journey.familiar], last.located[journey.familiar]

@@ -16,6 +16,7 @@ from mef_ros.simulation.situations import Situation
 from mef_ros.vision.camera import Camera
 
 INDOORS, OUTDOORS = 1.0, 6.0  # metres that a pose may be off: well under a storey, an aisle or a house
+PUT_DOWN = 30  # frames after it has been carried
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +42,16 @@ def filmed(sequence: Sequence, *sensors: str, dark: slice = slice(0), size: floa
     return Situation(story, sequence, images, sensors, samples, twists, size, grounded)
 
 
-def cut(sequence: Sequence, frames: np.ndarray) -> Sequence:
-    """These frames in a row, however far apart they were."""
-    return replace(sequence, times=np.arange(len(frames)) / RATE, base_poses=sequence.base_poses[frames])
+def carried(sequence: Sequence, lifted: int, put: int, dark: int, *sensors: str) -> Situation:
+    """From one frame of the way to another, in so many dark ones. Its wheels stand still meanwhile."""
+    frames = np.r_[:lifted, np.full(dark, lifted - 1), put : put + PUT_DOWN]
+    cut = replace(sequence, times=np.arange(len(frames)) / RATE, base_poses=sequence.base_poses[frames])
+    run, true = filmed(cut, *sensors, dark=slice(lifted, lifted + dark)), twist_samples(sequence)
+    at = RATE * run.twists[:, 0]
+    then = np.where(at < lifted, at, at - lifted - dark + put) / RATE
+    rolling = (at < lifted - 1) | (at > lifted + dark)
+    run.twists[:, 1:] = true[true[:, 0].searchsorted(then).clip(max=len(true) - 1), 1:] * rolling[:, None]
+    return run
 
 
 def _another_day(rng: np.random.Generator, seed: int) -> Journey:
@@ -62,10 +70,16 @@ def _another_room(rng: np.random.Generator, seed: int) -> Journey:
 
 def _carried_off(rng: np.random.Generator, seed: int) -> Journey:
     dark, leap = int(rng.choice([0, 5, 20])), int(rng.integers(30, 60))
-    frames = np.r_[: LAP * 3 // 4, np.zeros(dark, int), LAP * 3 // 4 - leap : LAP * 3 // 4 - leap + 30]
-    back = len(frames) - 30
-    run = filmed(cut(tour(1, seed=seed), frames), dark=slice(back - dark, back))
-    return Journey(f"carried {leap} frames back in {dark} dark ones", (run,), slice(back, None))
+    run = carried(tour(1, seed=seed), LAP * 3 // 4, LAP * 3 // 4 - leap, dark)
+    return Journey(f"carried {leap} frames back in {dark} dark ones", (run,), slice(-PUT_DOWN, None))
+
+
+def _robot_lifted(rng: np.random.Generator, seed: int) -> Journey:
+    lifted, put = int(rng.integers(100, 145)), int(rng.integers(5, 55))
+    sequence = aisles((0, 1), seed=seed, alike=0)
+    run = carried(sequence, lifted, put, 10, *["wheels"] * (rng.random() < 0.8))
+    story = f"a robot with {run.story}, lifted at frame {lifted} and put down at {put}"
+    return Journey(story, (run,), slice(-PUT_DOWN, None))
 
 
 def _aisles_alike(rng: np.random.Generator, seed: int) -> Journey:
@@ -110,4 +124,5 @@ KINDS: tuple[Callable[[np.random.Generator, int], Journey], ...] = (
     _one_of_the_aisles,
     _another_storey,
     _round_the_block,
+    _robot_lifted,
 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -50,8 +51,9 @@ class Atlas:
         return copy.copy(self)
 
     def settled(self) -> Atlas:
-        """A copy whose main component stays the main one, however the others grow."""
+        """A copy whose main component stays the main one, however the others grow, and whose loops stand."""
         atlas = self.copy()
+        atlas.edges = tuple(replace(edge, loop=0) for edge in self.edges)
         atlas._home = self.main if self.places else None
         return atlas
 
@@ -109,12 +111,21 @@ class Atlas:
         self._set_edges(tuple(edge for edge in self.edges if edge.loop != loop))
         self.relax()
 
+    def sever(self, count: int) -> None:
+        """The first so many places from the others."""
+        self._set_edges(tuple(edge for edge in self.edges if (edge.first < count) == (edge.second < count)))
+        self.relax()
+
     def relax(self) -> None:
         held, roots = np.zeros((len(self), 7), bool), np.unique(self.components)
         held[roots] = True
         held[self.components[self._metres > 0], 6] = False
         ups = np.array([place.up for place in self.places])
         self.similarities = self.graph.relaxed(self.similarities, self._metres, ups, held)
+
+    def rescale(self, factor: float) -> None:
+        """About its origin, which so stays where the camera began."""
+        self.similarities = np.diag([factor] * 3 + [1]) @ self.similarities
 
     def adopt(self, places: Sequence[Place], similarities: np.ndarray) -> None:
         """The same places, better known. The edges follow, so that the graph is at rest."""

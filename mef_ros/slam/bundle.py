@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -63,34 +63,31 @@ class Bundle:
         """In place, with one step under each energy."""
         window = self.window
         for phi in phis:
-            (H, descent, couplings), (Z, pull) = self._views(phi), self._priors()
+            (H, descent), (Z, pull) = self._views(phi), self._priors()
             step = solved(H + Z, descent + pull, self._free).reshape(-1, FRAME)
+            for batch, frames in zip(self._batches, self._frames):
+                couplings = self._linearised(batch, frames, phi)[2]  # again: kept, they would take gigabytes
+                own = np.r_[step[frames].ravel(), step[-1, :OPTICS]]
+                move_landmarks(batch, pulls_after(own, couplings, len(batch)))
             window.move(np.arange(len(window.poses)), step.ravel())
             window.optics[:] += step[-1, :OPTICS]
-            for batch, frames, coupling in zip(self._batches, self._frames, couplings):
-                own = np.r_[step[frames].ravel(), step[-1, :OPTICS]]
-                move_landmarks(batch, pulls_after(own, coupling, len(batch)))
             progress()
 
-    def _views(self, phi: Charbonnier) -> tuple[sparse.spmatrix, np.ndarray, list[np.ndarray]]:
-        window, count = self.window, len(self.window.poses) + 1
-        blocks, descent, couplings = np.zeros((len(self._blocks), FRAME, FRAME)), np.zeros((count, FRAME)), []
+    def _linearised(self, batch: np.ndarray, frames: np.ndarray, phi: Charbonnier) -> tuple[np.ndarray, ...]:
+        return replace(self.window, landmarks=batch).energy(phi).linearised(frames)
+
+    def _views(self, phi: Charbonnier) -> tuple[sparse.spmatrix, np.ndarray]:
+        count = len(self.window.poses) + 1
+        blocks, descent = np.zeros((len(self._blocks), FRAME, FRAME)), np.zeros((count, FRAME))
         for batch, frames, places in zip(self._batches, self._frames, self._places):
-            H, pull, coupling = (
-                Window(window.poses, window.rates, window.optics, batch).energy(phi).linearised(frames)
-            )
+            H, pull, _ = self._linearised(batch, frames, phi)
             H, size = np.pad(H, (0, FRAME - OPTICS)), len(places)
             blocks[places] += H.reshape(size, FRAME, size, FRAME).swapaxes(1, 2)
             descent[np.r_[frames, -1]] += np.pad(pull, (0, FRAME - OPTICS)).reshape(-1, FRAME)
-            couplings.append(coupling)
         used = blocks.any((1, 2))
         rows, columns = np.divmod(self._blocks[used], count)
         starts = rows.searchsorted(np.arange(count + 1))
-        return (
-            sparse.bsr_matrix((blocks[used], columns, starts), (FRAME * count,) * 2),
-            descent.ravel(),
-            couplings,
-        )
+        return sparse.bsr_matrix((blocks[used], columns, starts), (FRAME * count,) * 2), descent.ravel()
 
     def _priors(self) -> tuple[sparse.spmatrix, np.ndarray]:
         window, count = self.window, len(self.window.poses)

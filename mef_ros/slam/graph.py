@@ -60,7 +60,8 @@ class Graph:
         for _ in range(ITERATIONS):
             H, descent = self.linearised(poses, metres, ups)
             step = solved(H, descent, ~held.ravel())
-            poses = sim3.moved(poses, step.reshape(-1, 7))
+            steps = step.reshape(-1, 7)  # no linearisation holds for more than a radian, or a factor of e
+            poses = sim3.moved(poses, steps / max(1, np.abs(steps[:, 3:]).max()))
             if step @ descent < CONVERGED:
                 break
         return poses

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import copy
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from mef_ros.filter.window import seen_from
 from mef_ros.slam.location import Location
 from mef_ros.slam.place import Glimpse
 from mef_ros.slam.recognition import Sighting
-from mef_ros.slam.way import Waypoint
+from mef_ros.slam.way import Waypoint, broken
 
 FOLLOWED = 200  # views that are kept of a frame which only follows the others
 
@@ -33,6 +35,13 @@ class Journal:
         self.mark_ids: dict[int, np.ndarray] = {}  # of the places that this run has made
         self.optics: np.ndarray | None = None
         self._keyframes: dict[int, int] = {}  # the frame of each local map's newest
+
+    def corrected(self, revoked: Collection[int], breaks: Sequence[Waypoint]) -> Journal:
+        """Without the loops and the steps that have proved false."""
+        journal, points = copy.copy(self), broken([entry.point for entry in self.entries], breaks)
+        journal.entries = [replace(entry, point=point) for entry, point in zip(self.entries, points)]
+        journal.sightings = [each for each in self.sightings if each.loop not in revoked]
+        return journal
 
     def add(self, glimpse: Glimpse, sightings: list[Sighting], location: Location | None) -> None:
         frame, number = glimpse.frame, glimpse.point.number

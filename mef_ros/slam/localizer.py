@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mef_ros.filter import sim3
 from mef_ros.filter.window import FEWEST
 from mef_ros.slam import search
 from mef_ros.slam.anchor import Anchor
@@ -49,8 +50,9 @@ class Tether:
     looks: deque[Look] = field(default_factory=lambda: deque(maxlen=LOOKS))
     loop: int = 0  # the last one,
     testimony: Testimony | None = None  # and what speaks for it
+    seen: tuple[Waypoint, int] | None = None  # the last sighting, and the number of places by then
     blind: int = 0  # losses after which a place has been seen again,
-    misses: int = 0  # and the looks since another, that should have seen one
+    misses: list[Waypoint] = field(default_factory=list)  # and the looks since another, that saw none
     ambiguous: bool = False
 
 
@@ -62,6 +64,12 @@ class Localizer:
         self._hint: tuple[np.ndarray, float | None] | None = None  # and the stamp of its first use
         self._loops = 0
         self.revoked: set[int] = set()
+        self._breaks: list[Waypoint] = []
+
+    @property
+    def breaks(self) -> list[Waypoint]:
+        """The frames to which the odometry has proved not to lead, or is in doubt."""
+        return self._breaks + [tether.misses[0] for tether in self._tethers.values() if tether.misses]
 
     def hint(self, pose: np.ndarray) -> None:
         self._hint = pose, None
@@ -85,7 +93,7 @@ class Localizer:
         return sightings
 
     def _due(self, tether: Tether, point: Waypoint) -> bool:
-        if not (last := tether.looked):
+        if not (last := tether.looked) or last.blind != point.blind:
             return True
         anchor, moved = tether.anchor, point.since(last)
         adrift = not anchor or self.atlas.components[anchor.place] != self.atlas.main
@@ -104,25 +112,28 @@ class Localizer:
         chosen = sorted(place for place in places if place is not None)
         chosen += search.alike(atlas, glimpse, tether.anchor, recent, chosen)
 
-        near: list[Sighting] = []
-        far: list[Sighting] = []
-        agreements = {}
-        for sighting in filter(None, (recognised(place, atlas.places[place], glimpse) for place in chosen)):
-            prior = search.expected(atlas, tether.anchor, sighting.place, point)
-            if prior and not search.admits(prior, sighting.link):
-                continue
-            known = (
-                prior and prior.doubt(point.typical) < search.SURE and self._adjacent(tether, sighting.place)
-            )
-            agreements[sighting.place] = sighting.agreement
-            if sighting.agreement > FAMILIAR:
-                (near if known else far).append(sighting)
-        if doubted and not (near or far):  # it may have been carried off, whatever its wheels say
-            self._doubt(tether, point, foretold is not None and apart[foretold] < search.PLAIN)
-        elif not self._upheld(tether, Look(point, len(atlas) - len(recent), agreements)):
+        sightings = [each for i in chosen if (each := recognised(i, atlas.places[i], glimpse))]
+        if doubted:
+            sightings = [each for each in sightings if each.agreement > CONVINCING]
+            if not any(len(apart) and apart[each.place] < search.IN_SIGHT for each in sightings):
+                self._doubt(tether, point, bool(sightings or (apart < search.PLAIN).any()))
+        near, far = self._sorted(tether, sightings, point)
+        look = Look(point, len(atlas) - len(recent), {each.place: each.agreement for each in near + far})
+        if not (tether.misses or self._upheld(tether, look)):
             return []
+        near, far = ([each for each in kind if each.agreement > FAMILIAR] for kind in (near, far))
         near.sort(key=lambda each: -float(separation(each.link.S, atlas.places[each.place].typical)))
         return [self._accept(tether, each, point) for each in near] + self._confirm(tether, far, point)
+
+    def _sorted(self, tether: Tether, sightings: list[Sighting], point: Waypoint) -> list[list[Sighting]]:
+        """Those that the odometry has foretold, and those that it merely admits."""
+        near, far = kinds = [list[Sighting](), list[Sighting]()]
+        for sighting in sightings:
+            prior = search.expected(self.atlas, tether.anchor, sighting.place, point)
+            if not prior or search.admits(prior, sighting.link):
+                sure = prior and prior.doubt(point.typical) < search.SURE
+                (near if sure and self._adjacent(tether, sighting.place) else far).append(sighting)
+        return kinds
 
     def _adjacent(self, tether: Tether, place: int) -> bool:
         return bool(tether.anchor and len(self.atlas.graph.path(place, tether.anchor.place)) <= ADJACENT)
@@ -190,7 +201,8 @@ class Localizer:
             if loop or (atlas.between(last.place, place).P.diagonal() > 2 * link.P.diagonal()).any():
                 atlas.join(Edge(last.place, place, link, tether.loop))
         link = sighting.link if loop or not prior else prior.fused(sighting.link)
-        tether.anchor, tether.blind, tether.misses = Anchor(place, link, point), point.blind, 0
+        tether.anchor, tether.seen = Anchor(place, link, point), (point, len(atlas))
+        tether.blind, tether.misses = point.blind, []
         return replace(sighting, loop=tether.loop)
 
     def _upheld(self, tether: Tether, look: Look) -> bool:
@@ -207,23 +219,28 @@ class Localizer:
             self.atlas.revoke(tether.loop)
             self.revoked.add(tether.loop)
             tether.anchor, tether.loop, tether.testimony = tether.own, 0, None
-        elif testimony.strayed:
-            self._cast_off(tether, look.point)
+        elif testimony.strayed and tether.seen:
+            self.atlas.sever(tether.seen[1])
+            self._cast_off(tether, replace(tether.seen[0], number=tether.seen[0].number + 1), look.point)
         return not (testimony.refuted or testimony.strayed)
 
     def _doubt(self, tether: Tether, point: Waypoint, missed: bool) -> None:
-        tether.blind, tether.misses = (tether.blind, tether.misses + 1) if missed else (point.blind, 0)
-        if tether.misses == CONFIRMATIONS:
-            self._cast_off(tether, point)
+        """It may have been carried off, whatever its wheels say. After a miss, only a sighting counts."""
+        if not (missed or tether.misses):
+            tether.blind = point.blind
+            return
+        tether.misses.append(point)
+        if len(tether.misses) == CONFIRMATIONS:
+            self._cast_off(tether, tether.misses[0], point)
 
-    def _cast_off(self, tether: Tether, point: Waypoint) -> None:
-        self._tethers[point.piece] = Tether(looked=point, blind=point.blind)
-        tether.anchor = tether.own = None
+    def _cast_off(self, tether: Tether, since: Waypoint, point: Waypoint) -> None:
+        self._breaks.append(since)
+        vars(tether).update(vars(Tether(looked=point, pending=tether.pending, blind=point.blind)))
 
     def _novel(self, tether: Tether, glimpse: Glimpse, sightings: list[Sighting]) -> bool:
         point, anchor = glimpse.point, tether.anchor
         known = [place for place, _ in tether.recent] + [each.place for each in sightings]
-        if tether is not self._tethers[point.piece] or tether.blind != point.blind:
+        if tether.blind != point.blind:
             return False
         if anchor and known and search.separations(self.atlas, anchor, point)[known].min() < NOVEL:
             return False
@@ -234,8 +251,12 @@ class Localizer:
         anchor, own, place = tether.anchor, tether.own, glimpse.place(self._takes_metres)
         if anchor:
             edge = Edge(anchor.place, number, anchor.at(point), 0 if anchor is own else tether.loop)
+            S, component = atlas.similarities[anchor.place] @ edge.link.S, atlas.components[anchor.place]
+            if place.metres and component == atlas.main and not atlas.metric:
+                atlas.rescale(place.metres / float(sim3.scale(S)))
+                S = atlas.similarities[anchor.place] @ edge.link.S
             first_metres = place.metres and not atlas.places[anchor.place].metres
-            atlas.extend([place], (atlas.similarities[anchor.place] @ edge.link.S)[None], [edge])
+            atlas.extend([place], S[None], [edge])
             if own and own is not anchor:
                 atlas.join(Edge(own.place, number, own.at(point)))
             elif first_metres:
@@ -250,7 +271,7 @@ class Localizer:
         atlas, main = self.atlas, self.atlas.main
         pieces = {
             piece: Bearing(
-                tether.anchor, atlas.similarities[tether.anchor.place], tether.blind, tether.misses > 0
+                tether.anchor, atlas.similarities[tether.anchor.place], tether.blind, bool(tether.misses)
             )
             for piece, tether in self._tethers.items()
             if tether.anchor and atlas.components[tether.anchor.place] == main

@@ -34,6 +34,10 @@ class Bearing:
     blind: int  # as its piece's waypoints had it by then
     contradicted: bool  # since a later loss
 
+    def holds(self, point: Waypoint) -> bool:
+        """Not if the tracker has just gone back to before a loss: its way leaps there."""
+        return point.blind == self.blind or (point.blind > self.blind and not self.contradicted)
+
 
 @dataclass(frozen=True, eq=False)
 class Bearings:
@@ -48,9 +52,7 @@ class Bearings:
     def locate(self, point: Waypoint) -> Location | None:
         if self.blank:
             return Location(point.stamp, point.pose.copy(), np.zeros((6, 6)), 1.0, point.metric)
-        if not (bearing := self.pieces.get(point.piece)) or (
-            bearing.contradicted and bearing.blind != point.blind
-        ):
+        if not (bearing := self.pieces.get(point.piece)) or not bearing.holds(point):
             return None
         link = bearing.anchor.at(point)
         S = bearing.S @ link.S

@@ -46,9 +46,9 @@ class Refinement:
 class Refiner:
     """Its nodes are the frames that are adjusted, and then the places of earlier runs that they show."""
 
-    def __init__(self, journal: Journal, atlas: Atlas, revoked: set[int]) -> None:
+    def __init__(self, journal: Journal, atlas: Atlas) -> None:
         self._journal, self._atlas, entries = journal, atlas, journal.entries
-        self._sightings = [each for each in journal.sightings if each.loop not in revoked]
+        self._sightings = journal.sightings
         own = [i for i, entry in enumerate(entries) if entry.points is not None]
         self._frames = np.unique(
             [0, *own, *(b[0] for b in journal.births), *(s.frame for s in self._sightings)]

@@ -111,8 +111,8 @@ class Slam(Odometer):
         if not self._journal.entries:
             return Refinement(np.zeros((0, 4, 4)), np.zeros(0), [], np.zeros(0, bool), [], False)
         optics = Optics.of(self.settings.lens_sigma, self.settings.readout_sigma, self._frontend.fine_grid)
-        refiner = Refiner(self._journal, self._localizer.atlas, self._localizer.revoked)
-        refinement = refiner.refine(optics, self.settings, progress)
+        journal = self._journal.corrected(self._localizer.revoked, self._localizer.breaks)
+        refinement = Refiner(journal, self._localizer.atlas).refine(optics, self.settings, progress)
         self._localizer.publish()
         return refinement
 

@@ -5,7 +5,8 @@ A piece ends where the camera is lost and no other sensor carries the pose: it m
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +45,16 @@ class Waypoint:
         # The turn and the unit have gone wrong along the way, so on average at its middle.
         middle = sim3.compose(np.eye(3), np.linalg.inv(S)[:3, 3] / 2)
         return Link(S, sim3.carried(diagonal(way / self.typical**2, turn, unit), middle))
+
+
+def broken(points: Sequence[Waypoint], breaks: Sequence[Waypoint]) -> list[Waypoint]:
+    """All frames, with a piece of its own from each break on: the odometry has missed a journey there."""
+    result = []
+    for point in points:
+        passed = [each for each in breaks if each.number <= point.number]
+        piece = min([point.piece, *(-1 - each.number for each in passed if each.piece == point.piece)])
+        result.append(replace(point, piece=piece, variances=point.variances + len(passed) * UNKNOWN))
+    return result
 
 
 class Way:

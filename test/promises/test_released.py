@@ -1,4 +1,4 @@
-"""What a release offered still works, and what it stored still opens. The files in format_1 never change."""
+"""What a release offered still works, and what it stored still opens. The stored files never change."""
 
 import inspect
 import json
@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from mef_ros import Camera, simulation
+from mef_ros import Atlas, Camera, simulation
 from mef_ros.cli import main
 from mef_ros.config import load_settings, read_node_options
 from mef_ros.evaluation import evaluate
@@ -75,3 +75,15 @@ def test_results_score_as_they_did_and_can_be_replaced(tmp_path):
     assert {name: now[name] for name in then} == pytest.approx(then, rel=1e-3, abs=1e-5) and "p3" in then
     assert main(["run", str(street), "--out", str(copy / "results"), "--overwrite"]) == 0
     assert not (copy / "results/poses.kitti").exists()
+
+
+def test_an_atlas_opens_whole_and_stays_so(tmp_path):
+    """That a camera still finds itself in it is tested in test/slam/test_visits.py."""
+    stored = STORED.with_name("atlas_1") / "room.db"
+    Atlas.load(stored).save(tmp_path / "again.db")
+    for atlas in map(Atlas.load, (stored, tmp_path / "again.db")):
+        assert [place.stamp for place in atlas.places] == [0.5, 1.0, 1.5, 2.0, 2.4, 2.8]
+        assert len(atlas.edges) == 5 and atlas.metric and atlas.places[-1].image().shape == (240, 320)
+        truth = simulation.tour(0.3, seed=2)
+        true_places = (truth.base_poses @ truth.mounting)[[5, 10, 15, 20, 24, 28]]
+        assert atlas.origin @ atlas.poses == pytest.approx(true_places, abs=0.05)

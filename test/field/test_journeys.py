@@ -1,0 +1,41 @@
+"""Loops, and places that only look alike. `benchmarks/journeys.py` draws many more."""
+
+import numpy as np
+import pytest
+
+from mef_ros import Camera, Settings
+from mef_ros.evaluation.fixes import faults, visited
+from mef_ros.simulation import aisles, floors, tour
+from mef_ros.simulation.journeys import Journey, carried, filmed
+
+CAMERA = Camera.from_fov(280, 210, 65)
+SETTINGS = Settings(threads=1)
+
+
+def test_a_lap_is_closed_and_the_next_adds_nothing():
+    visit = visited(filmed(tour(1.5, CAMERA, seed=2)), SETTINGS)
+    atlas = visit.slam.atlas
+    assert visit.located.all() and any(edge.loop for edge in atlas.edges)
+    assert sum(place.stamp > 11.5 for place in atlas.places) <= 1
+    assert visit.refined_errors(visit).max() < 0.02
+
+
+def test_a_storey_is_not_taken_for_the_same_one_below():
+    run = filmed(floors((0, 1), CAMERA, seed=4, alike=1))
+    assert faults(Journey("", (run,)), SETTINGS) == ([], [])
+
+
+def test_a_fix_in_an_unmapped_twin_is_revoked_and_leaves_no_trace():
+    first = visited(filmed(floors((0,), CAMERA, seed=38, alike=0.3)), SETTINGS)
+    second = visited(filmed(floors((2,), CAMERA, seed=38, alike=0.3)), SETTINGS, first.slam.atlas)
+    assert second.located[:10].any() and not second.located[20:].any()
+    atlas, count = second.slam.atlas, len(first.slam.atlas)
+    assert len(atlas) > count and atlas.main not in atlas.components[count:]
+    np.testing.assert_allclose(atlas.similarities[:count], first.slam.atlas.similarities, atol=0.02)
+    assert not second.slam.refine().placed.any()
+
+
+@pytest.mark.parametrize("sensors", [(), ("wheels",)])
+def test_carried_off_in_the_dark_it_finds_itself_again(sensors):
+    run = carried(aisles((0, 1), CAMERA, seed=3, alike=0), 130, 15, 10, *sensors)
+    assert faults(Journey("", (run,), familiar=slice(140, None)), SETTINGS) == ([], [])
