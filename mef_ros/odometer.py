@@ -42,7 +42,7 @@ class Odometer:
     ) -> None:
         """The camera may be a calibration file, and the settings a config's name or file."""
         check_build()
-        self.camera, self.settings = _camera(camera), _settings(settings or Settings())
+        self.camera, self.settings = _camera(camera), self._accepted(settings or Settings())
         self._cores = Cores(self.settings.threads)
         cv2.setNumThreads(1)  # its pool would fight ours for the same cores
         self._frontend, self._queue = Frontend(self.camera, self.settings), MapQueue(self._cores)
@@ -156,7 +156,7 @@ class Odometer:
 
     def configure(self, settings: Settings) -> None:
         """Go on with other settings. Only those whose `Spec.live` is true may differ."""
-        settings = _settings(settings)
+        settings = self._accepted(settings)
         for name, spec in SPECS.items():
             if not spec.live and getattr(settings, name) != getattr(self.settings, name):
                 raise InputError(f"setting {name} cannot change while running")
@@ -197,6 +197,15 @@ class Odometer:
         self._estimator.join(awaited[0].term)
         return pending, awaited[0].frame, awaited[0].ground
 
+    def _accepted(self, settings: object) -> Settings:
+        if isinstance(settings, str | PathLike):
+            return load_settings(settings)
+        if not isinstance(settings, Settings):
+            raise InputError(
+                f"settings must be Settings, or a config's name or file, not {type(settings).__name__}"
+            )
+        return settings
+
     def _take_maps(self, wait: bool = True) -> None:
         for result in self._queue.collect(wait):
             self._estimator.measure(result.ground)
@@ -213,13 +222,3 @@ def _camera(camera: object) -> Camera:
     if not isinstance(camera, Camera):
         raise InputError(f"camera must be a Camera or a calibration file, not {type(camera).__name__}")
     return camera
-
-
-def _settings(settings: object) -> Settings:
-    if isinstance(settings, str | PathLike):
-        return load_settings(settings)
-    if not isinstance(settings, Settings):
-        raise InputError(
-            f"settings must be Settings, or a config's name or file, not {type(settings).__name__}"
-        )
-    return settings

@@ -203,6 +203,11 @@ class Settings:
         return dataclasses.asdict(self)
 
 
+def check_for_atlas(settings: Settings) -> None:
+    if not settings.carry_anchors:
+        raise InputError("an atlas needs the setting carry_anchors, which the config paper switches off")
+
+
 SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in dataclasses.fields(Settings)}
 
 PRESETS: dict[str, dict[str, Value]] = {

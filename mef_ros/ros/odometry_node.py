@@ -39,9 +39,7 @@ class OdometryNode:
         self._tree = TfTree(node, options, self._health)
         self._localization = None
         if options.map_frame:
-            from mef_ros.ros.localization import (
-                Localization,
-            )  # so that the atlas costs nothing unless it is asked for
+            from mef_ros.ros.localization import Localization  # loaded only if it is asked for
 
             self._localization = Localization(node, options, self._health, self._tree, lambda: self._resets)
         self._processor = Processor(

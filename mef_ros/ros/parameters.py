@@ -18,7 +18,7 @@ from mef_ros.errors import InputError, naming
 from mef_ros.native.kernels import check_build
 from mef_ros.node_options import OPTIONS, Options
 from mef_ros.sensors.imu_calibration import read_figures
-from mef_ros.settings import SPECS, Settings, Spec
+from mef_ros.settings import SPECS, Settings, Spec, check_for_atlas
 from mef_ros.vision.camera_info import is_rectified_topic
 from mef_ros.vision.mask import read_mask
 
@@ -50,7 +50,7 @@ class Parameters:
         base = named("config", load_settings, config)
         own = {name: value for name, value in given.items() if name in OPTIONS}
         self.options = Options(**read_node_options(config) | own)
-        self.settings: Settings = base.replace(**{name: v for name, v in given.items() if name in SPECS})
+        self.settings = self._changed(base, given)
         if self.settings.mask_file:
             read_mask(self.settings.mask_file)  # a bad one should fail now, not with the first image
         topic = node.resolve_topic_name("image")
@@ -67,11 +67,17 @@ class Parameters:
                 node.declare_parameter(name, getattr(values, name), _descriptor(spec), ignore_override=True)
         node.add_on_set_parameters_callback(self._change)
 
+    def _changed(self, settings: Settings, values: dict[str, Any]) -> Settings:
+        settings = settings.replace(**{name: value for name, value in values.items() if name in SPECS})
+        if self.options.map_frame:
+            check_for_atlas(settings)
+        return settings
+
     def _change(self, parameters: list[Any]) -> SetParametersResult:
         if any(parameter.name.startswith("qos_overrides.") for parameter in parameters):
             return SetParametersResult(successful=False, reason="QoS is set at start-up only")
         try:
-            self.settings = self.settings.replace(**{p.name: p.value for p in parameters if p.name in SPECS})
+            self.settings = self._changed(self.settings, {p.name: p.value for p in parameters})
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)

@@ -17,7 +17,7 @@ from mef_ros.mapping.tracked import Tracked
 from mef_ros.odometer import Odometer
 from mef_ros.sensors.imu_calibration import Imu
 from mef_ros.sensors.mounting import rigid
-from mef_ros.settings import Settings
+from mef_ros.settings import Settings, check_for_atlas
 from mef_ros.slam.atlas import Atlas
 from mef_ros.slam.journal import Journal
 from mef_ros.slam.localizer import Localizer
@@ -130,6 +130,10 @@ class Slam(Odometer):
         """Returns once the atlas's thread has ended."""
         if self._thread:
             self._thread.shutdown()
+
+    def _accepted(self, settings: object) -> Settings:
+        check_for_atlas(accepted := super()._accepted(settings))
+        return accepted
 
     def _begin(self) -> None:
         with self._lock:

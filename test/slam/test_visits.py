@@ -94,7 +94,10 @@ def test_live_it_looks_on_a_thread_of_its_own(run):
         slam.refine()
 
 
-@pytest.mark.parametrize(("options", "words"), [({"mapping": False}, "is needed"), ({"atlas": 3}, "not int")])
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [({"mapping": False}, "is needed"), ({"atlas": 3}, "not int"), ({"settings": "paper"}, "carry_anchors")],
+)
 def test_a_slip_is_named(options, words):
     with pytest.raises(InputError, match=words):
         Slam(SMALL, **options)
