@@ -149,6 +149,11 @@ def test_a_second_start_is_silent_elsewhere_then_finds_itself_beside_wheels_and_
 def test_an_atlas_without_metres_does_not_correct_the_wheels():
     with Robot(["/tf", "~/odom"]) as robot:
         started(robot, publish_tf=False)
+        for early in range(-200, 0):  # it stands until the wheels are heard: the first of /tf may get lost
+            send_tf(robot, "odom", "base_link", WHEELS, stamp(early))
+            robot.step(image(0), stamp(early))
+            if edges(robot, "map", "odom"):
+                break
         send_tf(robot, "odom", "base_link", WHEELS, stamp(0))
         drive(robot, range(8), wheels=True)
         assert_allclose(edge_at(robot, "map", "odom", stamp(7) + AHEAD) @ WHEELS, np.eye(4), atol=1e-6)
