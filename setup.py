@@ -71,7 +71,12 @@ setup(
         (f"share/{NAME}/config", glob("config/*.*")),
     ],
     install_requires=requirements(),
-    extras_require={"view": ["rerun-sdk>=0.47"], "test": ["pytest"]},  # the last tells colcon its test runner
+    extras_require={
+        "view": ["rerun-sdk>=0.47"],
+        # Later ones fail to load beside Ubuntu 22.04's NumPy.
+        "mesh": ["scikit-image>=0.19", "trimesh>=4", "trimesh<4.5; python_version < '3.11'"],
+        "test": ["pytest"],  # tells colcon its test runner
+    },
     entry_points={"console_scripts": [f"{name} = {NAME}.{module}:main" for name, module in PROGRAMS.items()]},
     zip_safe=False,
 )

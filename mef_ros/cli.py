@@ -44,6 +44,8 @@ _EXTRAS = {
     "disparity": "disparity/ and disparity_sigma/, every frame's inverse depth and its uncertainty",
     "depth": "depth/, a 16-bit PNG in millimetres for every frame",
     "map": "map.ply, all frames fused into one coloured cloud",
+    "mesh": "mesh.ply and mesh.glb, the scene as coloured triangles; implies --slam",
+    "colmap": "colmap/, keyframes with poses and points, as for Gaussian splatting; implies --slam",
     "kitti": "poses.kitti, the trajectory in KITTI's format",
     "video": "video.mp4, image and depth side by side",
     "bag": "bag/, an MCAP bag of the node's topics",
@@ -238,7 +240,9 @@ def _parser() -> argparse.ArgumentParser:
     out.add_argument("--view", action="store_true", help="watch the run in 3D, in the viewer Rerun")
     for name, meaning in _EXTRAS.items():
         out.add_argument(f"--save-{name}", action="store_true", help=meaning)
-    out.add_argument("--voxel", metavar="SIZE", type=float, help="of map.ply; default: 1 %% of the depth")
+    out.add_argument(
+        "--voxel", metavar="SIZE", type=float, help="of map and mesh; default: 1 %% of the depth"
+    )
     out.add_argument(
         "--upright", action="store_true", help="turn map.ply so that z is up, and write its path"
     )

@@ -26,7 +26,7 @@ def pytest_configure():
 def pytest_make_collect_report():
     """In a workspace, files that need what rosdep cannot install are skipped. Elsewhere they fail."""
     report = (yield).get_result()
-    missing = re.search(r"No module named '(evo|mcap|plyfile|rosbags)'", str(report.longrepr))
+    missing = re.search(r"No module named '(evo|mcap|plyfile|rosbags|skimage|trimesh)'", str(report.longrepr))
     if UNDER_COLCON and report.failed and missing:
         report.outcome, report.longrepr = "skipped", (report.nodeid, 0, f"needs `pip install {missing[1]}`")
 

@@ -25,6 +25,7 @@ class Scenery(NamedTuple):
     voxel: float
     path: np.ndarray
     unit: str
+    name: str = "fused map"
 
 
 def map_pictures(scene: Scenery) -> dict[str, np.ndarray]:

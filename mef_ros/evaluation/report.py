@@ -188,11 +188,11 @@ def _doubts(own: list[str], warnings: list[str]) -> str:
 
 def _fused_map(scene: Scenery) -> str:
     figures = "".join(
-        f'<figure><img alt="the fused map {name}" src="{_jpeg(picture)}"></figure>'
+        f'<figure><img alt="the {scene.name} {name}" src="{_jpeg(picture)}"></figure>'
         for name, picture in map_pictures(scene).items()
     )
     about = "At a slant and from above, without its highest parts. The path is orange and ends in a dot."
-    return f"<h2>Fused map</h2><p>{about}</p>{figures}\n" if figures else ""
+    return f"<h2>{scene.name.capitalize()}</h2><p>{about}</p>{figures}\n" if figures else ""
 
 
 def _snapshot(index: int, estimate: Estimate, image: Callable[[], np.ndarray] | None) -> _Snapshot:

@@ -237,6 +237,11 @@ align_warped_patches(int width, int height, const uint8_t pixels[height + 2 * PA
     const float cuts[all, CUT, CUT], const float stiffness[count], int steps, float at[count, 2],
     float A[count, 2, 2], out float out[count, 5])
 
+# voxels.c
+integrate_blocks(size count, const ptrdiff_t blocks[count], const float corners[count, 3],
+    const float steps[3, 3], size width, size height, const float map[height, width, 4],
+    float voxels[all, 8, 8, 8, 2])
+
 # window.c
 linearise_window(size count, Landmark landmarks[count], const double poses[frames, 4, 4],
     const double rates[frames, FRAME], const int32_t blocks[frames], int free, const Constants c,

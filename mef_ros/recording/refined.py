@@ -20,11 +20,15 @@ from mef_ros.recording.fused_map import FusedMap
 from mef_ros.recording.spool import Spool
 from mef_ros.recording.summary import SlamSummary
 from mef_ros.recording.writers import Step, tum_line
+from mef_ros.vision.aberration import Aberration
 
 if TYPE_CHECKING:
     from mef_ros.slam.refinement import Refinement
     from mef_ros.slam.slam import Slam
+    from mef_ros.slam.structure import AdjustedFrame
 
+Taker = Callable[[Step], None]
+Modeller = Callable[[Step, Aberration], None]
 Bar = Callable[[int | None], AbstractContextManager[Callable[[str], None]]]  # progress over so many steps
 
 
@@ -35,30 +39,38 @@ class RefinedResults:
         self._slam, self._out, self._spool = slam, out, Spool(out, fine)
         self._rows: list[tuple[int, int]] = []  # each frame's stamp, and the steps up to it
         self._stamps, self._odometry = list[int](), list[np.ndarray]()  # of each step
+        self._indices: list[int] = []
         self.paths: Paths | None = None  # for the report, once it has finished
 
     def add(self, frame: Frame, step: Step | None) -> None:
         if step:
             self._spool.add(step)
             self._stamps.append(frame.stamp_ns)
+            self._indices.append(frame.index)
             self._odometry.append(step.estimate.pose)
         self._rows.append((frame.stamp_ns, len(self._stamps)))
 
-    def finish(self, fusers: list[Callable[[Step], None]], bar: Bar) -> SlamSummary:
-        """Adjust, write the poses, and give every step to the `fusers`."""
+    def finish(self, fusers: list[Taker], modellers: list[Modeller], bar: Bar) -> SlamSummary:
+        """Adjust, and write the poses. The `fusers` get all steps, and the `modellers` the placed ones."""
         start, count = time.perf_counter(), len(self._stamps)  # a stopped odometer is a few frames ahead
         with bar(None) as progress:
             refined = self._slam.refine(progress=lambda: progress("final adjustment"))
         seconds = time.perf_counter() - start
+        self._keyframes, self._whole = (
+            refined.keyframes,
+            refined.placed[:count] | ~refined.placed[:count].any(),
+        )
         located = [(stamp, pose) for stamp, pose in zip(self._stamps, refined.located) if pose is not None]
         poses = refined.poses if count else np.eye(4)[None]
         self._write("refined.tum", ((stamp, poses[max(steps - 1, 0)]) for stamp, steps in self._rows))
         self._write("located.tum", located)
         with bar(count) as progress:
-            for step, pose, scale in zip(self._spool, refined.poses, refined.scales):
+            for i, (step, pose, scale) in enumerate(zip(self._spool, refined.poses, refined.scales)):
                 step = replace(step, estimate=_in_atlas(step.estimate, pose, float(scale), refined.metric))
                 for fuse in fusers:
                     fuse(step)
+                for model in modellers * bool(self._whole[i]):
+                    model(step, refined.aberrations[i])
                 progress("fusing")
         self.close()  # the atlas may need the room
         loops = [(frame, place) for frame, place in refined.loops if frame < count]
@@ -67,6 +79,11 @@ class RefinedResults:
         return SlamSummary(
             len(self._slam.atlas), len(loops), len(located), unplaced, round(seconds, 3), bool(refined.metric)
         )
+
+    def keyframes(self) -> dict[int, AdjustedFrame]:
+        """Once it has finished: the placed ones, by their frames' indices."""
+        whole = set(np.flatnonzero(self._whole).tolist())
+        return {self._indices[each.frame]: each for each in self._keyframes() if each.frame in whole}
 
     def save(self, fused: FusedMap) -> None:
         """An atlas that does not yet know which way is up learns it from this run's map."""

@@ -19,7 +19,9 @@ SUMMARY = "summary.json"
 RESULTS = {
     **dict.fromkeys(("trajectory.tum", "camera.yaml", "report.html"), ""),
     **dict.fromkeys(("poses.kitti", "map.ply", "upright.tum", "video.mp4", "view.rrd"), ""),
-    **dict.fromkeys(("refined.tum", "located.tum", "atlas.db"), ""),
+    **dict.fromkeys(("refined.tum", "located.tum", "atlas.db", "mesh.ply", "mesh.glb"), ""),
+    "colmap/images": r"\d{6,}\.jpg",
+    "colmap/sparse/0": r"(cameras|images|points3D)\.txt",
     "disparity": r"\d{6,}\.npy",
     "disparity_sigma": r"\d{6,}\.npy",
     "depth": r"\d{6,}\.png",
@@ -46,12 +48,14 @@ def claim(
         raise InputError(f"{read} is an input of this run, and would be overwritten: choose another --out")
     # Maps and scores that we would not write are in the way too: they would pass for this run's.
     for name in (SUMMARY, *names, "disparity", "disparity_sigma", *_EVALUATION):
-        if foreign := [path for path in _in_the_way(folder / name) if path not in earlier]:
+        if foreign := [path for path in _in_the_way(folder, name) if path not in earlier]:
             raise InputError(f"{foreign[0]} is in the way, and is no earlier result: choose another --out")
 
     for path in earlier:
         path.unlink()
-    for inner in {path.parent for path in earlier} - {folder}:
+    for inner in sorted(
+        {up for path in earlier for up in path.parents if folder in up.parents}, reverse=True
+    ):
         if not any(inner.iterdir()):
             inner.rmdir()
     folder.mkdir(parents=True, exist_ok=True)
@@ -91,10 +95,12 @@ def _earlier_results(folder: Path) -> list[Path]:
     return [path for path in (*paths, folder / SUMMARY) if path.is_file()]
 
 
-def _in_the_way(path: Path) -> list[Path]:
-    pattern = RESULTS.get(path.name)
+def _in_the_way(folder: Path, name: str) -> list[Path]:
+    path, pattern = folder / name, RESULTS.get(name)
     if not pattern or path.is_symlink() or not path.is_dir():
         return [path] if path.exists() or path.is_symlink() else []
-    if path.name == "bag":  # its writer wants to make the folder itself
+    if name == "bag":  # its writer wants to make the folder itself
         return list(path.iterdir()) or [path]
+    if name == "colmap/sparse/0":  # its readers would prefer a binary model, or their own cache, to ours
+        return list(path.iterdir())
     return [inner for inner in path.iterdir() if re.fullmatch(pattern, inner.name)]

@@ -20,6 +20,7 @@ from mef_ros.odometer import Odometer
 from mef_ros.recording import results
 from mef_ros.recording.frames import Recording
 from mef_ros.recording.fused_map import COARSE, FusedMap
+from mef_ros.recording.model import Model
 from mef_ros.recording.ply import PlyWriter
 from mef_ros.recording.refined import Bar, RefinedResults
 from mef_ros.recording.steps import rehearse, steps
@@ -61,6 +62,8 @@ class Extras:
     slam: bool = False
     atlas: Path | None = None  # an earlier one, which is only read; it implies `slam`
     mapping: bool = True  # false only locates in that
+    mesh: bool = False  # these two imply `slam` too
+    colmap: bool = False
 
     def __post_init__(self) -> None:
         if self.voxel is not None and not 1e-6 <= self.voxel <= 1e6:
@@ -72,7 +75,7 @@ class Extras:
 
     @property
     def refined(self) -> bool:
-        return self.slam or self.atlas is not None
+        return self.slam or self.mesh or self.colmap or self.atlas is not None
 
     def names(self) -> list[str]:
         asked = {
@@ -85,6 +88,8 @@ class Extras:
             "poses.kitti": self.kitti,
             "map.ply": self.map,
             "upright.tum": self.upright,
+            **dict.fromkeys(("mesh.ply", "mesh.glb"), self.mesh),
+            **dict.fromkeys(("colmap/images", "colmap/sparse/0"), self.colmap),
             "video.mp4": self.video,
             "bag": self.bag,
             "view.rrd": self.rerun,
@@ -107,16 +112,17 @@ def run(
     `progress` is told of each frame, and `finishing` shows the stages that follow with an atlas.
     """
     extras, summary, report, fused = extras or Extras(), Summary(), Report(), FusedMap(COARSE)
-    if not settings.dense_map and (extras.disparity or extras.depth or extras.map):
+    if not settings.dense_map and (extras.disparity or extras.depth or extras.map or extras.mesh):
         raise InputError("maps cannot be saved while the setting dense_map is false")
     slam = _slam(recording, settings, extras) if extras.refined else None
     odometer = slam or Odometer(recording.camera, settings)
+    model = Model(recording, out, mesh=extras.mesh, colmap=extras.colmap, voxel=extras.voxel)
     openers = _writers(recording, settings, out, extras, summary)
     formats = {"trajectory.tum": tum_row, **({"poses.kitti": kitti_row} if extras.kitti else {})}
     with stop_requests() as stop, ExitStack() as stack:
         results.claim(out, extras.names(), overwrite=overwrite, source=recording.path, atlas=extras.atlas)
-        refined = RefinedResults(slam, out, fine=extras.map) if slam else None
-        stack.push(partial(_finish, recording, settings, out, extras, summary, report, fused, refined))
+        refined = RefinedResults(slam, out, fine=extras.map or extras.mesh) if slam else None
+        stack.push(partial(_finish, recording, settings, out, extras, summary, report, fused, refined, model))
         writers = {name: stack.enter_context(_named(out / name, opener)) for name, opener in openers.items()}
         fusers: list[Callable[[Step], None]] = [fused.add, *([writers.pop("map.ply")] if extras.map else [])]
         tables = [
@@ -125,7 +131,8 @@ def run(
         ]
         if refined:  # the maps wait for the final poses
             stack.enter_context(closing(refined))
-            stack.push(partial(_refine, refined, extras, summary, fusers, fused, finishing))
+            stack.enter_context(closing(model))
+            stack.push(partial(_refine, refined, model, extras, summary, fusers, fused, finishing))
         takers = [*([] if refined else fusers), *writers.values()]
 
         if recording.source.sensors.present or settings.camera_height:
@@ -211,6 +218,7 @@ def _named(path: Path, opener: Callable[[], Any]) -> Iterator[Callable[..., None
 
 def _refine(
     refined: RefinedResults,
+    model: Model,
     extras: Extras,
     summary: Summary,
     fusers: list[Callable[[Step], None]],
@@ -220,9 +228,10 @@ def _refine(
 ) -> None:
     """An input that breaks off still gives the results so far. After other failures they would fail too."""
     if failure[0] in (None, InputError):
-        summary.slam = refined.finish(fusers, bar)
+        summary.slam = refined.finish(fusers, model.begin(), bar)
         if extras.mapping:
             refined.save(fused)
+        summary.model = model.write(refined, fused.vertical, bar)
 
 
 def _finish(
@@ -234,6 +243,7 @@ def _finish(
     report: Report,
     fused: FusedMap,
     refined: RefinedResults | None,
+    model: Model,
     *failure: Any,
 ) -> None:
     warnings = recording.warnings
@@ -260,20 +270,24 @@ def _finish(
     with suppress(*[OSError] if failure[0] else []):  # the first failure is the one to name
         results.write_summary(out, {**entries, "complete": False})
         if any(summary.states.values()):
+            scene = model.scenery(fused)
             _write_report(
-                out / "report.html", recording, summary, report, fused, refined.paths if refined else None
+                out / "report.html", recording, summary, report, scene, refined.paths if refined else None
             )
         results.write_summary(out, entries)  # last, so that it says `complete` only of whole files
 
 
 def _write_report(
-    path: Path, recording: Recording, summary: Summary, report: Report, fused: FusedMap, paths: Paths | None
+    path: Path,
+    recording: Recording,
+    summary: Summary,
+    report: Report,
+    scenery: tuple[Scenery, np.ndarray],
+    paths: Paths | None,
 ) -> None:
     source = {"images": recording.source.label} if recording.source.label.startswith("/") else {}
     doubts = [*summary.doubts(), *[GUESSED_LENS] * recording.guessed_lens, *recording.warnings]
-    places, colours, voxel = fused.points()
-    upright = fused.vertical.upright(places)[0].T
-    scene = Scenery(places @ upright, colours, voxel, fused.path @ upright, "m" if fused.metric else "units")
+    scene, upright = scenery
     with writing(path):
         report.write(
             path,
@@ -281,5 +295,5 @@ def _write_report(
             {**source, **summary.facts()},
             doubts,
             scene,
-            paths and paths.turned(upright.T),
+            paths and paths.turned(upright),
         )

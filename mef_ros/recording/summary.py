@@ -11,6 +11,8 @@ import numpy as np
 from mef_ros.estimate import Estimate, State
 from mef_ros.recording.remarks import Remarks
 
+MODEL = {"mesh": "{triangles} triangles, on voxels of {voxel:.3g}", "colmap": "{images} images"}
+
 
 @dataclass(frozen=True)
 class SlamSummary:
@@ -62,6 +64,7 @@ class Summary:
     upright: list[list[float]] | None = None  # takes the trajectory's axes into those of the map
     remarks: Remarks = field(default_factory=Remarks)
     slam: SlamSummary | None = None
+    model: dict[str, Any] = field(default_factory=dict)  # the entries `mesh` and `colmap`
 
     def add(self, estimate: Estimate, previous_pose: np.ndarray) -> None:
         self.states[str(estimate.state)] += 1
@@ -92,6 +95,7 @@ class Summary:
             "up": self.up,
             "R_map_trajectory": self.upright or np.eye(3).tolist(),
             **({"slam": asdict(self.slam)} if self.slam else {}),
+            **self.model,
         }
 
     def facts(self) -> dict[str, str]:
@@ -108,6 +112,7 @@ class Summary:
             "path": f"{self.path_length:.2f} {unit}",
             "time": f"{self.ms_per_frame:.0f} ms a frame",
             **(self.slam.facts(self.frames) if self.slam else {}),
+            **{name: MODEL[name].format(**figures) for name, figures in self.model.items()},
         }
 
     def doubts(self) -> list[str]:

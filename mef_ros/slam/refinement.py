@@ -6,9 +6,10 @@ optics. Last, each other frame is located again among those landmarks. Places of
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -24,7 +25,8 @@ from mef_ros.slam.graph import Edge, Graph
 from mef_ros.slam.journal import Entry, Journal
 from mef_ros.slam.link import Link
 from mef_ros.slam.recognition import RAY, Sighting
-from mef_ros.slam.structure import Structure
+from mef_ros.slam.structure import AdjustedFrame, Structure
+from mef_ros.vision.aberration import Aberration
 
 WIDTHS = 100, 30, 10, 3, 1, 1, 1, 1  # factors on ν: at first a loop's views lie far from their landmarks
 LOOSER = 10.0  # the σ of a step of the odometry, over its own
@@ -41,6 +43,8 @@ class Refinement:
     placed: np.ndarray  # False where a pose hangs on the atlas's frame only by a guess
     loops: list[tuple[int, np.ndarray]]  # a frame's number, and the position of the place that it recognised
     metric: bool
+    aberrations: Sequence[Aberration] = ()
+    keyframes: Callable[[], Iterable[AdjustedFrame]] = tuple
 
 
 class Refiner:
@@ -81,6 +85,10 @@ class Refiner:
             S[node] = sim3.with_scale(pose, landmarks.scale(entries[frame], pose, scales[node]))
         self._move_places(S, landmarks)
         frames, positions = self._all_frames(S, landmarks, phi), self._atlas.similarities[:, :3, 3]
+        aberrations = [
+            Aberration(window.optics, _rate(entries, i, scale), entries[i].point.typical / scale)
+            for i, scale in enumerate(sim3.scale(frames).tolist())
+        ]
         return Refinement(
             sim3.with_scale(frames),
             sim3.scale(frames) / [entry.point.metres for entry in entries],
@@ -88,6 +96,8 @@ class Refiner:
             placed,
             [(each.frame, positions[each.place]) for each in self._sightings if each.loop],
             metric,
+            aberrations,
+            partial(landmarks.keyframes, self._frames.tolist(), aberrations),
         )
 
     def _node(self, sighting: Sighting) -> int:

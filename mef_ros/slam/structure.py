@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +14,21 @@ from mef_ros.filter.small import median
 from mef_ros.filter.window import FEWEST, GATE, NOW, UNSEEN, Prior, Window, correct_newest, seen_from
 from mef_ros.native.structs import OPTICS
 from mef_ros.slam.journal import Entry
+from mef_ros.vision.aberration import Aberration
+
+FARTHEST = 30.0  # times a frame's usual depth
+
+
+@dataclass(frozen=True, eq=False)
+class AdjustedFrame:
+    """As it has been adjusted, in the atlas's frame and unit."""
+
+    frame: int
+    pose: np.ndarray
+    aberration: Aberration
+    ids: np.ndarray  # of its landmarks,
+    points: np.ndarray  # where they are,
+    views: np.ndarray  # and where it shows them, normalised
 
 
 class Structure:
@@ -33,6 +49,21 @@ class Structure:
     def seen(self, records: np.ndarray, pose: np.ndarray) -> tuple[np.ndarray, ...]:
         """Their z and d from there."""
         return seen_from(replace(self._window, landmarks=records).points(), pose)[:2]
+
+    def keyframes(self, frames: Sequence[int], aberrations: Sequence[Aberration]) -> Iterator[AdjustedFrame]:
+        """The window's first frames, which have these numbers among all that the `aberrations` are of."""
+        window, seen = self._window, self._window.landmarks["views"]["frame"][self._rows]
+        points = window.points(self._rows[self._ids.searchsorted(self._ids[:-1])])  # one for each id
+        order = np.argsort(seen, axis=None, kind="stable")
+        starts = seen.ravel()[order].searchsorted(np.arange(len(frames) + 1))
+        for node, frame in enumerate(frames):
+            rows, slots = np.divmod(order[starts[node] : starts[node + 1]], seen.shape[1])
+            near = FARTHEST * points[rows, 6] > aberrations[frame].typical
+            rows, slots = rows[near], slots[near]
+            xyz = points[rows, :3] + points[rows, 3:6] / points[rows, 6:]
+            views = window.landmarks["views"]["y"][self._rows[rows], slots]
+            aberration = replace(aberrations[frame], rate=window.rates[node])
+            yield AdjustedFrame(frame, window.poses[node], aberration, self._ids[rows], xyz, views)
 
     def scale(self, entry: Entry, pose: np.ndarray, guess: float) -> float:
         """The atlas's lengths over the frame's."""

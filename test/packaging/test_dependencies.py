@@ -11,7 +11,15 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 ROSDEP_KEYS = {"cv2": "python3-opencv", "tf2_ros": "tf2_ros_py"}
-FOR_RECORDINGS = {"rosbags", "lz4", "backports", "compression", "rerun"}  # from pip alone
+FOR_RECORDINGS = {
+    "rosbags",
+    "lz4",
+    "backports",
+    "compression",
+    "rerun",
+    "skimage",
+    "trimesh",
+}  # from pip alone
 
 
 def imported(path):
@@ -29,7 +37,7 @@ def test_package_xml_declares_every_import():
         for path in [*ROOT.glob("mef_ros/**/*.py"), *ROOT.glob("launch/*.py")]
         for name in set(imported(path)) - {*sys.stdlib_module_names, "mef_ros"}
         if not {name, f"python3-{name}", ROSDEP_KEYS.get(name)} & declared
-        and not (name in FOR_RECORDINGS and path.parent.name == "recording")
+        and not (name in FOR_RECORDINGS and path.parent.name in ("recording", "model"))
     ]
     assert not missing
 

@@ -1,0 +1,93 @@
+"""The surfaces that the views agree on, as coloured triangles."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from skimage.measure import marching_cubes
+
+from mef_ros.model.posed_map import PosedMap
+from mef_ros.model.volume import BAND, Volume
+
+SPECK = 500  # triangles, below which a piece of surface is taken for an error
+SMOOTHINGS = 8
+PASSES = 3  # over the views
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    vertices: np.ndarray
+    faces: np.ndarray  # anticlockwise, as seen from the cameras' side
+    colours: np.ndarray  # RGB
+    voxel: float
+
+
+def mesh_of(views: Iterable[PosedMap], voxel: float, progress: Callable[[], None] = lambda: None) -> Mesh:
+    """Goes through the views in several `PASSES`. The voxel grows if the scene needs too many."""
+    volume = Volume(views, voxel, progress)
+    for view in views:
+        volume.integrate(view)
+        progress()
+    vertices, faces = _without_specks(*_surface(volume))
+    colours = _colours(vertices * volume.voxel, volume, views, progress)
+    return Mesh(_smoothed(vertices, faces) * volume.voxel, faces, colours, volume.voxel)
+
+
+def _surface(volume: Volume) -> tuple[np.ndarray, np.ndarray]:
+    """In voxels. A triangle needs known voxels on both sides of each of its corners."""
+    vertices, faces, count = [np.zeros((0, 3))], [np.zeros((0, 3), int)], 0
+    for first, distances, known in volume.cubes():
+        if (distances[known] < 0).any() and (distances[known] > 0).any():
+            at, triangles = marching_cubes(np.where(known, distances, 1), 0, allow_degenerate=False)[:2]
+            sides = [known[tuple(side(at).astype(int).T)] for side in (np.floor, np.ceil)]
+            used, triangles = np.unique(triangles[np.all(sides, 0)[triangles].all(1)], return_inverse=True)
+            vertices.append(at[used] + first)
+            faces.append(triangles.reshape(-1, 3) + count)
+            count += len(used)
+    joined, numbers = np.unique(np.vstack(vertices).round(3), axis=0, return_inverse=True)
+    return joined, numbers.ravel()[np.vstack(faces)]
+
+
+def _without_specks(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if not len(faces):
+        return vertices, faces
+    pieces = csgraph.connected_components(_edges(faces), directed=False)[1][faces[:, 0]]
+    used, faces = np.unique(faces[np.bincount(pieces)[pieces] >= SPECK], return_inverse=True)
+    return vertices[used], faces.reshape(-1, 3)
+
+
+def _smoothed(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """By Taubin's steps towards the neighbours and back, which do not shrink it."""
+    edges = _edges(faces)
+    for share in (0.5, -0.53) * SMOOTHINGS * bool(len(faces)):
+        vertices = vertices + share * (edges @ vertices / edges.getnnz(1)[:, None] - vertices)
+    return vertices
+
+
+def _edges(faces: np.ndarray) -> sparse.spmatrix:
+    ends, count = (faces.ravel(), np.roll(faces, 1, 1).ravel()), faces.max(initial=0) + 1
+    edges = sparse.csr_matrix((np.ones(faces.size, bool), ends), (count, count))
+    return edges + edges.T
+
+
+def _colours(
+    vertices: np.ndarray, volume: Volume, views: Iterable[PosedMap], progress: Callable[[], None]
+) -> np.ndarray:
+    """Mostly from the nearest views whose depth is the vertex's, so that passers-by leave no stain."""
+    sums, blocks = np.zeros((len(vertices), 4)), volume.blocks_of(vertices)
+    for view in views:
+        (near,) = np.nonzero(volume.in_view(view)[blocks])
+        points = (vertices[near] - view.pose[:3, 3]) @ view.pose[:3, :3]
+        (v, u), inside = view.camera.pixels_of(points)
+        near, depth, v, u = near[inside], points[inside, 2], v[inside], u[inside]
+        misfit = (depth * view.disparity[v, u] - 1) / (BAND / 2)
+        weights = (volume.voxel / depth) ** 4 / (1 + misfit**2) ** 3
+        image = cv2.cvtColor(view.image, cv2.COLOR_GRAY2RGB if view.image.ndim == 2 else cv2.COLOR_BGR2RGB)
+        sums[near] += np.column_stack([image[v, u], np.ones(len(v))]) * weights[:, None]
+        progress()
+    return np.rint(sums[:, :3] / np.maximum(sums[:, 3:], 1e-300)).astype(np.uint8)

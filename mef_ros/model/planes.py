@@ -1,0 +1,69 @@
+"""Walls, doors and cabinets have no texture to match. Between confident edges, they are taken for planes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from mef_ros.estimate import SURE
+from mef_ros.model.posed_map import PosedMap
+from mef_ros.vision.camera import Camera
+
+PLAIN = 0.02  # the most change of brightness from pixel to pixel, as a share,
+DARK = 80.0  # with so many grey levels added
+SMALLEST = 0.003  # of a region, as a share of the image
+RIM, FEWEST = 4, 30  # pixels: the width of its rim, and the confident ones that it needs there
+TRIES, JUDGES = 100, 400  # planes, and the pixels that choose among them
+TOLERANCE, DOUBT = 0.025, 0.05  # as shares of d: of a pixel on the plane, and the σ of one that is filled
+SUPPORT = 0.3  # the share of the rim that must lie on the plane
+BEHIND = 2.0  # what a pixel behind it weighs against one on it
+
+
+def flattened(view: PosedMap) -> PosedMap:
+    grey = cv2.cvtColor(view.image, cv2.COLOR_BGR2GRAY) if view.image.ndim == 3 else view.image
+    shade = np.log(cv2.GaussianBlur(grey.astype(np.float32), (0, 0), 1.0) + DARK)
+    slope = cv2.magnitude(*(cv2.Sobel(shade, -1, x, 1 - x, scale=1 / 8) for x in (1, 0)))
+    plain = cv2.erode((slope < PLAIN).view(np.uint8), np.ones((3, 3), np.uint8))
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(plain, connectivity=4)
+    d, doubt, rng = view.disparity.copy(), view.doubt.copy(), np.random.default_rng(0)
+    edges = (view.doubt <= SURE) & (slope >= PLAIN)
+    for label in np.flatnonzero(stats[1:, 4] > SMALLEST * d.size) + 1:
+        x, y, width, height, _ = stats[label]
+        box = np.s_[max(y - RIM, 0) : y + height + RIM, max(x - RIM, 0) : x + width + RIM]
+        region = (labels[box] == label).view(np.uint8)
+        v, u = np.nonzero(edges[box] & (cv2.dilate(region, np.ones((2 * RIM + 1,) * 2, np.uint8)) > 0))
+        if fit := _plane(np.column_stack([u, v, np.ones(len(u))]), view.disparity[box][v, u], rng):
+            plane, on = fit
+            if y == 0 and _overhead(plane, box, view.camera):
+                continue
+            hull = cv2.fillConvexPoly(np.zeros_like(region), cv2.convexHull(np.column_stack([u, v])[on]), 1)
+            v, u = np.nonzero(hull & cv2.dilate(region, np.ones((3, 3), np.uint8)))
+            filled = plane[0] * u + plane[1] * v + plane[2]
+            d[box][v, u], doubt[box][v, u] = np.maximum(filled, view.disparity.min()), DOUBT
+    return replace(view, disparity=d, doubt=doubt)
+
+
+def _overhead(plane: np.ndarray, box: tuple[slice, slice], camera: Camera) -> bool:
+    """Whether it faces down. The sky between two rows of roofs would pass for a ceiling."""
+    ahead = plane @ [camera.cx - box[1].start, camera.cy - box[0].start, 1]
+    return bool(-plane[1] * camera.fy > np.hypot(plane[0] * camera.fx, ahead))
+
+
+def _plane(
+    pixels: np.ndarray, d: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """An edge is the region's own or of something before it, so one behind a plane speaks against that."""
+    if len(d) < FEWEST:
+        return None
+    rows, drawn = pixels / d[:, None], rng.integers(len(d), size=(TRIES, 3))
+    a, b, c = rows[drawn].swapaxes(0, 1)
+    normals = np.cross(b - a, c - a)
+    planes = normals / ((normals * a).sum(1, keepdims=True) + 1e-30)
+    errors = planes @ rows[:: len(d) // JUDGES + 1].T - 1
+    plane = planes[((np.abs(errors) < TOLERANCE).sum(1) - BEHIND * (errors > 2 * TOLERANCE).sum(1)).argmax()]
+    for _ in range(2):
+        on = np.abs(rows @ plane - 1) < TOLERANCE
+        plane = np.linalg.lstsq(rows[on], np.ones(np.count_nonzero(on)), rcond=None)[0]
+    return (plane, on) if on.mean() > SUPPORT else None

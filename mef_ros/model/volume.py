@@ -1,0 +1,96 @@
+"""A truncated signed distance field (Curless and Levoy), kept only in blocks about the surfaces.
+
+Each view weighs in by its σ, and also on the space that it sees through. That removes what has moved.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from mef_ros.estimate import SURE
+from mef_ros.model.posed_map import PosedMap
+from mef_ros.native.voxels import EDGE, integrate
+from mef_ros.products.cloud import on_edges
+
+BAND, THINNEST = 0.06, 3.0  # how far from a surface distances count: a share of its depth, and voxels
+FINEST, UNSURE = 0.02, 0.3  # as shares: the least error of any depth, and that of one that is not confident
+CARVING = 4.0  # the weight of seeing through a voxel, over that of seeing it
+REACH = 3.0  # times a view's median depth
+LEAST = 0.1  # of a voxel that is known; a perfect view from the median depth weighs 1
+MOST = 150_000  # blocks, of 4 kB
+CUBE = 8  # blocks along the side of one
+_BITS = 21
+_SHIFTS = _BITS * np.arange(2, -1, -1)
+
+
+class Volume:
+    def __init__(self, views: Iterable[PosedMap], voxel: float, progress: Callable[[], None]) -> None:
+        """Makes room for what at least two of them show."""
+        shown = []
+        for view in views:
+            v, u = (4 * each for each in np.nonzero(_weights(view)[::4, ::4]))
+            at = view.points(v, u) / (EDGE * voxel)
+            shown.append(np.unique(_keys(np.floor(at - 0.5).astype(np.int64))))
+            progress()
+        keys, counts = np.unique(np.concatenate(shown), return_counts=True)
+        self._keys = np.unique(keys[counts > 1, None] + _keys(_lattice(2)).ravel() - _keys(np.zeros(3, int)))
+        while len(self._keys) > MOST:
+            voxel, self._keys = 2 * voxel, np.unique(_keys(_blocks(self._keys) // 2))
+        self.voxel, self._blocks = voxel, _blocks(self._keys)
+        self._voxels = np.zeros((len(self._keys), EDGE, EDGE, EDGE, 2), np.float32)
+
+    def integrate(self, view: PosedMap) -> None:
+        depth, weights, (near,) = 1 / view.disparity, _weights(view), np.nonzero(self.in_view(view))
+        band, carving = np.maximum(BAND * depth, THINNEST * self.voxel), CARVING * (view.doubt <= SURE)
+        maps = np.dstack([depth, 1 / band, weights, carving * weights])
+        integrate(self._voxels, near, *self._projected(self._blocks[near], view), maps)
+
+    def in_view(self, view: PosedMap) -> np.ndarray:
+        """For each block, whether some of it may be."""
+        (corners, steps), camera = self._projected(self._blocks, view), view.camera
+        sides = np.array([[1, 0, 0.5], [0, 1, 0.5], [-1, 0, camera.width], [0, -1, camera.height]]).T
+        inside = (corners @ sides + EDGE * np.maximum(steps @ sides, 0).sum(0) > 0).all(1)
+        return inside & (corners[:, 2] < (1 + BAND) * REACH * view.typical + 2 * EDGE * self.voxel)
+
+    def blocks_of(self, points: np.ndarray) -> np.ndarray:
+        """Their numbers, for points among the voxels."""
+        return self._found(np.floor(points / (EDGE * self.voxel) + 1e-6).astype(np.int64))[0]
+
+    def cubes(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Dense parts that share their faces: the first voxel, the distances, and which of them are known."""
+        for first in np.unique(self._blocks // CUBE, axis=0) * CUBE:
+            at, there = self._found(first + _lattice(CUBE + 1))
+            cube = np.zeros((*at.shape, EDGE, EDGE, EDGE, 2), np.float32)
+            cube[there] = self._voxels[at[there]]
+            cube = cube.transpose(6, 0, 3, 1, 4, 2, 5).reshape(2, *[(CUBE + 1) * EDGE] * 3)
+            sums, weights = cube[:, : 1 - EDGE, : 1 - EDGE, : 1 - EDGE]
+            yield first * EDGE, sums / np.maximum(weights, LEAST), weights > LEAST
+
+    def _projected(self, blocks: np.ndarray, view: PosedMap) -> tuple[np.ndarray, np.ndarray]:
+        """Their first voxels as homogeneous pixels, and the step to the next along each axis."""
+        steps = self.voxel * view.projection[:, :3].T
+        return blocks @ (EDGE * steps) + view.projection[:, 3], steps
+
+    def _found(self, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        at = self._keys.searchsorted(keys := _keys(blocks)).clip(max=len(self._keys) - 1)
+        return at, self._keys[at] == keys
+
+
+def _weights(view: PosedMap) -> np.ndarray:
+    nearness, doubt = view.disparity * view.typical, np.where(view.doubt > SURE, UNSURE, view.doubt)
+    weights = FINEST**2 / (doubt**2 + FINEST**2) * np.minimum(nearness, 2) ** 2
+    return weights * ~on_edges(view.disparity) * (REACH * nearness > 1)
+
+
+def _lattice(side: int) -> np.ndarray:
+    return np.moveaxis(np.indices((side,) * 3), 0, -1)
+
+
+def _keys(blocks: np.ndarray) -> np.ndarray:
+    return (blocks + 2 ** (_BITS - 1)) @ (1 << _SHIFTS)
+
+
+def _blocks(keys: np.ndarray) -> np.ndarray:
+    return (keys[:, None] >> _SHIFTS) % 2**_BITS - 2 ** (_BITS - 1)

@@ -1,0 +1,96 @@
+"""From depth maps to triangles, on a wall of known place."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+pytest.importorskip("skimage")
+
+from mef_ros import Camera
+from mef_ros.filter import se3
+from mef_ros.model import volume
+from mef_ros.model.mesh import mesh_of
+from mef_ros.model.planes import flattened
+from mef_ros.model.posed_map import PosedMap
+
+CAMERA = Camera.from_fov(160, 120, 60)
+WALL, NOISE, VOXEL, BLUE, RED = 3.0, 0.01, 0.04, (200, 0, 0), (0, 0, 200)
+
+
+def view(seed, person=False):
+    """Of a blue wall at z = WALL, perhaps with somebody red before it."""
+    rng = np.random.default_rng(seed)
+    pose = se3.exp(rng.normal(0, [0.3, 0.2, 0.2, 0.05, 0.1, 0.05]))
+    x, y = CAMERA.rays()
+    d = (
+        (pose[2, 0] * x + pose[2, 1] * y + pose[2, 2])
+        / (WALL - pose[2, 3])
+        * rng.normal(1, NOISE, (120, 160))
+    )
+    image = np.full((120, 160, 3), BLUE, np.uint8)
+    if person:
+        d[20:, 60:100], image[20:, 60:100] = 1 / 1.5, RED
+    return PosedMap(pose, CAMERA, d.astype(np.float32), np.full(d.shape, 0.01, np.float32), image)
+
+
+def test_a_wall_is_one_thin_sheet_that_faces_the_cameras_and_a_passer_by_leaves_nothing():
+    mesh = mesh_of([view(seed, person=seed < 4) for seed in range(20)], VOXEL)
+    a, b, c = mesh.vertices[mesh.faces].swapaxes(0, 1)
+    facing = np.cross(b - a, c - a)[:, 2]
+    assert (
+        np.abs(mesh.vertices[:, 2] - WALL).max() < 4 * NOISE * WALL
+        and mesh.vertices[:, 2].std() < NOISE * WALL / 2
+    )
+    assert facing[facing > 0].sum() < 0.01 * -facing.sum() and 9 < -facing.sum() / 2 < 25
+    assert np.abs(mesh.colours - np.array(BLUE[::-1])).max() <= 2
+    edges = np.sort(mesh.faces[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2), axis=1)
+    rim = mesh.vertices[np.unique(edges, axis=0)[np.unique(edges, axis=0, return_counts=True)[1] == 1]]
+    assert np.abs(rim[..., :2]).max(-1).min() > 0.8  # no seam and no hole in the middle
+
+
+def test_a_scene_of_too_many_blocks_gets_larger_voxels(monkeypatch):
+    monkeypatch.setattr(volume, "MOST", 200)
+    mesh = mesh_of([view(seed) for seed in range(6)], VOXEL)
+    assert mesh.voxel > VOXEL and np.abs(np.median(mesh.vertices[:, 2]) - WALL) < VOXEL
+
+
+def test_one_view_alone_gives_no_surface():
+    assert len(mesh_of([view(0)], VOXEL).faces) == 0
+
+
+def plain_panel(rim=slice(None)):
+    """A slanted wall with a panel that has no texture, and whose depth is a wrong guess."""
+    true, rng = view(3), np.random.default_rng(0)
+    image, d, doubt = (
+        rng.integers(256, size=(120, 160), dtype=np.uint8),
+        true.disparity.copy(),
+        np.ones((120, 160)),
+    )
+    doubt[rim] = 0.02
+    image[30:90, 40:120], d[33:87, 43:117], doubt[33:87, 43:117] = 90, 0.1, 1  # a patch reaches inside
+    return true, replace(true, disparity=d, doubt=doubt, image=image)
+
+
+def test_a_plain_panel_gets_the_plane_of_its_edges_though_something_stands_before_one():
+    true, guessed = plain_panel()
+    guessed.disparity[25:95, 117:130] *= 2
+    inside = np.s_[35:85, 45:110]
+    np.testing.assert_allclose(flattened(guessed).disparity[inside], true.disparity[inside], rtol=0.06)
+
+
+def test_one_edge_is_not_enough_for_a_plane():
+    _, guessed = plain_panel(rim=slice(0, 33))
+    np.testing.assert_array_equal(flattened(guessed).doubt[35:90, 40:120], 1)
+
+
+def test_the_sky_between_two_roofs_is_no_ceiling():
+    rng, (x, y) = np.random.default_rng(0), CAMERA.rays()
+    sky = np.abs(x) < -0.8 * y - 0.05
+    image = np.where(sky, 240, rng.integers(200, size=sky.shape)).astype(np.uint8)
+    eaves = np.broadcast_to(np.maximum(-y / 5, 0.01), sky.shape).astype(np.float32)  # all 5 m up
+    unsure = np.where(np.abs(x) < -0.8 * y - 0.08, 1, 0.02)
+    street = PosedMap(np.eye(4), CAMERA, eaves, unsure, image)
+    np.testing.assert_array_equal(flattened(street).doubt, unsure)
+    below = replace(street, disparity=eaves[::-1], doubt=unsure[::-1], image=image[::-1])
+    assert (flattened(below).doubt == 1).sum() < (unsure == 1).sum() / 2  # a plain floor is filled
