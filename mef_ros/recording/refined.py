@@ -35,7 +35,8 @@ Bar = Callable[[int | None], AbstractContextManager[Callable[[str], None]]]  # p
 class RefinedResults:
     """Takes each frame as it comes, and hands the steps on once they lie in the atlas's frame."""
 
-    def __init__(self, slam: Slam, out: Path, fine: bool) -> None:
+    def __init__(self, slam: Slam, out: Path, fine: bool, guessed_lens: bool) -> None:
+        self._guessed_lens = guessed_lens
         self._slam, self._out, self._spool = slam, out, Spool(out, fine)
         self._rows: list[tuple[int, int]] = []  # each frame's stamp, and the steps up to it
         self._stamps, self._odometry = list[int](), list[np.ndarray]()  # of each step
@@ -54,7 +55,7 @@ class RefinedResults:
         """Adjust, and write the poses. The `fusers` get all steps, and the `modellers` the placed ones."""
         start, count = time.perf_counter(), len(self._stamps)  # a stopped odometer is a few frames ahead
         with bar(None) as progress:
-            refined = self._slam.refine(progress=lambda: progress("final adjustment"))
+            refined = self._slam.refine(lambda: progress("final adjustment"), guessed_lens=self._guessed_lens)
         seconds = time.perf_counter() - start
         self._keyframes, self._whole = (
             refined.keyframes,

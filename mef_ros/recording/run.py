@@ -121,7 +121,9 @@ def run(
     formats = {"trajectory.tum": tum_row, **({"poses.kitti": kitti_row} if extras.kitti else {})}
     with stop_requests() as stop, ExitStack() as stack:
         results.claim(out, extras.names(), overwrite=overwrite, source=recording.path, atlas=extras.atlas)
-        refined = RefinedResults(slam, out, fine=extras.map or extras.mesh) if slam else None
+        refined = (
+            RefinedResults(slam, out, extras.map or extras.mesh, recording.guessed_lens) if slam else None
+        )
         stack.push(partial(_finish, recording, settings, out, extras, summary, report, fused, refined, model))
         writers = {name: stack.enter_context(_named(out / name, opener)) for name, opener in openers.items()}
         fusers: list[Callable[[Step], None]] = [fused.add, *([writers.pop("map.ply")] if extras.map else [])]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mef_ros.errors import InputError
-from mef_ros.filter.optics import Optics
+from mef_ros.filter.optics import FOCAL, Optics
 from mef_ros.mapping.tracked import Tracked
 from mef_ros.odometer import Odometer
 from mef_ros.sensors.imu_calibration import Imu
@@ -28,6 +28,7 @@ from mef_ros.slam.way import Way
 from mef_ros.vision.camera import Camera
 
 LAG = 2  # frames by which the atlas follows, so that their maps can be made meanwhile
+GUESSED = 0.05  # the error of a focal length from a stated field of view, as a share
 BACKLOG = 4  # frames that may wait for its thread
 
 
@@ -103,7 +104,9 @@ class Slam(Odometer):
             atlas = self._localizer.atlas.copy()
         atlas.save(path)
 
-    def refine(self, progress: Callable[[], None] = lambda: None) -> Refinement:
+    def refine(
+        self, progress: Callable[[], None] = lambda: None, *, guessed_lens: bool = False
+    ) -> Refinement:
         """Adjust all frames so far together. The atlas's new places move with them."""
         if self._thread:
             raise InputError("a live Slam keeps no frames to refine: leave out live=True")
@@ -111,6 +114,8 @@ class Slam(Odometer):
         if not self._journal.entries:
             return Refinement(np.zeros((0, 4, 4)), np.zeros(0), [], np.zeros(0, bool), [], False)
         optics = Optics.of(self.settings.lens_sigma, self.settings.readout_sigma, self._frontend.fine_grid)
+        if guessed_lens:
+            optics.Z[FOCAL, FOCAL] = min(optics.Z[FOCAL, FOCAL], GUESSED**-2)
         journal = self._journal.corrected(self._localizer.revoked, self._localizer.breaks)
         refinement = Refiner(journal, self._localizer.atlas).refine(optics, self.settings, progress)
         self._localizer.publish()

@@ -96,8 +96,8 @@ def test_eval_scores_the_refined_poses_too(street, first, tmp_path, capsys):
 def test_map_and_report_follow_the_refined_poses_and_scales(street, first, tmp_path, monkeypatch, capsys):
     refine, shift = Slam.refine, se3.exp(np.array([30, 0, 5, 0, 0.4, 0]))
 
-    def elsewhere(self, progress):
-        refined = refine(self, progress=progress)
+    def elsewhere(self, progress, **more):
+        refined = refine(self, progress, **more)
         moved = refined.poses.copy()
         moved[:, :3, 3] *= 2
         changes = {"placed": np.arange(len(moved)) < 9, "loops": [(7, shift[:3, 3])]}
