@@ -1,12 +1,16 @@
 """Loops, and places that only look alike. `benchmarks/journeys.py` draws many more."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from mef_ros import Camera, Settings
+from mef_ros import Camera, Settings, Slam
 from mef_ros.evaluation.fixes import faults, visited
+from mef_ros.evaluation.verdict import fed
 from mef_ros.simulation import aisles, floors, tour
 from mef_ros.simulation.journeys import Journey, carried, filmed
+from mef_ros.slam.location import LOST
 
 CAMERA = Camera.from_fov(280, 210, 65)
 SETTINGS = Settings(threads=1)
@@ -39,3 +43,17 @@ def test_a_fix_in_an_unmapped_twin_is_revoked_and_leaves_no_trace():
 def test_carried_off_in_the_dark_it_finds_itself_again(sensors):
     run = carried(aisles((0, 1), CAMERA, seed=3, alike=0), 130, 15, 10, *sensors)
     assert faults(Journey("", (run,), familiar=slice(140, None)), SETTINGS) == ([], [])
+
+
+def test_when_no_place_looks_as_it_did_it_is_lost_but_its_fix_stands():
+    """As after a lift to another storey: the odometry notices nothing."""
+    mapped = visited(filmed(tour(1.1, CAMERA, seed=2)), SETTINGS).slam.atlas
+    run, located = filmed(tour(2, CAMERA, seed=2, first_lap=1)), []
+    slam = Slam(CAMERA, SETTINGS, atlas=mapped)
+    for frame, _ in enumerate(fed(slam, run)):
+        located.append(slam.location is not None)
+        if frame == 120:
+            slam.atlas.places = tuple(replace(p, features=p.features[:2]) for p in slam.atlas.places)
+    assert all(located[20:120]) and not any(located[170:]) and slam.status == LOST
+    placed = slam.refine().placed
+    assert placed[:115].all() and not placed[125:].any()
