@@ -88,7 +88,7 @@ class Localization:
 
         own = "/tf" in frame.wanted and not self._tree.yielding
         in_odom = odom.T @ estimate.pose if own else self._others_odometry(frame)
-        others = in_odom is not None and not own
+        others = not own and (in_odom is not None or not self._options.publish_tf)  # even if not heard yet
         if location.metric or not (others or self._options.require_metric):
             self._first = None if location.metric else self._first
             self._remark("atlas unit", OWN_UNIT if estimate.metric and not location.metric else None, frame)

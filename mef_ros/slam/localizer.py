@@ -6,8 +6,7 @@ odometry's covariance, have no rival, and be repeated. Even then it stands only 
 
 from __future__ import annotations
 
-from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from mef_ros.slam.location import Bearing, Bearings
 from mef_ros.slam.place import Glimpse
 from mef_ros.slam.recognition import Sighting, recognised
 from mef_ros.slam.testimony import Look, Testimony
+from mef_ros.slam.tether import Tether
 from mef_ros.slam.way import Waypoint
 
 STRIDE = 0.3  # the separation from one look to the next,
@@ -31,29 +31,9 @@ SEARCH, FOLLOW = 0.15, 0.65  # seconds between looks while anything is in questi
 FAMILIAR, CONVINCING = 0.6, 0.8  # the agreement of a sighting that was foretold, and of one that was not
 ADJACENT = 4  # edges from the last place, beyond which a sighting is a loop
 CONFIRMATIONS = 3  # looks that close a loop, or show that the camera has been carried off
-LOOKS = 30  # that are remembered, a third of a stride apart or more
 CLEARER = 2.0  # how many times more of its place a rival must miss, to be none
 HINTED = 10.0  # seconds
 PIECES = 8  # that are remembered
-
-
-@dataclass
-class Tether:
-    """What is known of one piece of the way."""
-
-    anchor: Anchor | None = None  # the last place that was seen or made,
-    own: Anchor | None = None  # and the last that was made, which no loop has a part in
-    recent: deque[tuple[int, float]] = field(default_factory=deque)  # those, and the way by then
-    looked: Waypoint | None = None
-    pending: list[tuple[Sighting, Waypoint]] = field(default_factory=list)  # of a loop to be
-    missed: bool = False  # that one, at the last look
-    looks: deque[Look] = field(default_factory=lambda: deque(maxlen=LOOKS))
-    loop: int = 0  # the last one,
-    testimony: Testimony | None = None  # and what speaks for it
-    seen: tuple[Waypoint, int] | None = None  # the last sighting, and the number of places by then
-    blind: int = 0  # losses after which a place has been seen again,
-    misses: list[Waypoint] = field(default_factory=list)  # and the looks since another, that saw none
-    ambiguous: bool = False
 
 
 class Localizer:
@@ -140,9 +120,7 @@ class Localizer:
 
     def _suggested(self, tether: Tether, point: Waypoint, recent: set[int]) -> list[int | None]:
         """By a loop to be, and by the user."""
-        places = [
-            search.nearest(search.separations(self.atlas, each, point), recent) for each in _hope(tether)
-        ]
+        places = [search.nearest(search.separations(self.atlas, each, point), recent) for each in tether.hope]
         if hinted := self._hinted(point):
             places += np.argsort(hinted[0])[:2].tolist()
         return places
@@ -165,7 +143,7 @@ class Localizer:
             tether.pending = [] if tether.missed or tether.ambiguous else tether.pending
             tether.missed = True
             return []
-        priors = [search.expected(self.atlas, each, best.place, point) for each in _hope(tether)]
+        priors = [search.expected(self.atlas, each, best.place, point) for each in tether.hope]
         repeated = any(prior and search.admits(prior, best.link) for prior in priors)
         tether.pending, tether.missed = (
             [*tether.pending[1 - CONFIRMATIONS :] * repeated, (best, point)],
@@ -173,7 +151,7 @@ class Localizer:
         )
         if len(tether.pending) < CONFIRMATIONS or max(s.agreement for s, _ in tether.pending) < CONVINCING:
             return []
-        if (testimony := Testimony(self.atlas, _hope(tether)[0], tether.looks)).refuted:
+        if (testimony := Testimony(self.atlas, tether.hope[0], tether.looks)).refuted:
             return []
         self._loops += 1
         tether.loop, tether.testimony = self._loops, testimony
@@ -279,8 +257,3 @@ class Localizer:
         newest = next(reversed(self._tethers.values()))
         last = next(reversed(pieces.values()), self.bearings.last)
         self.bearings = Bearings(not len(atlas), pieces, last, atlas.metric, newest.ambiguous)
-
-
-def _hope(tether: Tether) -> list[Anchor]:
-    """The anchor that a loop to be would give."""
-    return [Anchor(sighting.place, sighting.link, point) for sighting, point in tether.pending[-1:]]
