@@ -150,7 +150,7 @@ def kilometre():
     plain = apart(Odometer)
     return [
         ("a kilometre: MB more, live", apart(partial(Slam, live=True)) - plain, 200),
-        ("  for a recording, while it is adjusted", apart(Slam) - plain, None),
+        ("  for a recording, while it is adjusted", apart(Slam) - plain, 200),
     ]
 
 

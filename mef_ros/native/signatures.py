@@ -46,6 +46,10 @@ correct_map(size count, const JointModel constants, const float rays[3, count], 
     const float weights[count], const float ds[count], const float ps[count], const float K[12, count],
     out float new_d[count], out float new_p[count], out float new_K[12, count])
 
+# elimination.c
+solve_blocks(size count, double x[count, FRAME], const ptrdiff_t starts[count + 1], const ptrdiff_t rows[all],
+    double blocks[all, FRAME, FRAME])
+
 # filling.c
 weigh_pixels(size width, size height, const Shares shares, const float d[height, width],
     const float p[height, width], const float limits[height // 2, width // 2],

@@ -11,9 +11,10 @@ from scipy import sparse
 from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.optics import Optics
 from mef_ros.filter.window import UNSEEN, Window
+from mef_ros.native.elimination import BlockSystem
 from mef_ros.native.structs import FRAME, LANDMARK, OPTICS, VIEWS
 from mef_ros.native.window import move_landmarks, pulls_after
-from mef_ros.slam.graph import Graph, solved
+from mef_ros.slam.graph import Graph
 
 BATCH = 400  # landmarks
 
@@ -47,15 +48,11 @@ class Bundle:
     ) -> None:
         """The `graph` has the odometry's steps, and so the other sensors. Frames that are `held` stay."""
         self.window, self._graph, self._ups, self._optics = window, graph, ups, optics
-        count = len(window.poses)
         self._free = np.r_[np.repeat(~held, FRAME), np.ones(OPTICS, bool), np.zeros(FRAME - OPTICS, bool)]
         self._batches = [window.landmarks[i : i + BATCH] for i in range(0, len(window.landmarks), BATCH)]
         seen = (np.unique(batch["views"]["frame"]) for batch in self._batches)
         self._frames = [frames[(frames != UNSEEN) & ~held[frames]].astype(np.intp) for frames in seen]
-        # H has a block for each pair of frames in a batch. The optics are one more frame.
-        pairs = [np.add.outer(each * (count + 1), each) for each in (np.r_[f, count] for f in self._frames)]
-        self._blocks = np.unique(np.concatenate([[0], *(each.ravel() for each in pairs)]))
-        self._places = [self._blocks.searchsorted(each) for each in pairs]
+        self._system = BlockSystem(self._coupled(held))
         spread = Optics(window.optics, optics.Z)
         self._skew = np.array([spread.skew_sigma(rate) ** -2.0 for rate in window.rates])
 
@@ -63,8 +60,7 @@ class Bundle:
         """In place, with one step under each energy."""
         window = self.window
         for phi in phis:
-            (H, descent), (Z, pull) = self._views(phi), self._priors()
-            step = solved(H + Z, descent + pull, self._free).reshape(-1, FRAME)
+            step = self._system.solved(self._add_views(phi) + self._add_priors())
             for batch, frames in zip(self._batches, self._frames):
                 couplings = self._linearised(batch, frames, phi)[2]  # again: kept, they would take gigabytes
                 own = np.r_[step[frames].ravel(), step[-1, :OPTICS]]
@@ -76,18 +72,34 @@ class Bundle:
     def _linearised(self, batch: np.ndarray, frames: np.ndarray, phi: Charbonnier) -> tuple[np.ndarray, ...]:
         return replace(self.window, landmarks=batch).energy(phi).linearised(frames)
 
-    def _views(self, phi: Charbonnier) -> tuple[sparse.spmatrix, np.ndarray]:
-        count = len(self.window.poses) + 1
-        blocks, descent = np.zeros((len(self._blocks), FRAME, FRAME)), np.zeros((count, FRAME))
-        for batch, frames, places in zip(self._batches, self._frames, self._places):
-            H, pull, _ = self._linearised(batch, frames, phi)
-            H, size = np.pad(H, (0, FRAME - OPTICS)), len(places)
-            blocks[places] += H.reshape(size, FRAME, size, FRAME).swapaxes(1, 2)
-            descent[np.r_[frames, -1]] += np.pad(pull, (0, FRAME - OPTICS)).reshape(-1, FRAME)
-        used = blocks.any((1, 2))
-        rows, columns = np.divmod(self._blocks[used], count)
-        starts = rows.searchsorted(np.arange(count + 1))
-        return sparse.bsr_matrix((blocks[used], columns, starts), (FRAME * count,) * 2), descent.ravel()
+    def _coupled(self, held: np.ndarray) -> sparse.spmatrix:
+        """Frames that share a landmark or a step. The optics are one more frame, and coupled with all."""
+        frames, graph, count = self.window.landmarks["views"]["frame"], self._graph, len(held)
+        seen = (frames != UNSEEN) & ~held[frames]
+        starts, shape = np.r_[0, seen.sum(1).cumsum()], (len(frames), count)
+        views = sparse.csr_matrix((np.ones(starts[-1], bool), frames[seen], starts), shape)
+        steps = sparse.csr_matrix(
+            (np.ones(len(graph.first), bool), (graph.first, graph.second)), (count, count)
+        )
+        optics = sparse.csr_matrix(np.ones((1, count), bool))
+        return sparse.bmat([[views.T @ views + steps + steps.T, optics.T], [optics, None]])
+
+    def _add_views(self, phi: Charbonnier) -> np.ndarray:
+        """Returns their descent."""
+        descent = np.zeros((len(self.window.poses) + 1, FRAME))
+        for batch, frames in zip(self._batches, self._frames):
+            H, pull = (np.pad(each, (0, FRAME - OPTICS)) for each in self._linearised(batch, frames, phi)[:2])
+            frames = np.r_[frames, -1]
+            self._system.add(frames[:, None], frames, H.reshape((len(frames), FRAME) * 2).swapaxes(1, 2))
+            descent[frames] += pull.reshape(-1, FRAME)
+        return descent
+
+    def _add_priors(self) -> np.ndarray:
+        """As `_add_views`. What is not free gets an equation that keeps it."""
+        (Z, descent), free = self._priors(), sparse.diags(1.0 * self._free)
+        Z = (free @ Z @ free + sparse.diags(1.0 * ~self._free)).tobsr((FRAME, FRAME))
+        self._system.add(np.repeat(np.arange(len(Z.indptr) - 1), np.diff(Z.indptr)), Z.indices, Z.data)
+        return (self._free * descent).reshape(-1, FRAME)
 
     def _priors(self) -> tuple[sparse.spmatrix, np.ndarray]:
         window, count = self.window, len(self.window.poses)

@@ -59,7 +59,7 @@ class Graph:
         """The poses of least energy. `held` is n×7, and must fix all that nothing else does."""
         for _ in range(ITERATIONS):
             H, descent = self.linearised(poses, metres, ups)
-            step = solved(H, descent, ~held.ravel())
+            step = _solved(H, descent, ~held.ravel())
             steps = step.reshape(-1, 7)  # no linearisation holds for more than a radian, or a factor of e
             poses = sim3.moved(poses, steps / max(1, np.abs(steps[:, 3:]).max()))
             if step @ descent < CONVERGED:
@@ -108,7 +108,7 @@ class Graph:
         return J, r
 
 
-def solved(H: sparse.spmatrix, right: np.ndarray, free: np.ndarray) -> np.ndarray:
+def _solved(H: sparse.spmatrix, right: np.ndarray, free: np.ndarray) -> np.ndarray:
     """H is positive definite on the `free` entries. The others stay zero."""
     step = np.zeros(len(right))
     if free.any():

@@ -136,45 +136,59 @@ class Refiner:
         return Graph(len(S), self._steps + edges).relaxed(S, metres, self._ups, held)
 
     def _window(self, S: np.ndarray) -> tuple[Window, np.ndarray]:
-        """With all views. Each landmark begins where the last frame that tracked it had it."""
-        journal, scales = self._journal, sim3.scale(S)
+        """With all views, and its landmarks' ids. Each begins where the last frame that tracked it had it."""
+        journal, rates = self._journal, np.zeros((len(S), 9))
         optics = np.zeros(OPTICS) if journal.optics is None else journal.optics.copy()
-        seen: list[tuple] = [(self._frames.searchsorted(frame), *born) for frame, *born in journal.births]
-        known, rates = [], np.zeros((len(S), 9))
-        for node, frame in enumerate(self._frames):
-            entry = journal.entries[frame]
-            rates[node] = _rate(journal.entries, frame, scales[node])
-            if entry.ids is not None:
-                seen.append((node, entry.ids, entry.views))
-            if entry.points is not None:
-                known.append((node, entry.ids, np.c_[entry.points, np.full(len(entry.points), np.inf)]))
-        ids = dict(journal.mark_ids)
-        for place in self._old:
-            marks = self._atlas.places[place].marks
-            ids[place] = -1 - (place << 20) - np.arange(len(marks))
-            seen.append((self._nodes[place], ids[place], _views_of(marks, optics)))
-            known.append((self._nodes[place], ids[place], np.c_[marks["z"], marks["d"], marks["sigma"]]))
-        seen += [
-            (self._node(s), ids[s.place][s.marks], s.views) for s in self._sightings if s.views is not None
-        ]
-
-        nodes, track_ids, views = _stacked(seen, np.zeros(0, VIEW))
-        views["frame"] = nodes
-        tracks, (nodes, known_ids, points) = Tracks.of(track_ids, views), _stacked(known, np.zeros((0, 4)))
-        order = np.argsort(known_ids, kind="stable")
-        last = order[known_ids[order].searchsorted(tracks.ids, "right") - 1] if len(order) else order
-        (begun,) = np.nonzero(known_ids[last] == tracks.ids[: len(last)])
-        landmarks, nodes = tracks.landmarks[begun], nodes[last[begun]]
-        x, y, d, sigma = points[last[begun]].T
+        for node, (frame, scale) in enumerate(zip(self._frames, sim3.scale(S))):
+            rates[node] = _rate(journal.entries, frame, scale)
+        known, nodes, points = self._last_seen()
+        tracks = Tracks.of(*self._views(known, optics))
+        landmarks, last = tracks.landmarks, known.searchsorted(tracks.ids)
+        nodes, (x, y, d, sigma) = nodes[last], points[last].T.astype(float)
         rays = so3.apply(S[nodes, :3, :3], np.column_stack([x, y, np.ones(len(x))]))
         length = np.linalg.norm(rays, axis=1)
         typical = np.r_[[p.typical for p in self._points], [self._atlas.places[i].typical for i in self._old]]
+        sigma = np.minimum(sigma, UNKNOWN_DEPTH * np.maximum(d, typical[nodes]))
         landmarks["origin"], landmarks["ray"] = S[nodes, :3, 3], rays / length[:, None]
         landmarks["d"] = landmarks["prior_d"] = d / length
-        landmarks["prior_p"] = (
-            np.minimum(sigma, UNKNOWN_DEPTH * np.maximum(d, typical[nodes])) / length
-        ) ** 2
-        return Window(sim3.with_scale(S), rates, optics, landmarks), tracks.ids[begun]
+        landmarks["prior_p"] = (sigma / length) ** 2
+        return Window(sim3.with_scale(S), rates, optics, landmarks), tracks.ids
+
+    def _last_seen(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The landmarks' ids in order; for each the last node that has it, and there its z, d and σ."""
+        parts: list[tuple] = [
+            (node, entry.ids, np.pad(entry.points, [(0, 0), (0, 1)], constant_values=np.inf))
+            for node, entry in enumerate(self._journal.entries[frame] for frame in self._frames)
+            if entry.points is not None
+        ]
+        for place in self._old:
+            marks = self._atlas.places[place].marks
+            parts.append(
+                (self._nodes[place], self._mark_ids(place), np.c_[marks["z"], marks["d"], marks["sigma"]])
+            )
+        nodes, ids, points = _stacked(parts[::-1], np.zeros((0, 4), np.float32))
+        ids, last = np.unique(ids, return_index=True)
+        return ids, nodes[last], points[last]
+
+    def _views(self, known: np.ndarray, optics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of the landmarks with these ids, each with its id."""
+        journal, places = self._journal, self._atlas.places
+        entries = enumerate(journal.entries[frame] for frame in self._frames)
+        seen = (each for each in self._sightings if each.views is not None)
+        parts: list[tuple] = [
+            *((self._frames.searchsorted(frame), *born) for frame, *born in journal.births),
+            *((node, entry.ids, entry.views) for node, entry in entries if entry.ids is not None),
+            *((self._nodes[i], self._mark_ids(i), _views_of(places[i].marks, optics)) for i in self._old),
+            *((self._node(each), self._mark_ids(each.place)[each.marks], each.views) for each in seen),
+        ]
+        nodes, ids, views = _stacked(parts, np.zeros(0, VIEW))
+        views["frame"], kept = nodes, np.isin(ids, known)
+        return ids[kept], views[kept]
+
+    def _mark_ids(self, place: int) -> np.ndarray:
+        """Those of an earlier run's place are negative."""
+        own = self._journal.mark_ids.get(place)
+        return -1 - (place << 20) - np.arange(len(self._atlas.places[place].marks)) if own is None else own
 
     def _move_places(self, S: np.ndarray, landmarks: Structure) -> None:
         atlas = self._atlas
