@@ -9,6 +9,7 @@ from mef_ros.compat import Redirect
 if TYPE_CHECKING:
     from mef_ros.errors import InputError
     from mef_ros.estimate import Estimate, State
+    from mef_ros.model.model import Model
     from mef_ros.odometer import Odometer
     from mef_ros.sensors.imu_calibration import Imu
     from mef_ros.settings import Settings
@@ -27,6 +28,7 @@ __all__ = [
     "Imu",
     "InputError",
     "Location",
+    "Model",
     "Odometer",
     "Settings",
     "Slam",
@@ -40,6 +42,7 @@ _HOMES = {
     "Imu": "sensors.imu_calibration",
     "InputError": "errors",
     "Location": "slam.location",
+    "Model": "model.model",
     "Odometer": "odometer",
     "Settings": "settings",
     "Slam": "slam.slam",

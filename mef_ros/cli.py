@@ -46,6 +46,7 @@ _EXTRAS = {
     "map": "map.ply, all frames fused into one coloured cloud",
     "mesh": "mesh.ply and mesh.glb, the scene as coloured triangles; implies --slam",
     "colmap": "colmap/, keyframes with poses and points, as for Gaussian splatting; implies --slam",
+    "grid": "grid.yaml and grid.pgm, an occupancy grid for Nav2; needs a ground, and implies --slam",
     "kitti": "poses.kitti, the trajectory in KITTI's format",
     "video": "video.mp4, image and depth side by side",
     "bag": "bag/, an MCAP bag of the node's topics",
@@ -82,7 +83,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from mef_ros.recording.run import Extras, run
+    from mef_ros.recording.extras import Extras
+    from mef_ros.recording.run import run
 
     settings = _settings(args)
     saved = {name: getattr(args, f"save_{name}") for name in _EXTRAS}
@@ -241,7 +243,7 @@ def _parser() -> argparse.ArgumentParser:
     for name, meaning in _EXTRAS.items():
         out.add_argument(f"--save-{name}", action="store_true", help=meaning)
     out.add_argument(
-        "--voxel", metavar="SIZE", type=float, help="of map and mesh; default: 1 %% of the depth"
+        "--voxel", metavar="SIZE", type=float, help="of map and mesh; default: about 1 %% of the depth"
     )
     out.add_argument(
         "--upright", action="store_true", help="turn map.ply so that z is up, and write its path"

@@ -53,7 +53,7 @@ class Options:
     obstacle_max_height: float = _length(
         OBSTACLE_MAX_HEIGHT, "What lies higher above the ground is no obstacle."
     )
-    obstacle_range: float = _length(0.0, "Of the scan and the obstacles. 0: 6 times the camera's height.")
+    obstacle_range: float = _length(0.0, "0: 6 times the camera's height, and 10 times for the map.")
     require_metric: bool = _option(
         False, "Send only metres, as Nav2 needs: no tf or scan while the camera travels without them."
     )

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mef_ros.evaluation.drawing import INK, round_step, write
+from mef_ros.evaluation.drawing import INK, Color, round_step, write
 from mef_ros.evaluation.picture import ESTIMATE
 
 WIDTH, TALLEST, MARGIN = 1140, 620, 36
@@ -71,10 +71,16 @@ def _drawn(scene: Scenery, right: np.ndarray, up: np.ndarray) -> np.ndarray:
     rank = cv2.dilate(rank, np.ones((side, side), np.uint8))
     picture = np.vstack([SKY, scene.colours[order, ::-1]]).astype(np.uint8)[rank.astype(int)]
 
-    line = np.rint(origin + zoom * path).astype(np.int32)
-    cv2.polylines(picture, [line], False, ESTIMATE, 2, cv2.LINE_AA)
-    cv2.circle(picture, line[-1].tolist(), 5, ESTIMATE, -1, cv2.LINE_AA)
-    length, bottom = round_step(200 / zoom), len(picture) - 14
-    cv2.line(picture, (14, bottom), (14 + round(length * zoom), bottom), INK, 2)
-    write(picture, f"{length:g} {scene.unit}", 24 + round(length * zoom), bottom + 5)
+    add_path_and_ruler(picture, origin + zoom * path, zoom, scene.unit, INK)
     return picture
+
+
+def add_path_and_ruler(picture: np.ndarray, path: np.ndarray, zoom: float, unit: str, ink: Color) -> None:
+    """The path is in pixels, of which a unit has `zoom`."""
+    line = np.rint(path).astype(np.int32)
+    if len(line):
+        cv2.polylines(picture, [line], False, ESTIMATE, 2, cv2.LINE_AA)
+        cv2.circle(picture, line[-1].tolist(), 5, ESTIMATE, -1, cv2.LINE_AA)
+    length, bottom = round_step(200 / zoom), len(picture) - 14
+    cv2.line(picture, (14, bottom), (14 + round(length * zoom), bottom), ink, 2)
+    write(picture, f"{length:g} {unit}", 24 + round(length * zoom), bottom + 5, ink)

@@ -16,6 +16,7 @@ import numpy as np
 from mef_ros.estimate import SURE, Estimate, State
 from mef_ros.evaluation.charts import STATE_COLORS, key, path_chart, speed_chart
 from mef_ros.evaluation.drawing import depth_ticks, scaled
+from mef_ros.evaluation.floor_plan import FloorPlan
 from mef_ros.evaluation.loop_chart import Paths, loop_section
 from mef_ros.evaluation.map_picture import Scenery, map_pictures
 from mef_ros.evaluation.trajectory import from_above
@@ -122,12 +123,13 @@ class Report:
         warnings: Iterable[str] = (),
         scene: Scenery | None = None,
         paths: Paths | None = None,
+        plan: FloorPlan | None = None,
     ) -> None:
         """Title, facts and warnings are shown as plain text, whatever they hold.
 
         `paths` are in the axes and the unit of the `scene`.
         """
-        results = self._results(scene, paths) if self._samples else "<p>No frame was processed.</p>"
+        results = self._results(scene, paths, plan) if self._samples else "<p>No frame was processed.</p>"
         entries = "".join(f"<div><dt>{_text(k)}</dt><dd>{_text(v)}</dd></div>" for k, v in facts.items())
         page = (
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -154,7 +156,7 @@ class Report:
             doubts.append(f"the camera only turned in {turning} of {total} frames, which gives no depth")
         return doubts
 
-    def _results(self, scene: Scenery | None, paths: Paths | None) -> str:
+    def _results(self, scene: Scenery | None, paths: Paths | None, plan: FloorPlan | None) -> str:
         snapshots = self._snapshots + ([_snapshot(*self._unshown)] if self._unshown else [])
         _, times, places, speeds, _, metric = map(np.array, zip(*self._samples))
         states, unit = [sample.state for sample in self._samples], "m" if self._metric else "units"
@@ -164,11 +166,12 @@ class Report:
             key(color, f"{state.value}: {self._states[state]}") for state, color in STATE_COLORS.items()
         )
         loops = loop_section(paths, scene.unit) if paths and scene else ""
+        maps = (_fused_map(scene) if scene else "") + (_floor_plan(plan) if plan else "")
         return (
             '<div class="charts">'
             f"<section><h2>Trajectory from above</h2>{path_chart(places, states, marks, unit)}</section>"
             f"<section><h2>Speed and state</h2>{speed_chart(times, speeds, states, unit)}</section></div>"
-            f"<p>Frames in each state: {keys}</p>\n{loops}{_fused_map(scene) if scene else ''}<h2>Frames</h2>"
+            f"<p>Frames in each state: {keys}</p>\n{loops}{maps}<h2>Frames</h2>"
             "<p>Image, depth and uncertainty. The uncertainty is the standard deviation as a share of the "
             f"depth. Up to {SURE:.0%} a pixel counts as confident; beyond that its depth is drawn dim.</p>\n"
             + "\n".join(shot.html for shot in snapshots)
@@ -193,6 +196,11 @@ def _fused_map(scene: Scenery) -> str:
     )
     about = "At a slant and from above, without its highest parts. The path is orange and ends in a dot."
     return f"<h2>{scene.name.capitalize()}</h2><p>{about}</p>{figures}\n" if figures else ""
+
+
+def _floor_plan(plan: FloorPlan) -> str:
+    about = "White is ground that was seen, black an obstacle, and grey unknown."
+    return f'<h2>Floor plan</h2><p>{about}</p><img alt="the floor plan" src="{_jpeg(plan.picture())}">\n'
 
 
 def _snapshot(index: int, estimate: Estimate, image: Callable[[], np.ndarray] | None) -> _Snapshot:

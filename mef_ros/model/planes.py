@@ -10,6 +10,7 @@ import numpy as np
 from mef_ros.estimate import SURE
 from mef_ros.model.posed_map import PosedMap
 from mef_ros.vision.camera import Camera
+from mef_ros.vision.rectifier import grey_of
 
 PLAIN = 0.02  # the most change of brightness from pixel to pixel, as a share,
 DARK = 80.0  # with so many grey levels added
@@ -22,7 +23,7 @@ BEHIND = 2.0  # what a pixel behind it weighs against one on it
 
 
 def flattened(view: PosedMap) -> PosedMap:
-    grey = cv2.cvtColor(view.image, cv2.COLOR_BGR2GRAY) if view.image.ndim == 3 else view.image
+    grey = grey_of(view.image)
     shade = np.log(cv2.GaussianBlur(grey.astype(np.float32), (0, 0), 1.0) + DARK)
     slope = cv2.magnitude(*(cv2.Sobel(shade, -1, x, 1 - x, scale=1 / 8) for x in (1, 0)))
     plain = cv2.erode((slope < PLAIN).view(np.uint8), np.ones((3, 3), np.uint8))

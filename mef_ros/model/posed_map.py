@@ -5,9 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+import cv2
 import numpy as np
 
+from mef_ros.estimate import Estimate
 from mef_ros.filter import se3
+from mef_ros.model.packing import Colours
+from mef_ros.vision.aberration import Aberration
 from mef_ros.vision.camera import Camera
 
 
@@ -18,6 +22,15 @@ class PosedMap:
     disparity: np.ndarray
     doubt: np.ndarray  # its standard deviation, as a share
     image: np.ndarray  # grey or BGR
+
+    @classmethod
+    def of(cls, estimate: Estimate, colours: Colours, aberration: Aberration) -> PosedMap:
+        d, (camera, (x, y)) = estimate.disparity, aberration.undone(estimate.camera)
+        maps = (
+            cv2.remap(each, x, y, cv2.INTER_NEAREST, borderMode=cv2.BORDER_REPLICATE)
+            for each in (d, estimate.disparity_sigma / d, colours())
+        )
+        return cls(estimate.pose, camera, *maps)
 
     @cached_property
     def projection(self) -> np.ndarray:

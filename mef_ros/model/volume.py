@@ -28,7 +28,7 @@ _SHIFTS = _BITS * np.arange(2, -1, -1)
 class Volume:
     def __init__(self, views: Iterable[PosedMap], voxel: float, progress: Callable[[], None]) -> None:
         """Makes room for what at least two of them show."""
-        shown = []
+        shown = [np.zeros(0, np.int64)]
         for view in views:
             v, u = (4 * each for each in np.nonzero(_weights(view)[::4, ::4]))
             at = view.points(v, u) / (EDGE * voxel)

@@ -8,8 +8,8 @@ import numpy as np
 
 from mef_ros.estimate import Estimate, State
 from mef_ros.filter import se3, so3
+from mef_ros.sensors.mounting import T_BODY_OPTICAL as T_BODY_OPTICAL
 
-T_BODY_OPTICAL = se3.compose(np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]]), np.zeros(3))
 UNKNOWN_SPEED = 100.0  # standard deviation in m/s of a velocity that has no scale
 LEVELLING = 1.0, 0.3  # the time constant in seconds, and the most rad/s
 JOINT_ERROR = 0.1  # of a joint's rate, as a share: its stamps are never quite the images'

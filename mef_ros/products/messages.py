@@ -156,6 +156,14 @@ class Messages:
             intensities=self._sequence(ranges[:0]),
         )
 
+    def occupancy(self, header: Any, cells: np.ndarray, resolution: float, origin: np.ndarray) -> Any:
+        (height, width), corner = cells.shape, self.pose(se3.compose(np.eye(3), origin))
+        size = {"resolution": float(resolution), "width": width, "height": height}
+        info = self._new("nav_msgs/MapMetaData", map_load_time=header.stamp, origin=corner, **size)
+        return self._new(
+            "nav_msgs/OccupancyGrid", header=header, info=info, data=self._sequence(cells.ravel())
+        )
+
     def cloud(self, header: Any, points: np.ndarray) -> Any:
         """From an array of cloud.POINT."""
         fields = [

@@ -4,36 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
 from mef_ros.estimate import Estimate
 from mef_ros.filter import se3
-from mef_ros.mapping.columns import turned_back, upright
-from mef_ros.native.products import Relief
-from mef_ros.node_options import OBSTACLE_MAX_HEIGHT
+from mef_ros.mapping.relief import RANGE, Limits, height_of, raised_and_free
 from mef_ros.products.cloud import POINT, thinned
 from mef_ros.products.memory import Memory
 
 BEAMS = 720
 ANGLES = np.linspace(-np.pi, np.pi, BEAMS, endpoint=False)
 BESIDE = np.arange(-10, 11)  # the beams that a near point may end, besides its own
-# In camera heights: the defaults of the limits, and the size to which points are thinned.
-LOWEST, RANGE, VOXEL = 0.15, 6.0, 0.1
-SLOPE = 0.15  # the steepest that ground may rise
+VOXEL = 0.1  # the size to which points are thinned, in camera heights
 PROBES = np.geomspace(1 / 16, 1, 48)[:, None, None]  # of the ground along a beam, as shares of it
-SPECK = np.ones((3, 3), np.uint8)  # the largest hole in the ground that hides nothing
-POST = np.ones((3, 1), np.uint8)  # the least that counts as an obstacle
 COLOUR = 60, 60, 255, 255
-
-
-@dataclass(frozen=True)
-class Limits:
-    """In metres. 0 leaves the least height and the range to the camera's height."""
-
-    min_height: float = 0.0
-    max_height: float = OBSTACLE_MAX_HEIGHT
-    range: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +51,7 @@ class Survey:
         x, y, _ = (points @ mounting[:3, :3].T + mounting[:3, 3]).T
         distances, nearest = np.hypot(x, y), np.full(BEAMS, np.inf)
         beams = np.rint((np.arctan2(y, x) + np.pi) * BEAMS / (2 * np.pi)).astype(int)
-        half = VOXEL * _height(self.estimate) * BEAMS / (2 * np.pi) / np.maximum(distances, 0.01)
+        half = VOXEL * height_of(self.estimate) * BEAMS / (2 * np.pi) / np.maximum(distances, 0.01)
         which, offsets = np.nonzero(np.abs(BESIDE) <= np.where(distances < self.range, half, -1)[:, None])
         np.minimum.at(nearest, (beams[which] + BESIDE[offsets]) % BEAMS, distances[which])
         return nearest
@@ -98,41 +82,17 @@ class Surveyor:
         none, limits = np.zeros((0, 3)), self._limits
         if not estimate.metric or estimate.ground is None:
             return Survey(estimate, none, none, None, self._range)
-        height = _height(estimate)
+        height = height_of(estimate)
         if not limits.range and abs(RANGE * height / self._range - 1) > 0.1:
             self._range = float(f"{RANGE * height:.2g}")
-        seen, free = self._sorted(estimate, estimate.sure, limits.min_height or LOWEST * height)
+        seen, free = self._sorted(estimate)
         remembered = self._memory.update(estimate, seen, VOXEL * height, self._range)
         return Survey(estimate, seen, remembered, free, self._range)
 
-    def _sorted(self, estimate: Estimate, sure: np.ndarray, lowest: float) -> tuple[np.ndarray, np.ndarray]:
+    def _sorted(self, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
         """The obstacles' points, and the pixels of the ground."""
-        height, (x, y) = _height(estimate), estimate.camera.rays()
-        raised, free = _sort(
-            estimate, sure, Relief(height, SLOPE, self._range, lowest, self._limits.max_height)
-        )
+        height, (x, y) = height_of(estimate), estimate.camera.rays()
+        raised, free = raised_and_free(estimate, self._limits.relief(height)._replace(range=self._range))
         v, u = np.divmod(np.flatnonzero(raised), raised.shape[1])
         points = np.column_stack([x[0, u], y[v, 0], np.ones(len(u))]) / estimate.disparity[v, u, None]
         return points[thinned(points, VOXEL * height)], free
-
-
-def _sort(estimate: Estimate, sure: np.ndarray, relief: Relief) -> tuple[np.ndarray, np.ndarray]:
-    """The pixels that are raised, and those that are free. They are sorted with the ground at their foot."""
-    assert estimate.ground is not None
-    n = estimate.ground
-    down, (x, y) = n * relief.height, (upright(axis, n) for axis in estimate.camera.rays())
-    if len(x) > 1:  # a quarter turn has swapped the axes
-        down, x, y = down[[1, 0, 2]], y, x
-    last = np.array(np.broadcast_arrays(x[0], y[-1], 1))
-    below = down @ last
-    outwards = np.sqrt(np.maximum(np.square(last).sum(0) - below**2, 0))
-    maps = [upright(each, n) for each in (estimate.disparity, estimate.disparity_sigma, sure)]
-    raised, free = relief.sorted(x, y, down, maps, relief.height * outwards / np.maximum(below, 1 / RANGE))
-    raised = cv2.morphologyEx(raised.view(np.uint8), cv2.MORPH_OPEN, POST)
-    free = cv2.morphologyEx(free.view(np.uint8), cv2.MORPH_CLOSE, SPECK)
-    return turned_back(raised, n).view(bool), turned_back(free, n).view(bool)
-
-
-def _height(estimate: Estimate) -> float:
-    assert estimate.ground is not None
-    return 1 / float(np.linalg.norm(estimate.ground))

@@ -11,10 +11,11 @@ import numpy as np
 
 from mef_ros.estimate import Estimate
 from mef_ros.filter import se3
+from mef_ros.mapping.relief import Limits
 from mef_ros.products import cloud, frames
 from mef_ros.products.colors import Palette
 from mef_ros.products.messages import Messages
-from mef_ros.products.obstacles import Limits, Surveyor
+from mef_ros.products.obstacles import Surveyor
 
 TOPICS = {
     "/tf": "tf2_msgs/msg/TFMessage",

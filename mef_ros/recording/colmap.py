@@ -12,8 +12,8 @@ import numpy as np
 
 from mef_ros.errors import writing
 from mef_ros.filter import se3
+from mef_ros.model.fused_map import moved
 from mef_ros.recording.frames import Frame
-from mef_ros.recording.fused_map import moved
 from mef_ros.slam.structure import AdjustedFrame
 from mef_ros.vision.camera import MAX_PIXELS, Camera
 from mef_ros.vision.rectifier import Rectifier, grey_of

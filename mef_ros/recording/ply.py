@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mef_ros.filter import se3
-from mef_ros.recording.fused_map import FINE, FusedMap, VoxelGrid
+from mef_ros.model.fused_map import FINE, FusedMap, VoxelGrid
 from mef_ros.recording.summary import Summary
 from mef_ros.recording.writers import Step, tum_line
 
@@ -25,7 +25,7 @@ class PlyWriter:
         self._poses: list[tuple[int, np.ndarray]] = []
 
     def add(self, step: Step) -> None:
-        self._map.add(step)
+        self._map.add(step.estimate, step.colours)
         self._poses += [(step.frame.stamp_ns, step.estimate.pose)] * self._upright
 
     def close(self) -> None:

@@ -4,32 +4,51 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mef_ros.errors import writing
-from mef_ros.estimate import Estimate
 from mef_ros.evaluation.loop_chart import Paths
 from mef_ros.filter import se3
+from mef_ros.model.fused_map import FusedMap
+from mef_ros.model.model import Bar, Model
 from mef_ros.recording.frames import Frame
-from mef_ros.recording.fused_map import FusedMap
-from mef_ros.recording.spool import Spool
 from mef_ros.recording.summary import SlamSummary
 from mef_ros.recording.writers import Step, tum_line
-from mef_ros.vision.aberration import Aberration
 
 if TYPE_CHECKING:
+    from mef_ros.slam.atlas import Atlas
     from mef_ros.slam.refinement import Refinement
     from mef_ros.slam.slam import Slam
     from mef_ros.slam.structure import AdjustedFrame
 
 Taker = Callable[[Step], None]
-Modeller = Callable[[Step, Aberration], None]
-Bar = Callable[[int | None], AbstractContextManager[Callable[[str], None]]]  # progress over so many steps
+
+
+@dataclass(frozen=True, eq=False)
+class RefinedRun:
+    refinement: Refinement
+    atlas: Atlas
+    model: Model
+    indices: list[int]  # of the usable frames
+    paths: Paths | None  # for the report
+    summary: SlamSummary
+
+    def keyframes(self) -> dict[int, AdjustedFrame]:
+        """Those that belong in the model, by their frames' indices."""
+        whole = set(np.flatnonzero(self.refinement.whole[: len(self.indices)]).tolist())
+        return {self.indices[each.frame]: each for each in self.refinement.keyframes() if each.frame in whole}
+
+    def level(self, fused: FusedMap, camera_height: float) -> None:
+        """An atlas that does not yet know which way is up learns it from this run's map."""
+        atlas, paths = self.atlas, self.paths
+        if atlas.origin is None and len(atlas) and paths and paths.placed.any():
+            R, height = fused.vertical.upright(fused.points()[0])[0], camera_height * atlas.metric
+            lift = height - R[2] @ paths.refined[paths.placed][0] if height else 0
+            atlas.origin = se3.compose(R, np.array([0, 0, lift]))
 
 
 class RefinedResults:
@@ -37,84 +56,47 @@ class RefinedResults:
 
     def __init__(self, slam: Slam, out: Path, fine: bool, guessed_lens: bool) -> None:
         self._guessed_lens = guessed_lens
-        self._slam, self._out, self._spool = slam, out, Spool(out, fine)
+        self._slam, self._out, self._model = slam, out, Model(out, fine=fine)
         self._rows: list[tuple[int, int]] = []  # each frame's stamp, and the steps up to it
-        self._stamps, self._odometry = list[int](), list[np.ndarray]()  # of each step
-        self._indices: list[int] = []
-        self.paths: Paths | None = None  # for the report, once it has finished
+        self._frames, self._odometry = list[Frame](), list[np.ndarray]()  # of each step
 
     def add(self, frame: Frame, step: Step | None) -> None:
         if step:
-            self._spool.add(step)
-            self._stamps.append(frame.stamp_ns)
-            self._indices.append(frame.index)
+            self._model.add(step.estimate, step.colours)
+            self._frames.append(replace(frame, image=None, readings=()))
             self._odometry.append(step.estimate.pose)
-        self._rows.append((frame.stamp_ns, len(self._stamps)))
+        self._rows.append((frame.stamp_ns, len(self._frames)))
 
-    def finish(self, fusers: list[Taker], modellers: list[Modeller], bar: Bar) -> SlamSummary:
-        """Adjust, and write the poses. The `fusers` get all steps, and the `modellers` the placed ones."""
-        start, count = time.perf_counter(), len(self._stamps)  # a stopped odometer is a few frames ahead
+    def finish(self, fusers: list[Taker], bar: Bar) -> RefinedRun:
+        """Adjust, write the poses, and give the `fusers` all steps."""
+        start, count = time.perf_counter(), len(self._frames)  # a stopped odometer is a few frames ahead
         with bar(None) as progress:
             refined = self._slam.refine(lambda: progress("final adjustment"), guessed_lens=self._guessed_lens)
-        seconds = time.perf_counter() - start
-        self._keyframes, self._whole = (
-            refined.keyframes,
-            refined.placed[:count] | ~refined.placed[:count].any(),
-        )
-        located = [(stamp, pose) for stamp, pose in zip(self._stamps, refined.located) if pose is not None]
+        seconds, atlas = round(time.perf_counter() - start, 3), self._slam.atlas
+        live = zip(self._frames, refined.located)
+        located = [(frame.stamp_ns, pose) for frame, pose in live if pose is not None]
         poses = refined.poses if count else np.eye(4)[None]
         self._write("refined.tum", ((stamp, poses[max(steps - 1, 0)]) for stamp, steps in self._rows))
         self._write("located.tum", located)
         with bar(count) as progress:
-            for i, (step, pose, scale) in enumerate(zip(self._spool, refined.poses, refined.scales)):
-                step = replace(step, estimate=_in_atlas(step.estimate, pose, float(scale), refined.metric))
+            for frame, placed in zip(self._frames, self._model.placed(refined)):
                 for fuse in fusers:
-                    fuse(step)
-                for model in modellers * bool(self._whole[i]):
-                    model(step, refined.aberrations[i])
+                    fuse(Step(frame, *placed))
                 progress("fusing")
-        self.close()  # the atlas may need the room
         loops = [(frame, place) for frame, place in refined.loops if frame < count]
-        self.paths = _paths(np.array(self._odometry), refined, loops) if count else None
+        paths = _paths(np.array(self._odometry), refined, loops) if count else None
         unplaced = count - int(np.count_nonzero(refined.placed[:count]))
-        return SlamSummary(
-            len(self._slam.atlas), len(loops), len(located), unplaced, round(seconds, 3), bool(refined.metric)
+        summary = SlamSummary(len(atlas), len(loops), len(located), unplaced, seconds, bool(refined.metric))
+        return RefinedRun(
+            refined, atlas, self._model, [frame.index for frame in self._frames], paths, summary
         )
 
-    def keyframes(self) -> dict[int, AdjustedFrame]:
-        """Once it has finished: the placed ones, by their frames' indices."""
-        whole = set(np.flatnonzero(self._whole).tolist())
-        return {self._indices[each.frame]: each for each in self._keyframes() if each.frame in whole}
-
-    def save(self, fused: FusedMap) -> None:
-        """An atlas that does not yet know which way is up learns it from this run's map."""
-        atlas, paths = self._slam.atlas, self.paths
-        if atlas.origin is None and len(atlas) and paths and paths.placed.any():
-            R = fused.vertical.upright(fused.points()[0])[0]
-            height = self._slam.settings.camera_height if atlas.metric else 0
-            lift = height - R[2] @ paths.refined[paths.placed][0] if height else 0
-            atlas.origin = se3.compose(R, np.array([0, 0, lift]))
-        self._slam.save(self._out / "atlas.db")
-
     def close(self) -> None:
-        self._spool.close()
+        self._model.close()
 
     def _write(self, name: str, rows: Iterable[tuple[int, np.ndarray]]) -> None:
         with writing(self._out / name), (self._out / name).open("w") as file:
             file.writelines(tum_line(*row) for row in rows)
-
-
-def _in_atlas(estimate: Estimate, pose: np.ndarray, scale: float, metric: bool) -> Estimate:
-    """All that the fused map and the vertical read of it."""
-    return replace(
-        estimate,
-        pose=pose,
-        disparity=estimate.disparity / scale,
-        disparity_sigma=estimate.disparity_sigma / scale,
-        scale_source="atlas" if metric else "none",
-        up=None if estimate.up is None else pose[:3, :3] @ estimate.pose[:3, :3].T @ estimate.up,
-        ground=None if estimate.ground is None else estimate.ground / scale,
-    )
 
 
 def _paths(odometry: np.ndarray, refined: Refinement, loops: list[tuple[int, np.ndarray]]) -> Paths:

@@ -20,6 +20,7 @@ RESULTS = {
     **dict.fromkeys(("trajectory.tum", "camera.yaml", "report.html"), ""),
     **dict.fromkeys(("poses.kitti", "map.ply", "upright.tum", "video.mp4", "view.rrd"), ""),
     **dict.fromkeys(("refined.tum", "located.tum", "atlas.db", "mesh.ply", "mesh.glb"), ""),
+    **dict.fromkeys(("grid.yaml", "grid.pgm"), ""),
     "colmap/images": r"\d{6,}\.jpg",
     "colmap/sparse/0": r"(cameras|images|points3D)\.txt",
     "disparity": r"\d{6,}\.npy",

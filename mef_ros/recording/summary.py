@@ -11,7 +11,11 @@ import numpy as np
 from mef_ros.estimate import Estimate, State
 from mef_ros.recording.remarks import Remarks
 
-MODEL = {"mesh": "{triangles} triangles, on voxels of {voxel:.3g}", "colmap": "{images} images"}
+MODEL = {
+    "grid": "{width} x {height} cells of {resolution:g} m",
+    "mesh": "{triangles} triangles, on voxels of {voxel:.3g}",
+    "colmap": "{images} images",
+}
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class Summary:
     upright: list[list[float]] | None = None  # takes the trajectory's axes into those of the map
     remarks: Remarks = field(default_factory=Remarks)
     slam: SlamSummary | None = None
-    model: dict[str, Any] = field(default_factory=dict)  # the entries `mesh` and `colmap`
+    model: dict[str, Any] = field(default_factory=dict)  # the entries of `MODEL`
 
     def add(self, estimate: Estimate, previous_pose: np.ndarray) -> None:
         self.states[str(estimate.state)] += 1

@@ -16,8 +16,8 @@ import rerun.blueprint as layout
 
 from mef_ros.errors import InputError
 from mef_ros.estimate import Estimate
+from mef_ros.model.fused_map import COARSE, FusedMap
 from mef_ros.products.colors import near_disparity
-from mef_ros.recording.fused_map import COARSE, FusedMap
 from mef_ros.recording.writers import Step
 
 MAP, PATH, CAMERA, STATUS = "world/map", "world/path", "world/camera", "status"
@@ -62,7 +62,7 @@ class RerunWriter:
             self._file.check()
         estimate, log = step.estimate, self._stream.log
         self._stream.set_time("frame", sequence=step.frame.index)
-        self._map.add(step)
+        self._map.add(step.estimate, step.colours)
         if len(path := self._map.path) >= self._due:
             self._send_map()
         log(f"{PATH}/newest", _line(path[self._sent - 1 :]))

@@ -34,7 +34,7 @@ class AtlasFile:
             named("atlas_file", stored_at, self._path, self._mapping) if name else None
         )
         self.slam: Slam | None = None  # from the first frame on
-        self._saved = self.stored.similarities if self.stored else None  # every change replaces this array
+        self._saved = self.stored
         self._due = time.monotonic() + PERIOD
         self._failure: str | None = None
         self._writer = ThreadPoolExecutor(1, "mef_atlas_file")
@@ -46,6 +46,11 @@ class AtlasFile:
             self._log.info(f"read {len(self.stored)} places from {self._path}")
         elif self._path:
             self._log.info(f"a new atlas will be saved to {self._path}")
+
+    def current(self) -> Atlas:
+        """From any thread."""
+        stored, slam = self.stored, self.slam
+        return slam.snapshot() if slam else stored or Atlas()
 
     def watch(self) -> None:
         self._health.set("atlas file", self._failure)
@@ -68,7 +73,7 @@ class AtlasFile:
         return response
 
     def _save_changes(self) -> None:
-        if self._failure or (self.slam and self.slam.atlas.similarities is not self._saved):
+        if self._failure or (self.slam and self.slam.atlas.differs(self._saved)):
             self._save()
 
     def _save(self) -> tuple[bool, str]:
@@ -77,16 +82,16 @@ class AtlasFile:
             return False, "there is no file to save to: set atlas_file"
         if not self._mapping:
             return False, f"{self._path} is only read, as mapping is false"
-        if self.slam is None or not (atlas := self.slam.atlas.copy()):
+        if self.slam is None or not (atlas := self.current()):
             return False, "nothing has been mapped yet"
         try:
-            self.slam.save(self._path)
+            atlas.save(self._path)
         except Exception as error:
             if not isinstance(error, OSError):
                 self._health.fault(error)
             self._failure = f"the atlas is not saved: {error}"
             return False, self._failure
-        self._saved, self._failure = atlas.similarities, None
+        self._saved, self._failure = atlas, None
         return True, f"saved {len(atlas)} places to {self._path}"
 
 

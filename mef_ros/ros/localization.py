@@ -11,6 +11,7 @@ from rclpy.qos import QoSProfile
 
 from mef_ros.estimate import Estimate
 from mef_ros.filter import se3
+from mef_ros.mapping.relief import Limits
 from mef_ros.node_options import Options
 from mef_ros.products.map_frame import MapFrame
 from mef_ros.products.outputs import Outputs
@@ -21,6 +22,7 @@ from mef_ros.ros.map_publisher import Posed
 from mef_ros.ros.parameters import with_qos_overrides
 from mef_ros.ros.set_pose import SetPose
 from mef_ros.ros.tf_tree import TfTree
+from mef_ros.ros.whole_map import WholeMap
 from mef_ros.settings import Settings
 from mef_ros.slam.location import Location
 from mef_ros.slam.slam import Slam
@@ -42,24 +44,32 @@ class Localization:
         self._options, self._health, self._tree, self._log = options, health, tree, node.get_logger()
         self.file = AtlasFile(node, options, health)
         stored = self.file.stored
-        self._map = MapFrame(stored.origin if stored else None, new=not stored)
+        self._map = MapFrame(stored.frame if stored else None, new=not stored)
         self._hints = SetPose(node, "initialpose", options.map_frame, health, resets)
         self._publisher = with_qos_overrides(
             node, "publisher", PoseWithCovarianceStamped, "~/pose", QoSProfile(depth=50)
         )
+        self._whole = WholeMap(node, options.map_frame, health)
         self._located = self._map.new
         self._first: Outputs | None = None  # of the run that began the atlas, until that has metres
         self._start: np.ndarray | None = None  # another's odom in map, at that time
 
     def begin(self, camera: Camera, settings: Settings) -> Slam:
         """The node's odometer."""
-        atlas, self.file.stored = self.file.stored or None, None
-        self._slam = Slam(camera, settings, atlas=atlas, mapping=self._options.mapping, live=True)
-        self.file.slam = self._slam
+        atlas, mapping, limits = self.file.stored or None, self._options.mapping, Limits.of(self._options)
+        self._slam = self.file.slam = Slam(
+            camera, settings, atlas=atlas, mapping=mapping, live=True, limits=limits
+        )
+        self.file.stored = None
         return self._slam
+
+    def watch(self) -> None:
+        self.file.watch()
+        self._whole.watch(self.file.current)
 
     def close(self) -> None:
         try:
+            self._whole.close()
             if self.file.slam:
                 self.file.slam.close()
         finally:
@@ -95,6 +105,8 @@ class Localization:
             if in_odom is not None:
                 self._send(self._map.correction(location.pose, in_odom), frame, own)
             self._send_pose(frame, estimate, location)
+            child = location.pose if frame.mounting is None else location.pose @ se3.inverse(frame.mounting)
+            self._whole.follow(frame.stamp, (self._map.T @ child)[:3, 3])
         elif self._first is frame.outputs:
             # A robot at rest must get its tf, or Nav2 never starts it, and so the atlas never gets metres.
             self._remark("atlas unit", UNCORRECTED, frame, quiet=estimate.state != "tracking")

@@ -96,7 +96,7 @@ class OdometryNode:
             if not self._enabled:
                 self._health.idle("paused")
             if self._localization:
-                self._localization.file.watch()
+                self._localization.watch()
         finally:
             self._health.publish(self._camera.images.topic)
 

@@ -16,6 +16,7 @@ from rclpy.qos import QoSProfile
 
 from mef_ros.errors import InputError
 from mef_ros.estimate import Estimate, State
+from mef_ros.mapping.relief import Limits
 from mef_ros.mapping.tracked import Tracked
 from mef_ros.native.cores import give_way
 from mef_ros.node_options import frame_name
@@ -24,7 +25,6 @@ from mef_ros.products.cloud import Thinning
 from mef_ros.products.frames import optical_covariance
 from mef_ros.products.gate import Gate
 from mef_ros.products.metric_way import MetricWay
-from mef_ros.products.obstacles import Limits
 from mef_ros.products.outputs import PICTURE, STATIC, TOPICS, Outputs
 from mef_ros.robot.rig import Rig
 from mef_ros.ros import images
@@ -196,13 +196,12 @@ class Processor:
 
     def _from_the_origin(self) -> None:
         options = self._options
-        limits = Limits(options.obstacle_min_height, options.obstacle_max_height, options.obstacle_range)
         thinning = Thinning(options.cloud_stride, options.cloud_range)
         self._outputs = Outputs(
             MESSAGES,
             options.odom_frame,
             invert_tf=options.invert_tf,
-            limits=limits,
+            limits=Limits.of(options),
             thinning=thinning,
             view_frame=self._view_frame,
         )

@@ -7,6 +7,15 @@ import numpy as np
 from mef_ros.errors import InputError
 from mef_ros.filter import se3
 
+T_BODY_OPTICAL = se3.compose(np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]]), np.zeros(3))
+
+
+def level_axes(up: np.ndarray) -> np.ndarray:
+    """From optical axes into ones with z `up`, and x along the view or, straight down, the image's top."""
+    left = np.cross(up, [0, 0, 1] if abs(up[2]) < 0.95 else [0, -1, 0])
+    left /= np.linalg.norm(left)
+    return np.array([np.cross(left, up), left, up])
+
 
 def rigid(matrix: object, name: str = "the mounting") -> np.ndarray:
     """A user's 4×4 pose, checked, and rid of its rounding."""

@@ -1,5 +1,6 @@
 """Rendered scenes with exact poses and depth, for the demo, tests and benchmarks."""
 
+from mef_ros.simulation.apartments import apartment
 from mef_ros.simulation.circuits import aisles, circuit, floors, tour
 from mef_ros.simulation.drives import crossing, long_drive, stop_and_go, street
 from mef_ros.simulation.hard import flat, hall
@@ -11,6 +12,7 @@ __all__ = [
     "IMU",
     "Sequence",
     "aisles",
+    "apartment",
     "approach",
     "circuit",
     "crossing",

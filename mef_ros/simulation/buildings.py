@@ -60,7 +60,7 @@ def warehouse(seed: int, alike: float) -> Scene:
         scene.face((0, 0, 2), (0, -span / 2, 0), (0, 0, -2), PLASTER)
         for along in np.arange(BAY - span, span, 2 * BAY) / 2:
             scene.origin = wall @ placed(0, along)
-            _furniture(scene, rng)
+            furnish(scene, rng)
     for aisle in range(AISLES):
         for index, bay in enumerate(_bays(seed, aisle, 2 * bays, alike)):
             side, along = (-1) ** (index // bays), (index % bays + 0.5) * BAY
@@ -96,10 +96,10 @@ def _walls(scene: Scene, seed: int, storey: int, alike: float) -> None:
         scene.origin = wall @ placed(ROOM / 2, (index % bays + 0.5) * BAY - ROOM / 2)
         if index % bays == 0:
             scene.face((0, (ROOM - BAY) / 2, STOREY / 2), (0, -ROOM / 2, 0), (0, 0, -STOREY / 2), PLASTER)
-        _furniture(scene, rng)
+        furnish(scene, rng)
 
 
-def _furniture(scene: Scene, rng: np.random.Generator) -> None:
+def furnish(scene: Scene, rng: np.random.Generator) -> None:
     """One bay before a wall at x = 0: a cupboard with things on it, and pictures that overlap."""
     depth, width, height = rng.uniform((0.4, 1.0, 0.5), (0.9, 1.8, 1.3))
     scene.box((-depth / 2, 0, 0), (depth, width, height), WOOD, _pattern(rng))

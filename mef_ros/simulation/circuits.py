@@ -28,12 +28,12 @@ OUTWARD = 35.0  # degrees by which a carried camera looks ahead of straight outw
 def circuit(laps: float = 1.25, camera: Camera = drives.CAMERA, *, seed: int = 0) -> Sequence:
     """A car that drives round a block, 280 m and 360 frames a lap, each lap in another lane and light."""
     start = (0.3 * BLOCK[1])[None]
-    way, lap = _rounded(np.vstack([start, np.roll(BLOCK, -1, axis=0), start]), 4.0), 360
+    way, lap = rounded(np.vstack([start, np.roll(BLOCK, -1, axis=0), start]), 4.0), 360
     rounds = np.arange(round(laps * lap) + 1) / lap
-    place, heading = _paced(way, rounds % 1, turn=6.0)
+    place, heading = paced(way, rounds % 1, turn=6.0)
     sides = np.random.default_rng(seed).uniform(0.9, 1.4, int(laps) + 3)
     lanes = _by_lap(rounds, -sides * (-1) ** np.arange(len(sides)))
-    poses = _driven(place + 1j * np.exp(1j * heading) * lanes, sway=0.25)
+    poses = driven(place + 1j * np.exp(1j * heading) * lanes, sway=0.25)
     faces, times = town(np.vstack([BLOCK, BLOCK[:1]]), seed).faces(), np.arange(len(rounds)) / RATE
     return Sequence(faces, camera, times, poses, mounted(), seed, dusk=_dusk(times, rounds))
 
@@ -73,11 +73,11 @@ def aisles(
     ends = -PITCH / 2 - 0.3, AISLE + PITCH / 2 + 0.3
     corners = np.array([(x, aisle * PITCH) for k, aisle in enumerate(route) for x in ends[:: (-1) ** k]])
     corners[[0, -1], 0] = np.clip(corners[[0, -1], 0], -0.5, AISLE)
-    way = _rounded(corners, 0.6)
-    place, heading = _paced(way, np.linspace(0, 1, round(_effort(way, 2.0)[-1] / 0.2)), turn=2.0)
+    way = rounded(corners, 0.6)
+    place, heading = paced(way, np.linspace(0, 1, round(effort(way, 2.0)[-1] / 0.2)), turn=2.0)
     phase = np.random.default_rng([seed, *route]).uniform(0, 2 * np.pi)
     weave = 0.1 * np.sin(np.arange(len(place)) / 17 + phase)
-    poses = _driven(place + 1j * np.exp(1j * heading) * weave, sway=0.0)
+    poses = driven(place + 1j * np.exp(1j * heading) * weave, sway=0.0)
     faces = buildings.warehouse(seed, alike).faces()
     return Sequence(faces, camera, np.arange(len(poses)) / RATE, poses, mounted(0.6), seed)
 
@@ -129,7 +129,7 @@ def _carried(rounds: np.ndarray, floor: np.ndarray, seed: int) -> np.ndarray:
     return np.array(poses)
 
 
-def _rounded(corners: np.ndarray, metres: float) -> np.ndarray:
+def rounded(corners: np.ndarray, metres: float) -> np.ndarray:
     """Points x + iy along the lines from corner to corner, with the corners smoothed over so many metres."""
     points = corners @ (1, 1j)
     along = np.r_[0, np.cumsum(np.abs(np.diff(points)))]
@@ -139,23 +139,23 @@ def _rounded(corners: np.ndarray, metres: float) -> np.ndarray:
     return gaussian_filter1d(longer, metres / STEP)[margin:-margin]
 
 
-def _effort(way: np.ndarray, turn: float) -> np.ndarray:
+def effort(way: np.ndarray, turn: float) -> np.ndarray:
     """The metres so far, with `turn` more for each radian: one slows down for a bend."""
     steps = np.abs(np.diff(way)) + turn * np.abs(np.diff(_headings(way)))
     return np.r_[0, np.cumsum(steps)]
 
 
-def _paced(way: np.ndarray, shares: np.ndarray, turn: float) -> tuple[np.ndarray, np.ndarray]:
+def paced(way: np.ndarray, shares: np.ndarray, turn: float) -> tuple[np.ndarray, np.ndarray]:
     """The places and headings after these shares of the time."""
-    effort = _effort(way, turn)
-    return np.interp(shares * effort[-1], effort, way), np.interp(shares * effort[-1], effort, _headings(way))
+    so_far = effort(way, turn)
+    return np.interp(shares * so_far[-1], so_far, way), np.interp(shares * so_far[-1], so_far, _headings(way))
 
 
 def _headings(way: np.ndarray) -> np.ndarray:
     return np.unwrap(np.angle(np.gradient(way)))
 
 
-def _driven(way: np.ndarray, sway: float) -> np.ndarray:
+def driven(way: np.ndarray, sway: float) -> np.ndarray:
     """A vehicle that faces where it goes, and sways by about so many degrees."""
     rows = enumerate(zip(way, _headings(way), strict=True))
     sways = sway * np.sin(np.arange(len(way))[:, None] / (2.4, 3.4))

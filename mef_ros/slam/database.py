@@ -8,10 +8,10 @@ import shutil
 import sqlite3
 import threading
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,9 +19,10 @@ from mef_ros.errors import InputError
 from mef_ros.slam.graph import Edge
 from mef_ros.slam.link import Link
 from mef_ros.slam.place import FEATURE, MARK, Place
+from mef_ros.slam.submap import Submap
 from mef_ros.vision.camera import Camera
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION = int.from_bytes(b"mefA", "big")
 MAGIC = b"SQLite format 3\0"
 TABLES = {
@@ -29,23 +30,27 @@ TABLES = {
     "places": "stamp, width, height, intrinsics, similarity, typical, metres, up, "
     "jpeg, features, marks, disparity_width, disparity",
     "edges": "first, second, similarity, covariance",
+    "submaps": "similarity, width, evidence",  # one for each place, from format 2 on
 }
-Contents = tuple[list[Place], np.ndarray, list[Edge], np.ndarray | None, int]
 
 
-def write(
-    path: Path,
-    places: Sequence[Place],
-    similarities: np.ndarray,
-    edges: Sequence[Edge],
-    origin: np.ndarray | None,
-    home: int,
-) -> None:
+class Contents(NamedTuple):
+    places: Sequence[Place]
+    similarities: np.ndarray
+    edges: Sequence[Edge]
+    submaps: Mapping[int, Submap]
+    origin: np.ndarray | None
+    home: int
+
+
+def write(path: Path, contents: Contents) -> None:
     """Into a draft beside it, which takes the file's name only once it is on the disk."""
+    places, similarities, edges, submaps, origin, home = contents
     rows: dict[str, Iterable[tuple[Any, ...]]] = {
         "atlas": [(len(places), len(edges), home, b"" if origin is None else _doubles(origin))],
         "places": map(_row_of, places, similarities),
         "edges": ((int(e.first), int(e.second), _doubles(e.link.S), _doubles(e.link.P)) for e in edges),
+        "submaps": (_submap_row(submaps.get(place)) for place in range(len(places))),
     }
     target = path.resolve()  # a link stays one
     draft = target.with_name(f"{_prefix(target)}{os.getpid()}.{threading.get_ident()}")
@@ -76,7 +81,7 @@ def write(
 
 
 def read(path: Path) -> Contents:
-    _check_header(path)
+    version = _version(path)
     try:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro&immutable=1", uri=True)) as database:
             ((count, edge_count, home, origin),) = _rows(database, "atlas")
@@ -84,22 +89,24 @@ def read(path: Path) -> Contents:
             edges = [
                 Edge(a, b, Link(_array(S, 4, 4), _array(P, 7, 7))) for a, b, S, P in _rows(database, "edges")
             ]
+            submaps = (
+                [_submap_of(*row) for row in _rows(database, "submaps")] if version > 1 else [None] * count
+            )
         numbers = [home] * bool(count) + [end for edge in edges for end in (edge.first, edge.second)]
-        if (len(placed), len(edges)) != (count, edge_count) or not all(0 <= each < count for each in numbers):
+        whole = (len(placed), len(submaps), len(edges)) == (count, count, edge_count)
+        if not (whole and all(0 <= each < count for each in numbers)):
             raise ValueError("rows are missing")
         similarities = np.array([S for _, S in placed]).reshape(-1, 4, 4)
-        return (
-            [place for place, _ in placed],
-            similarities,
-            edges,
+        surveyed, frame = (
+            {i: each for i, each in enumerate(submaps) if each},
             _array(origin, 4, 4) if origin else None,
-            home,
         )
-    except (sqlite3.Error, ValueError, TypeError) as error:
+        return Contents([place for place, _ in placed], similarities, edges, surveyed, frame, home)
+    except (sqlite3.Error, ValueError, TypeError, zlib.error) as error:
         raise InputError(f"{path} is a damaged atlas: {ascii(str(error))[1:-1][:100]}") from None
 
 
-def _check_header(path: Path) -> None:
+def _version(path: Path) -> int:
     try:
         with path.open("rb") as file:
             header, size = file.read(100), os.fstat(file.fileno()).st_size
@@ -119,6 +126,7 @@ def _check_header(path: Path) -> None:
         raise InputError(
             f"{path} has format {number(60)}, and this mef_ros reads {FORMAT_VERSION}: update it"
         )
+    return number(60)
 
 
 def _rows(database: sqlite3.Connection, table: str) -> Iterator[list[Any]]:
@@ -149,6 +157,18 @@ def _place_of(
     camera, dense = Camera(width, height, *_array(intrinsics, 4).tolist()), np.frombuffer(disparity, "<f2")
     place = Place(stamp, camera, jpeg, *points, dense.reshape(-1, columns), typical, metres, _array(up, 3))
     return place, _array(S, 4, 4)
+
+
+def _submap_row(submap: Submap | None) -> tuple[Any, ...]:
+    if not submap:
+        return b"", 0, b""
+    return _doubles(submap.S), submap.evidence.shape[1], zlib.compress(submap.evidence.tobytes(), 1)
+
+
+def _submap_of(S: bytes, width: int, evidence: bytes) -> Submap | None:
+    if not width:
+        return None
+    return Submap(_array(S, 4, 4), np.frombuffer(zlib.decompress(evidence), np.uint8).reshape(-1, width, 2))
 
 
 def _prefix(target: Path) -> str:

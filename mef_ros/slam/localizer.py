@@ -12,6 +12,7 @@ import numpy as np
 
 from mef_ros.filter import sim3
 from mef_ros.filter.window import FEWEST
+from mef_ros.mapping.relief import DEFAULT_LIMITS, Limits
 from mef_ros.slam import search
 from mef_ros.slam.anchor import Anchor
 from mef_ros.slam.atlas import Atlas
@@ -20,6 +21,7 @@ from mef_ros.slam.link import Link, separation
 from mef_ros.slam.location import Bearing, Bearings
 from mef_ros.slam.place import Glimpse
 from mef_ros.slam.recognition import Sighting, recognised
+from mef_ros.slam.survey import survey
 from mef_ros.slam.testimony import Look, Testimony
 from mef_ros.slam.tether import Tether
 from mef_ros.slam.way import Waypoint
@@ -37,12 +39,12 @@ PIECES = 8  # that are remembered
 
 
 class Localizer:
-    def __init__(self, atlas: Atlas, mapping: bool) -> None:
+    def __init__(self, atlas: Atlas, mapping: bool, limits: Limits = DEFAULT_LIMITS) -> None:
         self.atlas, self.bearings = atlas.settled(), Bearings(blank=not len(atlas))
         self._mapping, self._takes_metres = mapping, not len(atlas) or atlas.metric
         self._tethers: dict[int, Tether] = {}
         self._hint: tuple[np.ndarray, float | None] | None = None  # and the stamp of its first use
-        self._loops = 0
+        self._loops, self._limits = 0, limits
         self.revoked: set[int] = set()
         self._breaks: list[Waypoint] = []
 
@@ -61,9 +63,15 @@ class Localizer:
         self._tethers[point.piece] = tether  # the newest is the last
         if len(self._tethers) > PIECES:
             del self._tethers[next(iter(self._tethers))]
-        if not (glimpse.frame.support and self._due(tether, point)):
+        if not glimpse.frame.support:
             return []
-        tether.looked = point
+        sightings = self._update(tether, glimpse) if self._due(tether, point) else []
+        if self._mapping:
+            survey(self.atlas, tether, glimpse, self._limits)
+        return sightings
+
+    def _update(self, tether: Tether, glimpse: Glimpse) -> list[Sighting]:
+        tether.looked = point = glimpse.point
         while tether.recent and point.travelled - tether.recent[0][1] > RECENT:
             tether.recent.popleft()
         sightings = self._look(tether, glimpse)
@@ -213,7 +221,7 @@ class Localizer:
 
     def _cast_off(self, tether: Tether, since: Waypoint, point: Waypoint) -> None:
         self._breaks.append(since)
-        vars(tether).update(vars(Tether(looked=point, pending=tether.pending, blind=point.blind)))
+        tether.cast_off(point)
 
     def _novel(self, tether: Tether, glimpse: Glimpse, sightings: list[Sighting]) -> bool:
         point, anchor = glimpse.point, tether.anchor

@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 from scipy.spatial import cKDTree
 
+from mef_ros.estimate import Estimate
 from mef_ros.estimator.outputs import TrackedFrame
 from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
@@ -24,6 +25,7 @@ DESCRIBED, FEATURES = 80_000, 600
 SIDE = 31  # of a feature: only for this size has ORB learnt which pixels to compare
 DRAWN = 20_000  # pixels of a place's disparity map
 QUALITY = 88  # of its JPEG
+EDGE, FARTHEST = 0.15, 3.0  # of its points: a step of d as a share, and a multiple of the usual depth
 KNOWN = 0.1  # the largest standard deviation of a landmark's d, as a share
 
 # z is normalised. A feature's is as the image shows it, and a mark's as an ideal camera would.
@@ -47,6 +49,19 @@ class Place:
 
     def image(self) -> np.ndarray:
         return np.asarray(cv2.imdecode(np.frombuffer(self.jpeg, np.uint8), cv2.IMREAD_GRAYSCALE))
+
+    def points(self, most: int) -> tuple[np.ndarray, np.ndarray]:
+        """Of its depth map, n×3, and their grey levels."""
+        d = self.disparity.astype(np.float32)
+        even = cv2.erode(d, np.ones((3, 3), np.uint8)) > (1 - EDGE) * d  # an edge's pixels would be streaks
+        pixels = np.flatnonzero(even & (FARTHEST * d > self.typical))
+        pixels = np.random.default_rng(0).choice(pixels, min(most, len(pixels)), replace=False)
+        (v, u), (x, y) = np.divmod(pixels, d.shape[1]), self.camera.resized(*d.shape[::-1]).rays()
+        return np.column_stack([x[0, u], y[v, 0], np.ones(len(u))]) / d[v, u, None], self._shades[v, u]
+
+    @cached_property
+    def _shades(self) -> np.ndarray:
+        return cv2.resize(self.image(), self.disparity.shape[::-1], interpolation=cv2.INTER_AREA)
 
 
 class Glimpse:
@@ -89,9 +104,13 @@ class Glimpse:
         assert self.frame.support
         return self.frame.support.landmark_ids[self._known]
 
+    def mapped(self) -> Estimate:
+        """Waits for the frame's map."""
+        return self._tracked.mapped()
+
     def place(self, metric: bool) -> Place:
-        """Waits for the frame's map. A feature takes its d from that, or else from the marks about it."""
-        estimate, point, features = self._tracked.mapped(), self.point, self.features.copy()
+        """A feature takes its d from the frame's map, or else from the marks about it."""
+        estimate, point, features = self.mapped(), self.point, self.features.copy()
         d, sigma = (
             each * np.float32(point.metres) for each in (estimate.disparity, estimate.disparity_sigma)
         )

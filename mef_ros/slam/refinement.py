@@ -43,8 +43,14 @@ class Refinement:
     placed: np.ndarray  # False where a pose hangs on the atlas's frame only by a guess
     loops: list[tuple[int, np.ndarray]]  # a frame's number, and the position of the place that it recognised
     metric: bool
+    stamps: Sequence[float] = ()
     aberrations: Sequence[Aberration] = ()
     keyframes: Callable[[], Iterable[AdjustedFrame]] = tuple
+
+    @property
+    def whole(self) -> np.ndarray:
+        """The frames that belong in one model: the placed ones, if there are any."""
+        return self.placed | ~self.placed.any()
 
 
 class Refiner:
@@ -96,6 +102,7 @@ class Refiner:
             placed,
             [(each.frame, positions[each.place]) for each in self._sightings if each.loop],
             metric,
+            [entry.point.stamp for entry in entries],
             aberrations,
             partial(landmarks.keyframes, self._frames.tolist(), aberrations),
         )

@@ -13,6 +13,7 @@ import numpy as np
 
 from mef_ros.errors import InputError
 from mef_ros.filter.optics import FOCAL, Optics
+from mef_ros.mapping.relief import DEFAULT_LIMITS, Limits
 from mef_ros.mapping.tracked import Tracked
 from mef_ros.odometer import Odometer
 from mef_ros.sensors.imu_calibration import Imu
@@ -45,6 +46,7 @@ class Slam(Odometer):
         live: bool = False,
         imu: Imu | None = None,
         mounting: np.ndarray | None = None,
+        limits: Limits = DEFAULT_LIMITS,
     ) -> None:
         """The given atlas is not changed. If `live`, ours has its own thread, and there is no `refine`."""
         super().__init__(camera, settings, imu=imu, mounting=mounting)
@@ -55,7 +57,7 @@ class Slam(Odometer):
         )
         if not (mapping or len(self._given)):
             raise InputError("without mapping, an atlas with places is needed to locate the camera in")
-        self._mapping, self._lock = mapping, threading.Lock()
+        self._mapping, self._limits, self._lock = mapping, limits, threading.Lock()
         self._thread = ThreadPoolExecutor(1, "mef_atlas") if live else None
         self._looks: deque[Future[None]] = deque()
         self._begin()
@@ -97,12 +99,15 @@ class Slam(Odometer):
         """About where the optical frame is in the atlas. It decides between places that look alike."""
         self._localizer.hint(rigid(pose))
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Whole or not at all. If live, from any thread."""
+    def snapshot(self) -> Atlas:
+        """A copy of the atlas between two looks. If live, from any thread."""
         self._work()
         with self._lock:
-            atlas = self._localizer.atlas.copy()
-        atlas.save(path)
+            return self._localizer.atlas.copy()
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Whole or not at all. If live, from any thread."""
+        self.snapshot().save(path)
 
     def refine(
         self, progress: Callable[[], None] = lambda: None, *, guessed_lens: bool = False
@@ -143,7 +148,7 @@ class Slam(Odometer):
     def _begin(self) -> None:
         with self._lock:
             self._way, self._waiting, self._journal = Way(), deque[Glimpse](), Journal()
-            self._localizer = Localizer(self._given, self._mapping)
+            self._localizer = Localizer(self._given, self._mapping, self._limits)
 
     def _work(self, left: int = 0) -> None:
         while not self._thread and len(self._waiting) > left:

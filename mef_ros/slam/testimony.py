@@ -38,7 +38,7 @@ class Testimony:
         self._earlier = 0.0  # the sum of the votes that are no longer recent
         for look in looks:
             self.hear(atlas, anchor, look)
-        self._earlier = 0.0
+        self._earlier = 0.0  # the camera may have come to the place only just now
 
     @property
     def refuted(self) -> bool:

@@ -21,6 +21,7 @@ class Tether:
     own: Anchor | None = None  # and the last that was made, which no loop has a part in
     recent: deque[tuple[int, float]] = field(default_factory=deque)  # those, and the way by then
     looked: Waypoint | None = None
+    surveyed: Waypoint | None = None
     pending: list[tuple[Sighting, Waypoint]] = field(default_factory=list)  # of a loop to be
     missed: bool = False  # that one, at the last look
     looks: deque[Look] = field(default_factory=lambda: deque(maxlen=LOOKS))
@@ -30,6 +31,13 @@ class Tether:
     blind: int = 0  # losses after which a place has been seen again,
     misses: list[Waypoint] = field(default_factory=list)  # and the looks since another, that saw none
     ambiguous: bool = False
+
+    def cast_off(self, point: Waypoint) -> None:
+        """From this frame on, nothing is known but a loop to be."""
+        self.anchor = self.own = self.testimony = self.seen = None
+        self.loop, self.blind, self.misses, self.missed, self.ambiguous = 0, point.blind, [], False, False
+        self.recent.clear()
+        self.looks.clear()
 
     @property
     def hope(self) -> list[Anchor]:

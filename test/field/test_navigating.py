@@ -9,7 +9,8 @@ from halls import MOUNTING, SCENES, driven, hall
 from trial import run
 
 from mef_ros import Settings
-from mef_ros.products.obstacles import ANGLES, Limits, Surveyor
+from mef_ros.mapping.relief import Limits
+from mef_ros.products.obstacles import ANGLES, Surveyor
 from mef_ros.simulation import mounted
 
 AHEAD = np.abs(ANGLES) < 0.01

@@ -14,8 +14,8 @@ import mef_ros
 from mef_ros import Camera, simulation
 from mef_ros.cli import main
 from mef_ros.evaluation import evaluate
+from mef_ros.model.vertical import Vertical
 from mef_ros.recording import open_recording
-from mef_ros.recording.vertical import Vertical
 
 DRIVE = simulation.street(24, Camera.from_fov(320, 120, 80), speed=4)
 HEIGHT, NUMBERS = DRIVE.mounting[2, 3], range(3, 22, 2)

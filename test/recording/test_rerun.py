@@ -105,7 +105,7 @@ def test_without_a_screen_earlier_results_stay(out, street, monkeypatch, capsys)
 )
 def test_without_the_package_one_line_says_how_to_get_it(street, tmp_path, flag, numpy, package):
     # The version is feigned only once the libraries that check it are loaded.
-    before = f"sys.modules['rerun'] = None; import mef_ros.recording.run as r; r.np.__version__ = {numpy!r}"
+    before = f"sys.modules['rerun'] = None; from mef_ros.recording.extras import np; np.__version__={numpy!r}"
     said = in_own_process(before, street, "--out", tmp_path / "out", flag)
     assert said.count("\n") == 1 and said.endswith(f": pip install -U {package}\n")
     assert not (tmp_path / "out").exists()

@@ -17,8 +17,8 @@ from rosbags.highlevel import AnyReader
 from mef_ros import Camera, Odometer, Settings, simulation
 from mef_ros.cli import main
 from mef_ros.filter import se3
+from mef_ros.model import surfaces
 from mef_ros.products.outputs import TOPICS
-from mef_ros.recording import surfaces
 from mef_ros.recording.ply import VoxelGrid
 
 FRAMES, BROKEN = 12, 8

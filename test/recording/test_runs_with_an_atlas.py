@@ -16,7 +16,8 @@ from mef_ros.cli import main
 from mef_ros.evaluation.trajectory import read_trajectory
 from mef_ros.filter import se3
 from mef_ros.recording import open_recording, spool
-from mef_ros.recording.run import Extras, run
+from mef_ros.recording.extras import Extras
+from mef_ros.recording.run import run
 from mef_ros.slam.atlas import Atlas
 from mef_ros.slam.slam import Slam
 

@@ -93,7 +93,7 @@ def test_a_changed_byte_is_refused_or_changes_nothing(file):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ("PRAGMA user_version = 2", "has format 2, and this mef_ros reads 1"),
+        ("PRAGMA user_version = 3", "has format 3, and this mef_ros reads 2"),
         ("PRAGMA application_id = 0", "is no atlas of mef_ros"),
         ("DELETE FROM places WHERE id = 1", "rows are missing"),
         ("UPDATE places SET typical = 1", "a row of its places has changed"),

@@ -33,12 +33,12 @@ def rviz_config(
         part[key] = round(part[key] * size, 4)
     displays["Grid"]["Offset"]["Z"] = 0.0 if options.base_frame else -camera_height
     if options.map_frame:
-        _add_map(manager, options.map_frame, displays["Robot"])
+        _add_map(manager, options.map_frame, displays["Robot"], displays["Cloud"])
     return config
 
 
-def _add_map(manager: dict[str, Any], frame: str, axes: dict[str, Any]) -> None:
-    """Its origin, the pose in it, and the tool "2D Pose Estimate"."""
+def _add_map(manager: dict[str, Any], frame: str, axes: dict[str, Any], cloud: dict[str, Any]) -> None:
+    """Its origin, the pose in it, its grid and points, and the tool "2D Pose Estimate"."""
     pose = {
         "Class": "rviz_default_plugins/PoseWithCovariance",
         "Name": "Pose",
@@ -49,7 +49,9 @@ def _add_map(manager: dict[str, Any], frame: str, axes: dict[str, Any]) -> None:
         "Axes Radius": axes["Radius"],
         "Topic": {"Value": "mef/pose", "Depth": 1},
     }
-    manager["Displays"] += [{**axes, "Name": "Map", "Reference Frame": frame}, pose]
+    points = {**cloud, "Name": "Map points", "Size (Pixels)": 2, "Topic": _latched("mef/map_points")}
+    origin = {**axes, "Name": "Map", "Reference Frame": frame}
+    manager["Displays"] += [origin, pose, _grid("Map grid", "map", "mef/map"), points]
     manager["Tools"].append(
         {"Class": "rviz_default_plugins/SetInitialPose", "Topic": {"Value": "initialpose"}}
     )
@@ -64,14 +66,13 @@ def add_costmap(config: dict[str, Any], topic: str) -> None:
     """The cloud's floor would hide it."""
     displays = config["Visualization Manager"]["Displays"]
     next(each for each in displays if each["Name"] == "Cloud").update({"Alpha": 0.5, "Size (Pixels)": 2})
-    displays.append(
-        {
-            "Class": "rviz_default_plugins/Map",
-            "Name": "Costmap",
-            "Enabled": True,
-            "Value": True,
-            "Alpha": 0.8,
-            "Color Scheme": "costmap",
-            "Topic": {"Value": topic, "Depth": 1, "Durability Policy": "Transient Local"},
-        }
-    )
+    displays.append(_grid("Costmap", "costmap", topic))
+
+
+def _grid(name: str, colours: str, topic: str) -> dict[str, Any]:
+    shown = {"Enabled": True, "Value": True, "Alpha": 0.8, "Color Scheme": colours}
+    return {"Class": "rviz_default_plugins/Map", "Name": name, **shown, "Topic": _latched(topic)}
+
+
+def _latched(topic: str) -> dict[str, Any]:
+    return {"Value": topic, "Depth": 1, "Durability Policy": "Transient Local"}

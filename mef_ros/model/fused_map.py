@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mef_ros.estimate import Estimate, State
-from mef_ros.recording import surfaces
-from mef_ros.recording.vertical import Vertical
-from mef_ros.recording.writers import Step
+from mef_ros.model import surfaces
+from mef_ros.model.packing import Colours
+from mef_ros.model.vertical import Vertical
 
 VIEWS = 3  # frames that must agree on a point; errors and moving things seldom stay in one place
 _BITS = 21  # of each coordinate in a voxel's key
@@ -83,8 +83,8 @@ class FusedMap:
         """The camera's place at every frame."""
         return np.array(self._path).reshape(-1, 3)
 
-    def add(self, step: Step) -> None:
-        estimate, detail = step.estimate, self._detail
+    def add(self, estimate: Estimate, colours: Colours) -> None:
+        detail = self._detail
         self.vertical.add(estimate)
         self._path.extend(estimate.pose[:3, 3])
         if (depth := fusible_depth(estimate)) is None:
@@ -97,10 +97,8 @@ class FusedMap:
             return
         bisect.insort(self._depths, depth)  # the first view alone may be of a table, or of a hall
         self._grid.refine(self._voxel or self._depths[len(self._depths) // 2] / detail.voxels)
-        self._open, self._last = (
-            surfaces.fuse(self._open, estimate, step.colours(), self._grid.voxel),
-            estimate.pose,
-        )
+        self._open = surfaces.fuse(self._open, estimate, colours(), self._grid.voxel)
+        self._last = estimate.pose
         if len(self._open) > detail.open:
             self._settle(estimate)
 

@@ -7,6 +7,7 @@ from scipy.spatial import cKDTree
 
 from mef_ros.estimate import Estimate
 from mef_ros.filter import so3
+from mef_ros.sensors.mounting import level_axes
 
 UNSTEADY = 0.1  # radians by which a hand rolls the camera
 POINTS, NEIGHBOURS = 20_000, 40  # of a map, and about each of them for its normal
@@ -39,9 +40,7 @@ class Vertical:
         guessed = self._felt is None and not self._ground.any()
         if guessed and (levelled := _by_surfaces(places, up)) is not None:
             source, up = "the level and upright surfaces", levelled
-        left = np.cross(up, [0, 0, 1] if abs(up[2]) < 0.95 else [0, -1, 0])
-        left /= np.linalg.norm(left)
-        return np.array([np.cross(left, up), left, up]), source
+        return level_axes(up), source
 
     def _best(self) -> tuple[str, np.ndarray]:
         if self._felt is not None:
