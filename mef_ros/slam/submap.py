@@ -57,7 +57,7 @@ class Submap:
         homography, flags = estimate.camera.matrix @ axes, cv2.WARP_INVERSE_MAP | cv2.INTER_NEAREST
         level = cv2.warpPerspective(ground, homography, (width, height), flags=flags)
         x, y = cells[:, : len(weights)] - first[:, None]
-        hits = np.minimum(np.bincount(y * width + x, weights, level.size), 1).reshape(level.shape)
+        hits = np.minimum(np.bincount(y * width + x, weights, level.size), 1.0).reshape(level.shape)
         evidence = VIEW * np.dstack([level * (1 - hits), hits])
         evidence[-first[1] : rows - first[1], -first[0] : columns - first[0]] += self.evidence
         evidence *= 255 / np.maximum(evidence[..., :1] + evidence[..., 1:], 255)

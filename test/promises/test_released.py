@@ -13,6 +13,7 @@ from mef_ros import Atlas, Camera, simulation
 from mef_ros.cli import main
 from mef_ros.config import load_settings, read_node_options
 from mef_ros.evaluation import evaluate
+from mef_ros.evaluation.occupancy import grid_figures
 from mef_ros.node_options import OPTIONS
 from mef_ros.products.outputs import TOPICS
 from mef_ros.settings import SPECS
@@ -87,3 +88,12 @@ def test_an_atlas_opens_whole_and_stays_so(tmp_path):
         truth = simulation.tour(0.3, seed=2)
         true_places = (truth.base_poses @ truth.mounting)[[5, 10, 15, 20, 24, 28]]
         assert atlas.origin @ atlas.poses == pytest.approx(true_places, abs=0.05)
+
+
+def test_an_atlas_with_a_grid_opens_whole_and_stays_so(tmp_path):
+    stored = STORED.with_name("atlas_2") / "flat.db"
+    Atlas.load(stored).save(tmp_path / "again.db")
+    for atlas in map(Atlas.load, (stored, tmp_path / "again.db")):
+        assert (len(atlas), len(atlas.edges), len(atlas.submaps)) == (4, 3, 4)
+        figures = grid_figures(atlas.grid(), simulation.apartment(0.15, seed=3))
+        assert figures["walls_within_2"] > 95 and figures["floor_found"] > 5

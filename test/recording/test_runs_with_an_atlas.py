@@ -6,16 +6,19 @@ import shutil
 import signal
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import plyfile
 import pytest
+import yaml
 from made_recordings import write_images
 
 from mef_ros import Camera, Settings, simulation
 from mef_ros.cli import main
 from mef_ros.evaluation.trajectory import read_trajectory
 from mef_ros.filter import se3
-from mef_ros.recording import open_recording, spool
+from mef_ros.model import shelf
+from mef_ros.recording import open_recording
 from mef_ros.recording.extras import Extras
 from mef_ros.recording.run import run
 from mef_ros.slam.atlas import Atlas
@@ -53,7 +56,7 @@ def street(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def first(street, tmp_path_factory):
-    assert mef_run(street, out := tmp_path_factory.mktemp("first"), "--slam", *OPTIONS) == 0
+    assert mef_run(street, out := tmp_path_factory.mktemp("first"), "--save-grid", *OPTIONS) == 0
     return out
 
 
@@ -83,6 +86,22 @@ def test_a_refined_row_for_every_frame_and_figures_that_fit_the_files(street, fi
     assert told["slam"]["metric"] and told["complete"]
     true_up = simulation.mounted(pitch=5)[2]
     np.testing.assert_allclose(atlas.origin[2], true_up, atol=0.03)
+
+
+def test_the_grid_is_read_as_a_map_server_does_and_the_way_is_free_in_it(first):
+    described, told = yaml.safe_load((first / "grid.yaml").read_text()), summary(first)["grid"]
+    darkness = 1 - cv2.imread(str(first / described["image"]), cv2.IMREAD_UNCHANGED)[::-1] / 255
+    free, occupied = darkness <= described["free_thresh"], darkness >= described["occupied_thresh"]
+    assert free.shape == (told["height"], told["width"]) and (free | occupied).mean() < 0.5
+    way = (told["T_grid_refined"] @ poses(first / "refined.tum"))[:, :3, 3]
+    x, y = ((way[:, :2] - described["origin"][:2]) // described["resolution"]).astype(int).T
+    assert free[y[-1], x[-1]] and not occupied[y, x].any() and way[:, 2] == pytest.approx(HEIGHT, abs=0.2)
+    assert "<h2>Floor plan</h2>" in (first / "report.html").read_text("utf-8")
+
+
+def test_a_grid_of_images_that_show_no_ground_is_a_warning(nowhere, tmp_path, capsys):
+    assert mef_run(nowhere[0], out := tmp_path / "out", *nowhere[1:], "--save-grid", *OPTIONS[:2]) == 0
+    assert "there is no grid" in capsys.readouterr().err and not (out / "grid.yaml").exists()
 
 
 def test_eval_scores_the_refined_poses_too(street, first, tmp_path, capsys):
@@ -131,6 +150,7 @@ def test_an_atlas_that_is_never_recognised_is_named_and_stays(first, nowhere, tm
     ("words", "cause"),
     [
         (["--no-mapping"], "add --atlas"),
+        (["--save-grid"], "add --camera-height"),
         (["--atlas", "none.db"], "none.db"),
         (["--atlas", "camera.yaml"], "camera.yaml"),
         (["--atlas", "atlas.db"], "is an input of this run"),
@@ -162,7 +182,7 @@ def test_a_full_disk_is_one_line(nowhere, tmp_path, monkeypatch, capsys):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(spool.pickle, "dump", full)
+    monkeypatch.setattr(shelf.pickle, "dump", full)
     assert mef_run(nowhere[0], out := tmp_path / "out", *nowhere[1:], "--slam") == 2
     assert capsys.readouterr().err == f"mef: {out}: No space left on device\n"
     assert not summary(out)["complete"]

@@ -13,12 +13,15 @@ pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from harness import COMMAND, EPOCH, FRAME, PATIENCE, Robot, pose_of
+from nav_msgs.msg import OccupancyGrid
 from numpy.testing import assert_allclose
+from sensor_msgs.msg import PointCloud2
 from small_street import HEIGHT, MOUNTING
 from std_srvs.srv import Trigger
 
 from mef_ros import Camera, InputError
 from mef_ros.filter import se3
+from mef_ros.products.cloud import POINT
 from mef_ros.ros.atlas_file import stored_at
 from mef_ros.ros.conversions import MESSAGES, nanoseconds
 from mef_ros.simulation import room, street
@@ -82,6 +85,8 @@ def first(tmp_path_factory):
     visit = SimpleNamespace(file=folder / "street.db")
     with Robot(["/tf", "~/odom"]) as robot:
         started(robot, atlas_file=visit.file, camera_height=HEIGHT)
+        robot.listen("~/map", OccupancyGrid)
+        robot.until(lambda: robot.heard["~/map"])
         visit.empty = robot.call(Trigger, "save_atlas"), visit.file.exists()
         drive(robot, range(20))
         visit.asked = robot.call(Trigger, "save_atlas"), len(Atlas.load(visit.file))
@@ -91,6 +96,8 @@ def first(tmp_path_factory):
         drive(robot, range(20, 36))
         edge_at(robot, "map", "odom", stamp(35))
         robot.at("~/pose", stamp(35))
+        robot.listen("~/map_points", PointCloud2)
+        robot.until(lambda: robot.heard["~/map_points"] and max(robot.heard["~/map"][-1].data) > 0)
         visit.robot, visit.code, visit.log = robot, robot.stop(signal.SIGTERM), robot.log
     return visit
 
@@ -104,6 +111,18 @@ def test_map_begins_as_odom_and_tf_agrees_with_the_pose(first):
         assert_allclose(corrections[time] @ odometry[time], pose, atol=1e-6)
     assert_near(poses[stamp(35)], TRUTH[35])
     assert [m.transforms[0].header.frame_id for m in first.robot.heard["/tf"]] == ["odom", "map"] * 36
+
+
+def test_the_grid_comes_before_the_first_image_and_then_shows_the_street_as_the_points_do(first):
+    (blank, *_, grid), cloud = first.robot.heard["~/map"], first.robot.heard["~/map_points"][-1]
+    assert set(blank.data) == {-1} and grid.header.frame_id == cloud.header.frame_id == "map"
+    info = grid.info
+    cells = np.array(grid.data).reshape(info.height, info.width)
+    corner = [info.origin.position.x, info.origin.position.y]
+    x, y = ((TRUTH[:, :2, 3] - corner) // info.resolution).astype(int).T
+    assert cells[y, x].max() == 0 and (cells[y, x] == 0).sum() > 8
+    points = np.frombuffer(cloud.data, POINT)["xyz"]
+    assert abs(np.percentile(points[:, 2], 10)) < 0.2 and np.median(points[:, 0]) > 10
 
 
 def test_it_saves_on_request_and_at_the_end_but_never_nothing_and_tells_of_a_failure(first):

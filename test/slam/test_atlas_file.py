@@ -16,7 +16,7 @@ from numpy.testing import assert_array_equal
 
 from mef_ros import Atlas, InputError
 
-STORED = Path(__file__).parents[1] / "promises/atlas_1/room.db"
+STORED = Path(__file__).parents[1] / "promises/atlas_2/flat.db"
 
 
 @pytest.fixture
@@ -27,7 +27,8 @@ def file(tmp_path):
 def contents(atlas):
     places = [getattr(place, field.name) for place in atlas.places for field in fields(place)]
     edges = [each for e in atlas.edges for each in (e.first, e.second, e.link.S, e.link.P)]
-    return [atlas.similarities, atlas.origin, atlas.main, *places, *edges]
+    submaps = [each for place, submap in atlas.submaps.items() for each in (place, submap.S, submap.evidence)]
+    return [atlas.similarities, atlas.origin, atlas.main, *places, *edges, *submaps]
 
 
 def assert_same(first, second):
@@ -97,6 +98,7 @@ def test_a_changed_byte_is_refused_or_changes_nothing(file):
         ("PRAGMA application_id = 0", "is no atlas of mef_ros"),
         ("DELETE FROM places WHERE id = 1", "rows are missing"),
         ("UPDATE places SET typical = 1", "a row of its places has changed"),
+        ("DELETE FROM submaps WHERE id = 1", "rows are missing"),
         ("DROP TABLE edges", "is a damaged atlas"),
     ],
 )
