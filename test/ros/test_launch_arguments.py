@@ -79,7 +79,8 @@ def test_with_a_map_frame_rviz_stands_in_it_and_can_give_a_hint():
     assert node.parameters == {"map_frame": "site", "atlas_file": "a.db", "mapping": False}
     manager = rviz.view["Visualization Manager"]
     assert manager["Global Options"]["Fixed Frame"] == "site"
-    assert manager["Displays"][-1]["Topic"]["Value"] == "mef/pose"
+    topics = [display["Topic"]["Value"] for display in manager["Displays"][-3:]]
+    assert topics == ["mef/pose", "mef/map", "mef/map_points"]
     assert manager["Tools"][-1]["Topic"]["Value"] == "initialpose"
 
 
