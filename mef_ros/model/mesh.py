@@ -79,15 +79,15 @@ def _colours(
     vertices: np.ndarray, volume: Volume, views: Iterable[PosedMap], progress: Callable[[], None]
 ) -> np.ndarray:
     """Mostly from the nearest views whose depth is the vertex's, so that passers-by leave no stain."""
-    sums, blocks = np.zeros((len(vertices), 4)), volume.blocks_of(vertices)
+    sums, blocks = np.zeros((len(vertices), 4), np.float32), volume.blocks_of(vertices)
     for view in views:
         (near,) = np.nonzero(volume.in_view(view)[blocks])
-        points = (vertices[near] - view.pose[:3, 3]) @ view.pose[:3, :3]
+        points = ((vertices.take(near, 0) - view.pose[:3, 3]) @ view.pose[:3, :3]).astype(np.float32)
         (v, u), inside = view.camera.pixels_of(points)
-        near, depth, v, u = near[inside], points[inside, 2], v[inside], u[inside]
-        misfit = (depth * view.disparity[v, u] - 1) / (BAND / 2)
-        weights = (volume.voxel / depth) ** 4 / (1 + misfit**2) ** 3
-        image = cv2.cvtColor(view.image, cv2.COLOR_GRAY2RGB if view.image.ndim == 2 else cv2.COLOR_BGR2RGB)
-        sums[near] += np.column_stack([image[v, u], np.ones(len(v))]) * weights[:, None]
+        near, depth, pixels = near[inside], points[:, 2][inside], (v * view.camera.width + u)[inside]
+        misfit = (depth * view.disparity.take(pixels) - 1) / (BAND / 2)
+        weights = np.square(np.square(volume.voxel / depth) / (1 + misfit**2)) / (1 + misfit**2)
+        image = cv2.cvtColor(view.image, cv2.COLOR_GRAY2RGBA if view.image.ndim == 2 else cv2.COLOR_BGR2RGBA)
+        sums[near] = sums.take(near, 0) + image.reshape(-1, 4).take(pixels, 0) * weights[:, None]
         progress()
-    return np.rint(sums[:, :3] / np.maximum(sums[:, 3:], 1e-300)).astype(np.uint8)
+    return np.rint(255 * sums[:, :3] / np.maximum(sums[:, 3:], 1e-37)).astype(np.uint8)

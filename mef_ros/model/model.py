@@ -17,6 +17,8 @@ from mef_ros.model.packing import Colours, Packed, coarse
 from mef_ros.model.planes import flattened
 from mef_ros.model.posed_map import PosedMap
 from mef_ros.model.shelf import Shelf
+from mef_ros.model.stereo import Stereo
+from mef_ros.native.cores import Cores
 
 if TYPE_CHECKING:
     from mef_ros.model.mesh import Mesh
@@ -33,10 +35,12 @@ def no_bar(total: int | None) -> AbstractContextManager[Callable[[str], None]]:
 
 
 class Model:
-    def __init__(self, folder: str | PathLike[str] | None = None, *, fine: bool = True) -> None:
+    def __init__(
+        self, folder: str | PathLike[str] | None = None, *, fine: bool = True, threads: int = 2
+    ) -> None:
         """The maps wait in that folder. Unless `fine`, they are fewer and smaller, as for a report."""
         self._folder, self._fine, self._frames = folder, fine, Shelf[Packed](folder)
-        self._stamps: list[float] = []
+        self._cores, self._stamps = Cores(threads), list[float]()
         self._views: dict[int, float] = {}  # the numbers of the mesh's frames, and their depths
         self._kept: np.ndarray | None = None  # the poses of the last map,
         self._viewed: np.ndarray | None = None  # and of the last view
@@ -79,10 +83,12 @@ class Model:
         whole = refinement.whole
         depths = {i: depth * refinement.scales[i] for i, depth in self._views.items() if whole[i]}
         voxel = checked_voxel(voxel) or float(np.median([*depths.values()] or 1)) / VOXELS
+        frames = list(depths)
+        stereo = Stereo(refinement.poses[frames], lambda number: self._view(frames[number], refinement))
         with bar((1 + PASSES) * len(depths)) as progress, closing(Shelf[PosedMap](self._folder)) as views:
-            for i in depths:
-                views.append(flattened(PosedMap.of(*self._placed(i, refinement), refinement.aberrations[i])))
-                progress("planes")
+            for both in self._cores.ahead(stereo.views, range(len(frames))):
+                views.append(flattened(*both))
+                progress("matching")
             return mesh_of(views, voxel, lambda: progress("mesh"))
 
     def close(self) -> None:
@@ -93,6 +99,9 @@ class Model:
             raise InputError(
                 "the refinement is of other frames: add every estimate, and refine after the last"
             )
+
+    def _view(self, number: int, refinement: Refinement) -> PosedMap:
+        return PosedMap.of(*self._placed(number, refinement), refinement.aberrations[number])
 
     def _placed(self, number: int, refinement: Refinement) -> tuple[Estimate, Colours]:
         """With all that the fused map and the vertical read of an estimate."""

@@ -22,6 +22,7 @@ class PosedMap:
     disparity: np.ndarray
     doubt: np.ndarray  # its standard deviation, as a share
     image: np.ndarray  # grey or BGR
+    guessed: np.ndarray | bool = False  # where the depth is only the neighbours', or a reflection's
 
     @classmethod
     def of(cls, estimate: Estimate, colours: Colours, aberration: Aberration) -> PosedMap:

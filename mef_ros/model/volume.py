@@ -43,7 +43,8 @@ class Volume:
 
     def integrate(self, view: PosedMap) -> None:
         depth, weights, (near,) = 1 / view.disparity, _weights(view), np.nonzero(self.in_view(view))
-        band, carving = np.maximum(BAND * depth, THINNEST * self.voxel), CARVING * (view.doubt <= SURE)
+        band = np.maximum(BAND * depth, THINNEST * self.voxel)
+        carving = np.where(view.guessed, 0, CARVING * (view.doubt <= SURE))
         maps = np.dstack([depth, 1 / band, weights, carving * weights])
         integrate(self._voxels, near, *self._projected(self._blocks[near], view), maps)
 

@@ -3,9 +3,10 @@
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from functools import partial
 from typing import TypeVar
 
 First = TypeVar("First")
@@ -32,6 +33,14 @@ class Cores:
         finally:
             if not other.cancel():
                 wait([other])
+
+    def ahead(self, work: Callable[[First], Second], items: Iterable[First]) -> Iterator[Second]:
+        """The results in their order. The next is made while the caller has one."""
+        futures = (self.submit(partial(work, item)) for item in items)
+        current = next(futures, None)
+        while current:
+            result, current = current.result(), next(futures, None)
+            yield result
 
 
 def give_way() -> None:

@@ -56,7 +56,7 @@ class RefinedResults:
 
     def __init__(self, slam: Slam, out: Path, fine: bool, guessed_lens: bool) -> None:
         self._guessed_lens = guessed_lens
-        self._slam, self._out, self._model = slam, out, Model(out, fine=fine)
+        self._slam, self._out, self._model = slam, out, Model(out, fine=fine, threads=slam.settings.threads)
         self._rows: list[tuple[int, int]] = []  # each frame's stamp, and the steps up to it
         self._frames, self._odometry = list[Frame](), list[np.ndarray]()  # of each step
 

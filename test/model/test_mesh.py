@@ -7,12 +7,13 @@ import pytest
 
 pytest.importorskip("skimage")
 
-from mef_ros import Camera
+from mef_ros import Camera, simulation
 from mef_ros.filter import se3
 from mef_ros.model import volume
 from mef_ros.model.mesh import mesh_of
 from mef_ros.model.planes import flattened
 from mef_ros.model.posed_map import PosedMap
+from mef_ros.model.stereo import Stereo, neighbours
 
 CAMERA = Camera.from_fov(160, 120, 60)
 WALL, NOISE, VOXEL, BLUE, RED = 3.0, 0.01, 0.04, (200, 0, 0), (0, 0, 200)
@@ -76,12 +77,22 @@ def test_a_plain_panel_gets_the_plane_of_its_edges_though_something_stands_befor
     true, guessed = plain_panel()
     guessed.disparity[25:95, 117:130] *= 2
     inside = np.s_[35:85, 45:110]
-    np.testing.assert_allclose(flattened(guessed).disparity[inside], true.disparity[inside], rtol=0.06)
+    np.testing.assert_allclose(
+        flattened(guessed, guessed).disparity[inside], true.disparity[inside], rtol=0.06
+    )
+
+
+def test_a_screen_whose_reflection_misled_the_live_map_gets_the_plane_of_its_edges_or_carves_nothing():
+    true, matched = plain_panel()
+    live, inside = replace(true, image=matched.image, disparity=true.disparity / 2), np.s_[35:85, 45:110]
+    np.testing.assert_allclose(flattened(live, matched).disparity[inside], true.disparity[inside], rtol=0.06)
+    guessed = flattened(live, plain_panel(rim=slice(0, 33))[1]).guessed
+    assert guessed[inside].all() and not guessed[:28].any()
 
 
 def test_one_edge_is_not_enough_for_a_plane():
     _, guessed = plain_panel(rim=slice(0, 33))
-    np.testing.assert_array_equal(flattened(guessed).doubt[35:90, 40:120], 1)
+    np.testing.assert_array_equal(flattened(guessed, guessed).doubt[35:90, 40:120], 1)
 
 
 def test_the_sky_between_two_roofs_is_no_ceiling():
@@ -91,6 +102,24 @@ def test_the_sky_between_two_roofs_is_no_ceiling():
     eaves = np.broadcast_to(np.maximum(-y / 5, 0.01), sky.shape).astype(np.float32)  # all 5 m up
     unsure = np.where(np.abs(x) < -0.8 * y - 0.08, 1, 0.02)
     street = PosedMap(np.eye(4), CAMERA, eaves, unsure, image)
-    np.testing.assert_array_equal(flattened(street).doubt, unsure)
+    np.testing.assert_array_equal(flattened(street, street).doubt, unsure)
     below = replace(street, disparity=eaves[::-1], doubt=unsure[::-1], image=image[::-1])
-    assert (flattened(below).doubt == 1).sum() < (unsure == 1).sum() / 2  # a plain floor is filled
+    assert (flattened(below, below).doubt == 1).sum() < (unsure == 1).sum() / 2  # a plain floor is filled
+
+
+def test_neighbours_lie_on_all_sides_and_look_the_same_way():
+    places = np.random.default_rng(0).uniform(-0.3, 0.3, (300, 3)) * (np.arange(300) > 0)[:, None]
+    poses = np.array([se3.compose(np.eye(3), place) for place in places])
+    poses[1::2, :3, :3] = np.diag([-1, 1, -1])
+    chosen = neighbours(poses, 0, 1.0)
+    assert len({*chosen}) == 4 and not any(each % 2 for each in chosen) and 0 not in chosen
+    assert (places[chosen, :2].min(0) < -0.02).all() and (places[chosen, :2].max(0) > 0.02).all()
+
+
+def test_a_view_that_is_matched_again_gets_the_true_depth_whatever_it_had():
+    room = simulation.tour(0.08, Camera.from_fov(240, 180, 65), seed=2)
+    flat = np.full((180, 240), 1 / room.depth(4).min(), np.float32)
+    stereo = Stereo(room.poses, lambda i: PosedMap(room.poses[i], room.camera, flat, flat, room.image(i)))
+    matched = stereo.views(4)[1]
+    errors = np.abs(matched.disparity * room.depth(4) - 1)[matched.doubt < 0.1]
+    assert len(errors) > flat.size / 3 and np.mean(errors < 0.05) > 0.85
