@@ -21,7 +21,8 @@ class FloorPlan(NamedTuple):
             int(self.image[0, 0]),
             self.path[:, :2] / self.resolution * [1, -1] + [0, len(self.image)],
         )
-        left, top, *size = cv2.boundingRect((self.image != unknown).view(np.uint8))
+        shown = np.vstack([np.argwhere(self.image != unknown)[:, ::-1], path]).astype(np.int32)
+        left, top, *size = cv2.boundingRect(shown.clip(0, np.array(self.image.shape[::-1], np.int32) - 1))
         zoom = float(((np.array([WIDTH, TALLEST]) - 2 * MARGIN) / size).min())
         part = self.image[top : top + size[1], left : left + size[0]]
         width, height = (max(round(zoom * side), 1) for side in size)

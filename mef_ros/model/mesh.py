@@ -7,15 +7,14 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 from skimage.measure import marching_cubes
 
 from mef_ros.model.posed_map import PosedMap
+from mef_ros.model.smoothing import edges_of, smoothed
 from mef_ros.model.volume import BAND, Volume
 
 SPECK = 500  # triangles, below which a piece of surface is taken for an error
-SMOOTHINGS = 8
 PASSES = 3  # over the views
 
 
@@ -35,7 +34,7 @@ def mesh_of(views: Iterable[PosedMap], voxel: float, progress: Callable[[], None
         progress()
     vertices, faces = _without_specks(*_surface(volume))
     colours = _colours(vertices * volume.voxel, volume, views, progress)
-    return Mesh(_smoothed(vertices, faces) * volume.voxel, faces, colours, volume.voxel)
+    return Mesh(smoothed(vertices, faces) * volume.voxel, faces, colours, volume.voxel)
 
 
 def _surface(volume: Volume) -> tuple[np.ndarray, np.ndarray]:
@@ -56,23 +55,9 @@ def _surface(volume: Volume) -> tuple[np.ndarray, np.ndarray]:
 def _without_specks(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if not len(faces):
         return vertices, faces
-    pieces = csgraph.connected_components(_edges(faces), directed=False)[1][faces[:, 0]]
+    pieces = csgraph.connected_components(edges_of(faces), directed=False)[1][faces[:, 0]]
     used, faces = np.unique(faces[np.bincount(pieces)[pieces] >= SPECK], return_inverse=True)
     return vertices[used], faces.reshape(-1, 3)
-
-
-def _smoothed(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    """By Taubin's steps towards the neighbours and back, which do not shrink it."""
-    edges = _edges(faces)
-    for share in (0.5, -0.53) * SMOOTHINGS * bool(len(faces)):
-        vertices = vertices + share * (edges @ vertices / edges.getnnz(1)[:, None] - vertices)
-    return vertices
-
-
-def _edges(faces: np.ndarray) -> sparse.spmatrix:
-    ends, count = (faces.ravel(), np.roll(faces, 1, 1).ravel()), faces.max(initial=0) + 1
-    edges = sparse.csr_matrix((np.ones(faces.size, bool), ends), (count, count))
-    return edges + edges.T
 
 
 def _colours(

@@ -20,7 +20,7 @@ class PosedMap:
     pose: np.ndarray
     camera: Camera  # a pinhole
     disparity: np.ndarray
-    doubt: np.ndarray  # its standard deviation, as a share
+    doubt: np.ndarray  # its standard deviation, as a share; infinite for the sky
     image: np.ndarray  # grey or BGR
     guessed: np.ndarray | bool = False  # where the depth is only the neighbours', or a reflection's
 

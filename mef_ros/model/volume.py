@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 
+import cv2
 import numpy as np
 
 from mef_ros.estimate import SURE
@@ -15,6 +16,8 @@ from mef_ros.native.voxels import EDGE, integrate
 from mef_ros.products.cloud import on_edges
 
 BAND, THINNEST = 0.06, 3.0  # how far from a surface distances count: a share of its depth, and voxels
+ACROSS, THICKEST = 1.5, 12.0  # voxels of that: the least along the normal, and the most along the ray
+EVEN = np.ones((7, 7), np.uint8)
 FINEST, UNSURE = 0.02, 0.3  # as shares: the least error of any depth, and that of one that is not confident
 CARVING = 4.0  # the weight of seeing through a voxel, over that of seeing it
 REACH = 3.0  # times a view's median depth
@@ -43,7 +46,7 @@ class Volume:
 
     def integrate(self, view: PosedMap) -> None:
         depth, weights, (near,) = 1 / view.disparity, _weights(view), np.nonzero(self.in_view(view))
-        band = np.maximum(BAND * depth, THINNEST * self.voxel)
+        band = np.maximum(BAND * depth, self.voxel * np.clip(ACROSS * _slant(view), THINNEST, THICKEST))
         carving = np.where(view.guessed, 0, CARVING * (view.doubt <= SURE))
         maps = np.dstack([depth, 1 / band, weights, carving * weights])
         integrate(self._voxels, near, *self._projected(self._blocks[near], view), maps)
@@ -79,10 +82,18 @@ class Volume:
         return at, self._keys[at] == keys
 
 
+def _slant(view: PosedMap) -> np.ndarray:
+    """The depth that a step along the surface's normal is worth, as on a road. An outline has no slant."""
+    d, (x, y), camera = cv2.blur(view.disparity, (3, 3)), view.camera.rays(), view.camera
+    across, down = (cv2.Sobel(d, -1, k, 1 - k, scale=f / 8) / d for k, f in ((1, camera.fx), (0, camera.fy)))
+    slant = np.sqrt(across**2 + down**2 + (1 - across * x - down * y) ** 2)
+    return cv2.erode(slant, EVEN)
+
+
 def _weights(view: PosedMap) -> np.ndarray:
     nearness, doubt = view.disparity * view.typical, np.where(view.doubt > SURE, UNSURE, view.doubt)
     weights = FINEST**2 / (doubt**2 + FINEST**2) * np.minimum(nearness, 2) ** 2
-    return weights * ~on_edges(view.disparity) * (REACH * nearness > 1)
+    return weights * ~on_edges(view.disparity) * (REACH * nearness > 1) * np.isfinite(view.doubt)
 
 
 def _lattice(side: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 
@@ -13,6 +14,7 @@ from mef_ros.model import volume
 from mef_ros.model.mesh import mesh_of
 from mef_ros.model.planes import flattened
 from mef_ros.model.posed_map import PosedMap
+from mef_ros.model.smoothing import smoothed
 from mef_ros.model.stereo import Stereo, neighbours
 
 CAMERA = Camera.from_fov(160, 120, 60)
@@ -95,16 +97,48 @@ def test_one_edge_is_not_enough_for_a_plane():
     np.testing.assert_array_equal(flattened(guessed, guessed).doubt[35:90, 40:120], 1)
 
 
-def test_the_sky_between_two_roofs_is_no_ceiling():
+@pytest.mark.parametrize("seed", range(20))
+def test_the_sky_between_two_rows_of_roofs_is_no_surface(seed):
+    rng, (x, y) = np.random.default_rng(seed), CAMERA.rays()
+    heights, sides, horizon = rng.uniform(3, 12, 2), rng.uniform(4, 10, 2), rng.uniform(-0.1, 0.2)
+    if seed % 2:  # as even as a corridor's ceiling
+        heights[1] = heights[0]
+    fronts = np.maximum(-x / sides[0], x / sides[1]) + 0 * y
+    above = horizon - y - np.where(x < 0, *heights) * fronts
+    image = np.where(above > 0.02, 240, rng.integers(200, size=above.shape)).astype(np.uint8)
+    doubt = np.where(above > 0.05, 1, 0.02)
+    street = PosedMap(np.eye(4), CAMERA, np.maximum(fronts, 0.01).astype(np.float32), doubt, image)
+    found = flattened(street, street).doubt[above > 0.05]
+    assert (found >= 1).all() and np.isinf(found).mean() > 0.9
+
+
+def test_a_plain_floor_between_two_walls_is_one():
     rng, (x, y) = np.random.default_rng(0), CAMERA.rays()
-    sky = np.abs(x) < -0.8 * y - 0.05
-    image = np.where(sky, 240, rng.integers(200, size=sky.shape)).astype(np.uint8)
-    eaves = np.broadcast_to(np.maximum(-y / 5, 0.01), sky.shape).astype(np.float32)  # all 5 m up
-    unsure = np.where(np.abs(x) < -0.8 * y - 0.08, 1, 0.02)
-    street = PosedMap(np.eye(4), CAMERA, eaves, unsure, image)
-    np.testing.assert_array_equal(flattened(street, street).doubt, unsure)
-    below = replace(street, disparity=eaves[::-1], doubt=unsure[::-1], image=image[::-1])
-    assert (flattened(below, below).doubt == 1).sum() < (unsure == 1).sum() / 2  # a plain floor is filled
+    image = np.where(np.abs(x) < 0.8 * y - 0.05, 240, rng.integers(200, size=(120, 160))).astype(np.uint8)
+    doubt, d = np.where(np.abs(x) < 0.8 * y - 0.08, 1, 0.02), np.maximum(y / 5 + 0 * x, 0.01)
+    corridor = PosedMap(np.eye(4), CAMERA, d.astype(np.float32), doubt, image)
+    assert (flattened(corridor, corridor).doubt == 1).sum() < (doubt == 1).sum() / 2
+
+
+@pytest.mark.parametrize("height", [1.5, 1.54, 1.58, 1.62])
+def test_a_road_that_is_seen_at_a_grazing_angle_has_no_holes(height):
+    camera, image = Camera.from_fov(320, 100, 80), np.zeros((100, 320), np.uint8)
+    d = np.maximum(camera.rays()[1] / height + 0 * image, 1 / 12).astype(np.float32)
+    poses = [se3.compose(np.eye(3), np.array([0, 0, z])) for z in range(20)]
+    mesh = mesh_of([PosedMap(T, camera, d, np.where(d > 1 / 11, 0.01, np.inf), image) for T in poses], 0.15)
+    x, y, z = mesh.vertices.T
+    lane = (np.abs(x) < 1.48) & (z > 10) & (z < 19)
+    assert lane.sum() >= 19 * 60 and np.abs(y[lane] - height).max() < 0.05
+
+
+def test_smoothing_flattens_two_walls_and_keeps_their_corner():
+    along, up = np.mgrid[-30:31, :40].reshape(2, -1)
+    true = np.column_stack([np.maximum(along, 0), np.maximum(-along, 0), up]).astype(float)
+    first = np.flatnonzero((along < 30) & (up < 39))[:, None, None]
+    faces = (first + np.array([[0, 40, 41], [0, 41, 1]])).reshape(-1, 3)
+    noise = cv2.GaussianBlur(np.random.default_rng(0).normal(0, 1, (61, 40, 3)), (0, 0), 1.5).reshape(-1, 3)
+    before, after = (each[:, :2].min(1) for each in (true + noise, smoothed(true + noise, faces)))
+    assert after[abs(along) > 5].std() < before[abs(along) > 5].std() / 2 and np.abs(after).max() < 0.7
 
 
 def test_neighbours_lie_on_all_sides_and_look_the_same_way():
