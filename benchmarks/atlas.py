@@ -27,7 +27,7 @@ from mef_ros import Atlas, Odometer, Settings, Slam
 from mef_ros.allocator import keep_freed_memory
 from mef_ros.filter import se3
 from mef_ros.recording import open_recording
-from mef_ros.simulation import circuit, long_drive, tour
+from mef_ros.simulation import apartment, circuit, long_drive, tour
 from mef_ros.simulation.circuits import LAP
 from mef_ros.slam.graph import Edge
 from mef_ros.slam.localizer import Localizer
@@ -57,12 +57,13 @@ def live(odometer, frames):
     return time.process_time() - start, np.median(delays)
 
 
-def times(name, camera, frames):
+def times(name, camera, frames, height=0.0):
+    settings = Settings(camera_height=height)
     costs = [
-        np.divide(live(Slam(camera, live=True), frames), live(Odometer(camera), frames))
+        np.divide(live(Slam(camera, settings, live=True), frames), live(Odometer(camera, settings), frames))
         for _ in range(ROUNDS)
     ]
-    slam, start = Slam(camera), time.perf_counter()
+    slam, start = Slam(camera, settings), time.perf_counter()
     for frame in frames:
         slam.process(*frame)
     middle = time.perf_counter()
@@ -169,6 +170,8 @@ def main():
     keep_freed_memory()
     for name, sequence in ("a room", tour(2)), ("a circuit", circuit(1.5)):
         yield judge(times(name, sequence.camera, list(frames_of(sequence))))
+    flat = apartment()
+    yield judge(times("a flat, with its grid", flat.camera, list(frames_of(flat)), flat.mounting[2, 3]))
     yield judge(growth())
 
 

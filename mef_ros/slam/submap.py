@@ -18,6 +18,7 @@ RANGE = 10.0  # camera heights, unless it is given; a map has many views, and so
 VIEW = 8  # what one good view adds to a cell's evidence, of which it keeps 255
 LEVEL = 0.03  # how far from the plane the ground may be measured, as a share of its distance
 MARGIN = np.ones((5, 3), np.uint8)  # pixels: the ground's depth spills over the foot of a wall
+SMEAR = np.ones((5, 5), np.uint8)  # cells
 STRIDE = 2  # from one pixel of an obstacle to the next
 
 
@@ -57,7 +58,8 @@ class Submap:
         homography, flags = estimate.camera.matrix @ axes, cv2.WARP_INVERSE_MAP | cv2.INTER_NEAREST
         level = cv2.warpPerspective(ground, homography, (width, height), flags=flags)
         x, y = cells[:, : len(weights)] - first[:, None]
-        hits = np.minimum(np.bincount(y * width + x, weights, level.size), 1.0).reshape(level.shape)
+        hits = np.bincount(y * width + x, weights, level.size).reshape(level.shape).astype(np.float32)
+        hits /= np.maximum(cv2.dilate(hits, SMEAR), 1)  # to clip them would make a plateau of a wall's crest
         evidence = VIEW * np.dstack([level * (1 - hits), hits])
         evidence[-first[1] : rows - first[1], -first[0] : columns - first[0]] += self.evidence
         evidence *= 255 / np.maximum(evidence[..., :1] + evidence[..., 1:], 255)

@@ -51,7 +51,8 @@ def _add_map(manager: dict[str, Any], frame: str, axes: dict[str, Any], cloud: d
     }
     points = {**cloud, "Name": "Map points", "Size (Pixels)": 2, "Topic": _latched("mef/map_points")}
     origin = {**axes, "Name": "Map", "Reference Frame": frame}
-    manager["Displays"] += [origin, pose, _grid("Map grid", "map", "mef/map"), points]
+    grid = {**_grid("Map grid", "map", "mef/map"), "Draw Behind": True}  # it lies in the cloud's floor
+    manager["Displays"] += [origin, pose, grid, points]
     manager["Tools"].append(
         {"Class": "rviz_default_plugins/SetInitialPose", "Topic": {"Value": "initialpose"}}
     )
