@@ -18,7 +18,7 @@ MOST = 4_000_000  # cells; a larger area gets larger ones
 STEP = 64  # cells by which the grid grows, and half as many are kept about what is known
 VIEWS = 2.0  # the least evidence
 GUARD = 1.5  # how much more a view of an obstacle counts than one of the ground in its place
-CREST = 0.5  # the share of its neighbours' hits that a cell needs: the errors of depth smear a wall
+CREST = 0.7  # the share of its neighbours' hits that a cell needs: the errors of depth smear a wall
 AROUND = np.ones((3, 3), np.uint8)
 HEADROOM = 1.5  # metres between two grounds that are storeys
 
@@ -74,7 +74,12 @@ def _warped(submap: Submap, cell: float, box: np.ndarray) -> np.ndarray:
     if side > 1:
         window = 2 * (side // 2) + 1
         evidence = cv2.blur(evidence, (window, window)) * np.array([1, window**2], np.float32)
-    return cv2.warpAffine(evidence, M, tuple(np.ptp(box, axis=0).tolist()))
+    size = tuple(np.ptp(box, axis=0).tolist())
+    warped, highest = (
+        cv2.warpAffine(each, M, size) for each in (evidence, cv2.dilate(evidence[..., 1], AROUND))
+    )
+    warped[..., 1] = np.minimum(2 * warped[..., 1], highest)  # a thin wall between two cells keeps its hits
+    return warped
 
 
 def _storey(submaps: Sequence[Submap], place: np.ndarray) -> Sequence[Submap]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from mef_ros.estimate import Estimate
 from mef_ros.filter import sim3
+from mef_ros.frontend.frame import NOISE
 from mef_ros.mapping.relief import Limits, height_of, raised_and_free
 from mef_ros.native.products import Relief
 from mef_ros.sensors.mounting import level_axes
@@ -18,7 +19,8 @@ RANGE = 10.0  # camera heights, unless it is given; a map has many views, and so
 VIEW = 8  # what one good view adds to a cell's evidence, of which it keeps 255
 LEVEL = 0.03  # how far from the plane the ground may be measured, as a share of its distance
 MARGIN = np.ones((5, 3), np.uint8)  # pixels: the ground's depth spills over the foot of a wall
-SMEAR = np.ones((5, 5), np.uint8)  # cells
+SMEAR = np.ones((5, 5), np.uint8)  # of cells, or of pixels
+PLAIN = 0.1  # the weight of a pixel without texture: its whole column has the one depth of its foot
 STRIDE = 2  # from one pixel of an obstacle to the next
 
 
@@ -89,6 +91,8 @@ def _obstacles(estimate: Estimate, raised: np.ndarray, cell: float, relief: Reli
     (points, pixels), camera = _points(estimate, raised, STRIDE), estimate.camera
     squares = points[2] ** 2
     areas = STRIDE**2 / (camera.fx * camera.fy) * squares / (cell * relief.lowest)
+    contrast = cv2.morphologyEx(cv2.blur(estimate.image, (3, 3)), cv2.MORPH_GRADIENT, SMEAR)
+    areas[contrast[pixels] <= NOISE] *= PLAIN
     return points, areas / (1 + (estimate.disparity_sigma[pixels] * squares / cell) ** 2)
 
 

@@ -18,6 +18,7 @@ from mef_ros.slam.submap import Submap
 
 STORED = Path(__file__).parents[1] / "promises/atlas_2/flat.db"
 CAMERA, MOUNTING, HERE = Camera.from_fov(240, 180, 80), mounted(0.4, forward=0, pitch=8), np.zeros(3)
+TEXTURE = np.random.default_rng(0).integers(256, size=(180, 240), dtype=np.uint8)
 
 
 def view(wall=2.0, plain=False, pit=False):
@@ -28,7 +29,7 @@ def view(wall=2.0, plain=False, pit=False):
     d = np.maximum(floor, ahead / wall).astype(np.float32)
     sigma = d * np.where(plain & (floor < ahead / wall), 1, 0.01).astype(np.float32)
     motions = np.eye(4), np.eye(6), np.eye(4), np.eye(6)
-    bare = Estimate(0.0, State.TRACKING, *motions, 0.1, d, sigma, np.zeros(d.shape, "u1"), CAMERA, "height")
+    bare = Estimate(0.0, State.TRACKING, *motions, 0.1, d, sigma, TEXTURE, CAMERA, "height")
     return replace(bare, ground=-MOUNTING[2, :3] / 0.4)
 
 
