@@ -14,6 +14,7 @@ import sys
 import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from multiprocessing import get_context
@@ -34,7 +35,7 @@ from mef_ros.slam.localizer import Localizer
 from mef_ros.slam.place import Glimpse
 from mef_ros.slam.way import Way
 
-ROUNDS = 3
+ROUNDS, TURN = 3, 10
 
 
 def frames_of(sequence):
@@ -53,16 +54,20 @@ def live(odometer, frames):
         odometer.catch_up()
         tracked.mapped()
         time.sleep(delays[-1])  # a camera's next frame does not come at once
-    getattr(odometer, "close", int)()
+    time.sleep(0.1)  # for the last look
     return time.process_time() - start, np.median(delays)
+
+
+def by_turns(camera, settings, frames):
+    """The two costs, over the odometer's. A few frames each, as a machine's speed wanders."""
+    with closing(Slam(camera, settings, live=True)) as slam:
+        both, parts = (slam, Odometer(camera, settings)), range(0, len(frames), TURN)
+        return np.divide(*np.sum([[live(each, frames[i : i + TURN]) for each in both] for i in parts], 0))
 
 
 def times(name, camera, frames, height=0.0):
     settings = Settings(camera_height=height)
-    costs = [
-        np.divide(live(Slam(camera, settings, live=True), frames), live(Odometer(camera, settings), frames))
-        for _ in range(ROUNDS)
-    ]
+    costs = [by_turns(camera, settings, frames) for _ in range(ROUNDS)]
     slam, start = Slam(camera, settings), time.perf_counter()
     for frame in frames:
         slam.process(*frame)

@@ -21,8 +21,8 @@ from mef_ros.recording import open_recording
 RENDERED = {
     "a room": lambda: simulation.tour(1.25),
     "a flat": simulation.apartment,
-    "a drive of 100 m": lambda: simulation.long_drive(100),
-    "a drive of 1,000 m": lambda: simulation.long_drive(1000),
+    "a drive of 100 m": lambda: simulation.long_drive(metres=100),
+    "a drive of 1,000 m": lambda: simulation.long_drive(metres=1000),
 }
 
 

@@ -89,7 +89,7 @@ class Model:
             for both in self._cores.ahead(stereo.views, range(len(frames))):
                 views.append(flattened(*both))
                 progress("matching")
-            return mesh_of(views, voxel, lambda: progress("mesh"))
+            return mesh_of(views, voxel, lambda: progress("mesh"), self._cores)
 
     def close(self) -> None:
         self._frames.close()

@@ -31,11 +31,9 @@ def _relaxed(vertices: np.ndarray, means: sparse.csr_matrix) -> np.ndarray:
 
 def _flattened(vertices: np.ndarray, faces: np.ndarray, means: sparse.csr_matrix) -> np.ndarray:
     """The normals are averaged over each surface, and then the vertices move along them."""
-    a, b, c = vertices[faces].swapaxes(0, 1)
-    sums = [np.bincount(faces.ravel(), each.repeat(3)) for each in np.cross(b - a, c - a).T]
-    normals, means = _unit(np.column_stack(sums).astype(np.float32)), means.copy()
+    normals, means = _normals(vertices, faces), means.copy()
     for _ in range(ROUNDS):
-        cosines = np.einsum("ij,ij->i", normals.repeat(means.getnnz(1), 0), normals[means.indices])
+        cosines = sum(axis.repeat(means.getnnz(1)) * axis[means.indices] for axis in normals.T.copy())
         means.data = np.maximum(cosines - CORNER, 0.01) ** 4
         means = _means(means)
         for _ in range(STEPS):
@@ -45,6 +43,12 @@ def _flattened(vertices: np.ndarray, faces: np.ndarray, means: sparse.csr_matrix
             vertices + 0.8 * normals * np.einsum("ij,ij->i", normals, means @ vertices - vertices)[:, None]
         )
     return vertices
+
+
+def _normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    a, b = ((vertices[faces[:, k]] - vertices[faces[:, 0]]).astype(np.float32) for k in (1, 2))
+    sums = [sum(np.bincount(ends, each, len(vertices)) for ends in faces.T) for each in np.cross(a, b).T]
+    return _unit(np.column_stack(sums).astype(np.float32))
 
 
 def _means(weights: sparse.csr_matrix) -> sparse.csr_matrix:
