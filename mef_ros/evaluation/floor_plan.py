@@ -17,10 +17,8 @@ class FloorPlan(NamedTuple):
     path: np.ndarray  # in metres from its lower left corner
 
     def picture(self) -> np.ndarray:
-        unknown, path = (
-            int(self.image[0, 0]),
-            self.path[:, :2] / self.resolution * [1, -1] + [0, len(self.image)],
-        )
+        unknown = int(self.image[0, 0])
+        path = self.path[:, :2] / self.resolution * [1, -1] + [0, len(self.image)]
         shown = np.vstack([np.argwhere(self.image != unknown)[:, ::-1], path]).astype(np.int32)
         left, top, *size = cv2.boundingRect(shown.clip(0, np.array(self.image.shape[::-1], np.int32) - 1))
         zoom = float(((np.array([WIDTH, TALLEST]) - 2 * MARGIN) / size).min())

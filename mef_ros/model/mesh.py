@@ -41,8 +41,7 @@ def mesh_of(
     volume.integrate(views, cores, progress)
     vertices, faces = _without_specks(*_surface(volume))
     colours, vertices = cores.both(
-        partial(_colours, vertices, volume, views, progress),
-        partial(smoothed, vertices, faces),
+        partial(_colours, vertices, volume, views, progress), partial(smoothed, vertices, faces)
     )
     return Mesh(vertices * volume.voxel, faces, colours, volume.voxel)
 
@@ -63,10 +62,8 @@ def _surface(volume: Volume) -> tuple[np.ndarray, np.ndarray]:
 
 def _welded(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Two cubes have each made the vertices on their common face."""
-    (shared,), numbers = (
-        np.nonzero((vertices % (CUBE * EDGE) == 0).any(1)),
-        np.arange(len(vertices), dtype="i4"),
-    )
+    (shared,) = np.nonzero((vertices % (CUBE * EDGE) == 0).any(1))
+    numbers = np.arange(len(vertices), dtype=np.int32)
     _, first, which = np.unique(vertices[shared].round(3), axis=0, return_index=True, return_inverse=True)
     numbers[shared] = shared[first][which.ravel()]
     return vertices, numbers[faces]
@@ -89,9 +86,8 @@ def _colours(
     sums, blocks = np.zeros((len(vertices), 4), np.float32), volume.by_blocks(vertices)
     for view in views:
         near = blocks[volume.in_view(view)].indices
-        points = ((volume.voxel * vertices.take(near, 0) - view.pose[:3, 3]) @ view.pose[:3, :3]).astype(
-            np.float32
-        )
+        offsets = volume.voxel * vertices.take(near, 0) - view.pose[:3, 3]
+        points = (offsets @ view.pose[:3, :3]).astype(np.float32)
         (v, u), inside = view.camera.pixels_of(points)
         near, depth, pixels = near[inside], points[:, 2][inside], (v * view.camera.width + u)[inside]
         misfit = (depth * view.disparity.take(pixels) - 1) / (BAND / 2)

@@ -49,9 +49,8 @@ def flattened(view: PosedMap, matched: PosedMap) -> PosedMap:
 
 def _regions(plain: np.ndarray) -> Iterator[tuple[Box, np.ndarray]]:
     """The large ones, each as a mask in a box that has room for its rim."""
-    _, labels, stats, _ = cv2.connectedComponentsWithStats(
-        cv2.erode(plain.view("u1"), AROUND), connectivity=4
-    )
+    inner = cv2.erode(plain.view(np.uint8), AROUND)
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(inner, connectivity=4)
     for label in np.flatnonzero(stats[1:, 4] > SMALLEST * plain.size) + 1:
         x, y, width, height, _ = stats[label]
         box = np.s_[max(y - RIM, 0) : y + height + RIM, max(x - RIM, 0) : x + width + RIM]

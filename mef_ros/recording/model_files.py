@@ -72,7 +72,9 @@ class ModelFiles:
     def _write_mesh(self, run: RefinedRun, fused: FusedMap, bar: Bar) -> dict[str, Any] | None:
         mesh = run.model.mesh(run.refinement, self._extras.voxel, bar=bar)
         if not (self._mesh_files and len(mesh.faces)):
-            self._recording.warnings.add(NO_MESH)
+            self._recording.warnings.add(
+                NO_MESH + ", or --voxel does not suit the scene" * bool(self._extras.voxel)
+            )
             return None
         self._mesh = mesh, fused.vertical.upright(mesh.vertices)[0]
         R = self._mesh_files.write_mesh(*self._mesh, self._out)
