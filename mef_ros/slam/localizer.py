@@ -58,13 +58,13 @@ class Localizer:
 
     def see(self, glimpse: Glimpse) -> list[Sighting]:
         """The sightings that count from now on, also of earlier frames. A new place is one of itself."""
+        if not glimpse.frame.support:  # each dark frame is a piece, and must not crowd out the others
+            return []
         point = glimpse.point
         tether = self._tethers.pop(point.piece, Tether(blind=point.blind))
         self._tethers[point.piece] = tether  # the newest is the last
         if len(self._tethers) > PIECES:
             del self._tethers[next(iter(self._tethers))]
-        if not glimpse.frame.support:
-            return []
         sightings = self._update(tether, glimpse) if self._due(tether, point) else []
         if self._mapping:
             survey(self.atlas, tether, glimpse, self._limits)

@@ -6,7 +6,7 @@ optics. Last, each other frame is located again among those landmarks. Places of
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -26,6 +26,7 @@ from mef_ros.slam.journal import Entry, Journal
 from mef_ros.slam.link import Link
 from mef_ros.slam.recognition import RAY, Sighting
 from mef_ros.slam.structure import AdjustedFrame, Structure
+from mef_ros.slam.way import Waypoint
 from mef_ros.vision.aberration import Aberration
 
 WIDTHS = 100, 30, 10, 3, 1, 1, 1, 1  # factors on ν: at first a loop's views lie far from their landmarks
@@ -61,15 +62,19 @@ class Refiner:
         self._sightings = journal.sightings
         own = [i for i, entry in enumerate(entries) if entry.points is not None]
         self._frames = np.unique(
-            [0, *own, *(b[0] for b in journal.births), *(s.frame for s in self._sightings)]
+            [
+                0,
+                *own,
+                *_returns(entries),
+                *(b[0] for b in journal.births),
+                *(s.frame for s in self._sightings),
+            ]
         )
         self._points = [entries[i].point for i in self._frames]
         self._old = sorted({each.place for each in self._sightings} - journal.mark_ids.keys())
         self._nodes = {each.place: self._node(each) for each in self._sightings if each.views is None}
         self._nodes |= {place: len(self._frames) + i for i, place in enumerate(self._old)}
-        self._steps = [
-            Edge(i, i + 1, b.since(a)) for i, (a, b) in enumerate(zip(self._points, self._points[1:]))
-        ]
+        self._steps = list(_steps(self._points))
         self._ups = np.array([point.up for point in self._points] + [atlas.places[i].up for i in self._old])
         self._held = np.arange(len(self._ups)) >= len(self._frames)
 
@@ -223,6 +228,24 @@ class Refiner:
             with suppress(np.linalg.LinAlgError):
                 frames[i] = landmarks.located(entry, guess, _rate(entries, i, float(sim3.scale(guess))), phi)
         return frames
+
+
+def _returns(entries: Sequence[Entry]) -> Iterator[int]:
+    """The frames at which the tracker has found its way back to an earlier piece."""
+    seen = set()
+    for frame, entry in enumerate(entries):
+        if entry.point.piece in seen and entry.point.piece != entries[frame - 1].point.piece:
+            yield frame
+        seen.add(entry.point.piece)
+
+
+def _steps(points: Sequence[Waypoint]) -> Iterator[Edge]:
+    """To each from the last of its own piece, or else from the one before it."""
+    last: dict[int, int] = {}
+    for node, point in enumerate(points):
+        if (before := last.get(point.piece, node - 1)) >= 0:
+            yield Edge(before, node, point.since(points[before]))
+        last[point.piece] = node
 
 
 def _rate(entries: Sequence[Entry], frame: int, scale: float) -> np.ndarray:

@@ -9,7 +9,7 @@ from mef_ros import Camera, Settings, Slam
 from mef_ros.evaluation.fixes import faults, visited
 from mef_ros.evaluation.verdict import fed
 from mef_ros.simulation import aisles, floors, tour
-from mef_ros.simulation.journeys import Journey, carried, filmed
+from mef_ros.simulation.journeys import Journey, carried, filmed, journey
 from mef_ros.slam.location import LOST
 
 CAMERA = Camera.from_fov(280, 210, 65)
@@ -57,3 +57,7 @@ def test_when_no_place_looks_as_it_did_it_is_lost_but_its_fix_stands():
     assert all(located[20:120]) and not any(located[170:]) and slam.status == LOST
     placed = slam.refine().placed
     assert placed[:115].all() and not placed[125:].any()
+
+
+def test_when_the_tracker_returns_to_its_first_map_after_being_carried_all_poses_follow():
+    assert faults(journey(2006), SETTINGS) == ([], [])
