@@ -262,6 +262,6 @@ class Localizer:
             for piece, tether in self._tethers.items()
             if tether.anchor and atlas.components[tether.anchor.place] == main
         }
-        newest = next(reversed(self._tethers.values()))
+        newest = next(reversed(self._tethers.values()), Tether())
         last = next(reversed(pieces.values()), self.bearings.last)
         self.bearings = Bearings(not len(atlas), pieces, last, atlas.metric, newest.ambiguous)
