@@ -35,14 +35,13 @@ ADJACENT = 4  # edges from the last place, beyond which a sighting is a loop
 CONFIRMATIONS = 3  # looks that close a loop, or show that the camera has been carried off
 CLEARER = 2.0  # how many times more of its place a rival must miss, to be none
 HINTED = 10.0  # seconds
-PIECES = 8  # that are remembered
 
 
 class Localizer:
     def __init__(self, atlas: Atlas, mapping: bool, limits: Limits = DEFAULT_LIMITS) -> None:
         self.atlas, self.bearings = atlas.settled(), Bearings(blank=not len(atlas))
         self._mapping, self._takes_metres = mapping, not len(atlas) or atlas.metric
-        self._tethers: dict[int, Tether] = {}
+        self._tether, self._tethers = Tether(), dict[int, Tether]()  # the present one; each local map's
         self._hint: tuple[np.ndarray, float | None] | None = None  # and the stamp of its first use
         self._loops, self._limits = 0, limits
         self.revoked: set[int] = set()
@@ -51,24 +50,34 @@ class Localizer:
     @property
     def breaks(self) -> list[Waypoint]:
         """The frames to which the odometry has proved not to lead, or is in doubt."""
-        return self._breaks + [tether.misses[0] for tether in self._tethers.values() if tether.misses]
+        return self._breaks + self._tether.misses[:1]
 
     def hint(self, pose: np.ndarray) -> None:
         self._hint = pose, None
 
     def see(self, glimpse: Glimpse) -> list[Sighting]:
         """The sightings that count from now on, also of earlier frames. A new place is one of itself."""
-        if not glimpse.frame.support:  # each dark frame is a piece, and must not crowd out the others
+        if not glimpse.frame.support:
             return []
-        point = glimpse.point
-        tether = self._tethers.pop(point.piece, Tether(blind=point.blind))
-        self._tethers[point.piece] = tether  # the newest is the last
-        if len(self._tethers) > PIECES:
-            del self._tethers[next(iter(self._tethers))]
+        point, tether = glimpse.point, self._take_up(glimpse)
         sightings = self._update(tether, glimpse) if self._due(tether, point) else []
         if self._mapping:
             survey(self.atlas, tether, glimpse, self._limits)
         return sightings
+
+    def _take_up(self, glimpse: Glimpse) -> Tether:
+        """Each local map has its own tether, as the tracker may go back to one and undo what came since."""
+        last, point, frame = self._tether, glimpse.point, glimpse.frame
+        tether = self._tethers.pop(frame.local_map.id, None)
+        if not tether and last.piece == point.piece:
+            tether = last.forked()
+        elif not tether or tether.piece != point.piece:
+            tether = Tether(point.piece, blind=point.blind)
+        self._tether, self._tethers = tether, {**frame.pruned(self._tethers), frame.local_map.id: tether}
+        if tether is not last:
+            self._breaks += last.misses[:1] if tether.misses != last.misses else []
+            self.publish()
+        return tether
 
     def _update(self, tether: Tether, glimpse: Glimpse) -> list[Sighting]:
         tether.looked = point = glimpse.point
@@ -255,13 +264,13 @@ class Localizer:
 
     def publish(self) -> None:
         atlas, main = self.atlas, self.atlas.main
+        newest = {tether.piece: tether for tether in self._tethers.values()}
         pieces = {
             piece: Bearing(
                 tether.anchor, atlas.similarities[tether.anchor.place], tether.blind, bool(tether.misses)
             )
-            for piece, tether in self._tethers.items()
+            for piece, tether in newest.items()
             if tether.anchor and atlas.components[tether.anchor.place] == main
         }
-        newest = next(reversed(self._tethers.values()), Tether())
         last = next(reversed(pieces.values()), self.bearings.last)
-        self.bearings = Bearings(not len(atlas), pieces, last, atlas.metric, newest.ambiguous)
+        self.bearings = Bearings(not len(atlas), pieces, last, atlas.metric, self._tether.ambiguous)

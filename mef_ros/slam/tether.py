@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from copy import copy, deepcopy
 from dataclasses import dataclass, field
 
 from mef_ros.slam.anchor import Anchor
@@ -17,6 +18,7 @@ LOOKS = 30  # that are remembered, a third of a stride apart or more
 class Tether:
     """What is known of one piece of the way."""
 
+    piece: int = -1
     anchor: Anchor | None = None  # the last place that was seen or made,
     own: Anchor | None = None  # and the last that was made, which no loop has a part in
     recent: deque[tuple[int, float]] = field(default_factory=deque)  # those, and the way by then
@@ -31,6 +33,13 @@ class Tether:
     blind: int = 0  # losses after which a place has been seen again,
     misses: list[Waypoint] = field(default_factory=list)  # and the looks since another, that saw none
     ambiguous: bool = False
+
+    def forked(self) -> Tether:
+        """To go on with, while this one stays as it is."""
+        fork = copy(self)
+        fork.recent, fork.looks, fork.misses = copy(self.recent), copy(self.looks), copy(self.misses)
+        fork.testimony = deepcopy(self.testimony)
+        return fork
 
     def cast_off(self, point: Waypoint) -> None:
         """From this frame on, nothing is known but a loop to be."""

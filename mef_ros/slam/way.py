@@ -48,10 +48,14 @@ class Waypoint:
 
 
 def broken(points: Sequence[Waypoint], breaks: Sequence[Waypoint]) -> list[Waypoint]:
-    """All frames, with a piece of its own from each break on: the odometry has missed a journey there."""
-    result = []
+    """All frames, with a piece of its own from each break on: the odometry has missed a journey there.
+
+    That piece ends where the tracker finds its way back to before the break.
+    """
+    result, passed = [], list[Waypoint]()
     for point in points:
-        passed = [each for each in breaks if each.number <= point.number]
+        passed += [each for each in breaks if each.number == point.number]
+        passed = [each for each in passed if each.piece != point.piece or each.blind <= point.blind]
         piece = min([point.piece, *(-1 - each.number for each in passed if each.piece == point.piece)])
         result.append(replace(point, piece=piece, variances=point.variances + len(passed) * UNKNOWN))
     return result

@@ -59,5 +59,6 @@ def test_when_no_place_looks_as_it_did_it_is_lost_but_its_fix_stands():
     assert placed[:115].all() and not placed[125:].any()
 
 
-def test_when_the_tracker_returns_to_its_first_map_after_being_carried_all_poses_follow():
-    assert faults(journey(2006), SETTINGS) == ([], [])
+@pytest.mark.parametrize("seed", [2006, 3023], ids=["by hand", "on wheels"])
+def test_when_the_tracker_returns_to_its_first_map_after_being_carried_all_poses_follow(seed):
+    assert faults(journey(seed), SETTINGS) == ([], [])
