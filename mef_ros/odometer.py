@@ -187,7 +187,7 @@ class Odometer:
         hurry = hurry and self._queue.dispensable(capture, frame)
         self._take_maps(wait=not hurry)
         unscaled = not self._estimator.scaled_by_height(frame)
-        pending = self._queue.submit(capture, frame, unscaled)
+        pending = self._queue.submit(capture, frame, unscaled, self._estimator.ground(capture, frame))
         first_metres = (
             self.settings.camera_height and unscaled and not (hurry or self._estimator.scaled_by_sensors)
         )

@@ -16,6 +16,7 @@ from mef_ros.estimator.visual.ids import Ids
 from mef_ros.estimator.visual.tracker import Tracker
 from mef_ros.filter.dense.belief import TYPICAL
 from mef_ros.filter.grid import Grid
+from mef_ros.filter.scale import Scale
 from mef_ros.frontend.intake import Capture
 from mef_ros.sensors.dead_reckoning import DeadReckoning
 from mef_ros.sensors.ground import GroundMeasurement
@@ -49,6 +50,7 @@ class Estimator:
         scale = self._scale.joined(self._smoother.scale, self._smoother.scale_doubt)
         witnesses = self._smoother.witnesses()
         frame, scale = self._arbiter.judged(frame, scale, witnesses, capture.mounting, capture.tick.interval)
+        self._last = frame.local_map.unit, scale
         frame = self._planar.flattened(frame, capture.mounting) if capture.settings.planar else frame
         motion, covariance, velocity = self._integrator.extend(frame, scale, capture.tick.interval)
 
@@ -88,15 +90,22 @@ class Estimator:
     def scaled_by_height(self, frame: TrackedFrame) -> bool:
         return self._scale.of(frame).source != "none"
 
+    def ground(self, capture: Capture, frame: TrackedFrame) -> np.ndarray | None:
+        """n of the ground in the frame's unit, where the metres and the mounting put it, seen or not."""
+        (unit, scale), mounting = self._last, capture.mounting
+        if mounting is None or scale.source == "none" or unit != frame.local_map.unit:
+            return None
+        # A base that rolls has its origin on the floor, or a little above.
+        height = capture.settings.camera_height or mounting[2, 3] * (scale.source == "speed")
+        return -mounting[2, :3] * scale.metres / height if height > 0 else None
+
     @property
     def proven(self) -> bool:
         return bool(self._tracker.last and self._tracker.last.local_map.proven)
 
     @property
     def surely_still(self) -> bool:
-        """By landmarks whose parallax is proven. A projector's dots may pass for a scene at a start."""
-        last = self._tracker.last
-        return bool(last and last.state is State.STILL and last.local_map.proven)
+        return self._tracker.surely_still
 
     @property
     def scaled_by_sensors(self) -> bool:
@@ -129,7 +138,7 @@ class Estimator:
     def reset(self, grid: Grid, settings: Settings, metres: float | None = None) -> None:
         """At the origin, with a first guess at the scale. The sensors keep their samples."""
         self._scale, self._integrator, self._planar = ScaleEstimator(metres), PoseIntegrator(), Planar()
-        self._arbiter = Arbiter()
+        self._arbiter, self._last = Arbiter(), (0, Scale())  # the last frame's unit, and its scale
         self._smoother.reset()
         self._tracker = Tracker(grid, settings, TYPICAL, self._ids)
         self._calibration = CalibrationMonitor(grid)

@@ -6,34 +6,37 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from mef_ros.filter.grid import Grid
-from mef_ros.filter.small import block_diagonal
 
-READOUT, FOCAL = 0, 1  # seconds per unit of y, and an error as a share; then follow k₁, k₂ and k₃
+READOUT, FOCAL, RADIAL = 0, 1, slice(2, 5)  # seconds per unit of y; an error as a share; k₁, k₂ and k₃
+# Then follows the principal point's error, as the tilt that is left of it once a turn has taken up the shift.
+# So the keyframes that are held do not hold it too.
 # Each column is a way for k₁, k₂, k₃ to be wrong. The last two ripple across the image, and so stay small.
 RIPPLES = np.array([[1, -1.5, 3], [0, 1.5, -7.5], [0, 0, 5]])
 OVERCOUNTED = 4  # views share their errors, so they say this much less about the optics than they claim
 TREMOR = 0.1, 0.1  # of the turning about its mean between two frames: rad/s, and a share of that mean
-GAIN = 0.05  # the share of a correction that is kept, as the next ones will have most of its views again
+ASSUMED = 3  # times `lens_sigma`, by which a focal length and a centre may be off that nobody has measured
+GAIN = 0.02  # the share of a correction that is kept, as the next ones will have most of its views again
 
 
 def displacement(optics: np.ndarray, rate: np.ndarray, z: np.ndarray, d: np.ndarray | float) -> np.ndarray:
     """How far from an ideal camera's z a point of disparity d appears, while the camera moves at `rate`."""
-    (readout, focal, k1, k2, k3), (x, y) = optics.tolist(), z[:2]
+    (readout, focal, k1, k2, k3, tx, ty), (x, y) = optics.tolist(), z[:2]
     right, down, forward = (readout * rate[:3]).tolist()
     pitch, yaw, roll = (readout * rate[3:6] + rate[6:]).tolist()
     nearing = d * forward + pitch * y - yaw * x
     shear = np.array([x * nearing - d * right - yaw + roll * y, y * nearing - d * down + pitch - roll * x])
     rr = x * x + y * y
-    size = focal + rr * (k1 + rr * (k2 + rr * k3))
+    size = focal + rr * (k1 + rr * (k2 + rr * k3)) + tx * x + ty * y
     return size * z[:2] + y * shear
 
 
 def lens_error(optics: np.ndarray, grid: Grid, radius: float = math.inf) -> float:
     """The distortion that the calibration has left, as a share: its root mean square over the image."""
     x, y = (axis[::32, ::32] for axis in grid.axes)
-    rr, (k1, k2, k3) = (x * x + y * y).ravel(), optics[2:].tolist()
+    rr, (k1, k2, k3) = (x * x + y * y).ravel(), optics[RADIAL].tolist()
     rr = rr[rr <= max(radius**2, rr.min())]
     error = rr * (k1 + rr * (k2 + rr * k3))
     return math.sqrt(error @ error / len(error))
@@ -48,12 +51,17 @@ class Optics:
 
     @classmethod
     def of(cls, lens_sigma: float, readout_sigma: float, grid: Grid) -> Optics:
-        """A calibration that leaves some distortion has its focal length off by about as much."""
+        """A calibration that leaves some distortion has its focal length off by about as much.
+
+        A principal point in the very middle has been assumed. One that was measured is better left alone.
+        """
         rim = float(sum(np.square(axis).max() for axis in grid.axes))
-        lens = block_diagonal(np.eye(1), RIPPLES / rim ** np.array([[0, 1, 1], [0, 2, 2], [0, 3, 3]]))
+        radial = RIPPLES / rim ** np.array([[0, 1, 1], [0, 2, 2], [0, 3, 3]])
+        assumed = (np.abs(grid.K[:2, 2] - [(grid.width - 1) / 2, (grid.height - 1) / 2]) <= 1).all()
+        lens = block_diag(ASSUMED if assumed else 1, radial, (ASSUMED if assumed else 1e-5) * np.eye(2))
         # Zero would make Z singular.
         readout = np.array([[readout_sigma * grid.focal / grid.height + 1e-7]])
-        root = block_diagonal(readout, (lens_sigma + 1e-7) * lens)
+        root = block_diag(readout, (lens_sigma + 1e-7) * lens)
         inverse = np.linalg.inv(root)
         return cls(np.zeros(len(root)), OVERCOUNTED * inverse.T @ inverse)
 

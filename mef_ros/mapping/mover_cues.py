@@ -23,6 +23,7 @@ class MoverCues:
     unit: float  # the map's, in that of the poses
     mismatch: np.ndarray  # with the reference, under the map
     sure: np.ndarray
+    ground: np.ndarray  # the sure pixels that lie on it
     n: np.ndarray
     floor: np.ndarray  # the ground's disparity, and 0 where that is far
 

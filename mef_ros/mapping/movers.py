@@ -11,6 +11,7 @@ from mef_ros.estimate import SURE
 from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.frontend.frame import GreyFrame
+from mef_ros.mapping.columns import ON_GROUND
 from mef_ros.mapping.crossing import Crossing
 from mef_ros.mapping.mover_cues import MoverCues
 from mef_ros.mapping.passing import LONGEST, Passing
@@ -71,8 +72,9 @@ class Movers:
             return None
         small, floor = self._half.resample, self._half.plane(n)
         floor *= floor > float(np.linalg.norm(n)) / FARTHEST
-        sure = small(sigma) < SURE * small(d)
-        cues = MoverCues(self._half, self._past, view.unit, small(view.mismatch), sure, n, floor)
+        sure = small(sigma) < SURE * (d := small(d))
+        ground = sure & (np.abs(d - floor) < ON_GROUND * floor)
+        cues = MoverCues(self._half, self._past, view.unit, small(view.mismatch), sure, ground, n, floor)
         return cues if cues.suspect else None
 
     def _enlarged(self, plane: np.ndarray) -> np.ndarray:

@@ -85,7 +85,8 @@ def _scale(body: np.ndarray, match: Match, cues: MoverCues) -> tuple[float, bool
     if np.count_nonzero(feet) < cues.size / 2:
         return 0.0, False
     scales = feet[feet > 0] / np.nanmedian(np.where(body, gain, np.nan)[:, feet > 0], axis=0)
-    in_view = ~body[-3:, feet > 0].any(0)
+    before = upright(cues.ground, cues.n) & (floor > feet)
+    in_view = (before.any(0) & ~body[-3:].any(0))[feet > 0]
     if in_view.sum() < cues.size / 2:
         return float(np.percentile(scales, 90)), False  # it is at least so near
     return float(np.percentile(scales[in_view], TOUCHING)), True

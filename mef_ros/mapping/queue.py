@@ -35,14 +35,16 @@ class MapQueue:
         ordinary = frame.support and frame.local_map.unit == self._unit and capture.flow is None
         return bool(ordinary) and not method_of(capture.settings).gives_motion
 
-    def submit(self, capture: Capture, frame: TrackedFrame, unscaled: bool) -> Pending | None:
+    def submit(
+        self, capture: Capture, frame: TrackedFrame, unscaled: bool, ground: np.ndarray | None = None
+    ) -> Pending | None:
         """None if earlier maps are uncollected. Only a keyframe can be the reference, so one may queue."""
         self._unit = frame.local_map.unit
         if len(self._uncollected) > bool(frame.keyframe):
             self._skipped = self._skipped @ frame.motion
             return None
         given = capture.image, capture.fine, capture.flow, capture.camera, capture.settings, capture.mounting
-        request = MapRequest(frame, *given, unscaled, self._restarts, self._skipped)
+        request = MapRequest(frame, *given, unscaled, self._restarts, self._skipped, ground)
         job, self._skipped = self._mapping.add(partial(self._worker.map, request)), np.eye(4)
         self._uncollected.append(job)
         return job, self._finishing.add(lambda: self._worker.finish(job.value) if job.succeeded() else None)

@@ -121,7 +121,7 @@ class _Things:
         erect = (_share(alike) > MOSTLY) & alike[1] & self._grounded
         measured = erect & (_share(sure) > PARTLY)
         self._receding = off & erect & _far_behind(own, at_foot)
-        self._oncoming = off & measured & (own > OTHER * at_foot)
+        self._oncoming = off & measured & _far_behind(at_foot, own)
 
         # What has no disparity of its own is known to reach the horizon, and no further.
         tops = np.where(measured, summits_of_alike(columns.q, own, ON_GROUND, rows[0]), np.rint(horizon))

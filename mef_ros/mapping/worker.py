@@ -12,7 +12,7 @@ from mef_ros.estimator.outputs import DenseTerm, Frozen, TrackedFrame
 from mef_ros.frontend.flow import Flow
 from mef_ros.frontend.frame import GreyFrame
 from mef_ros.mapping.dense_term import DenseSampler
-from mef_ros.mapping.floor import Floor
+from mef_ros.mapping.floor import Floor, doubted_beneath
 from mef_ros.mapping.ground import GroundDetector
 from mef_ros.mapping.mapper import Mapper
 from mef_ros.mapping.method import Windowed, method_of
@@ -41,6 +41,7 @@ class MapRequest(Frozen):
     unscaled: bool  # the camera's height has given no scale yet
     restarts: int  # of the odometer so far
     skipped: np.ndarray  # the motion of the frames since the last request
+    ground: np.ndarray | None = None  # n, as the estimator expects it
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +85,8 @@ class MappingWorker:
         if request.restarts != self._finishing:
             self._movers, self._finishing = Movers(request.camera.grid()), request.restarts
         d, sigma = self._movers.maps(view, result.way, result.floor if request.settings.footing else None)
+        if request.settings.footing and result.floor is None and request.ground is not None:
+            sigma = doubted_beneath(d, sigma, request.ground * view.unit, request.camera.grid())
         return d, sigma, view.unit, result.floor
 
     def _start(self, request: MapRequest) -> None:

@@ -101,7 +101,8 @@ void put_on_first_rays(int count, Landmark *landmarks, const int64_t *keyframe_i
                 oldest = keyframe_ids[view->frame], first = view;
         const double *T = poses + 16 * MAX(first->frame, 0), u = first->y[0], v = first->y[1],
                      rr = u * u + v * v;
-        const double size = 1 - optics[1] - rr * (optics[2] + rr * (optics[3] + rr * optics[4]));
+        const double radial = rr * (optics[2] + rr * (optics[3] + rr * optics[4]));
+        const double size = 1 - optics[1] - radial - optics[5] * u - optics[6] * v;
         const double per_length = 1 / sqrt(size * size * rr + 1);
         for (int k = 0; k < 3; k++, T += 4)
             landmark->x.origin[k] = T[3],

@@ -3,7 +3,7 @@
 import numpy as np
 
 # Of the window. A frame's tangent is its pose, and a turn during its readout.
-VIEWS, FRAME, OPTICS, WIDE, PADDED = 12, 9, 5, 16, 12
+VIEWS, FRAME, OPTICS, WIDE, PADDED = 12, 9, 7, 20, 12
 SIDE, CUT, PAD = 12, 14, 8  # pixels: of a patch, of one with its rim, and about an image that shows them
 GROUP = 4  # pixels side by side that a sweep matches as one
 RIM = 3  # pixels about a map that is interpolated cubically

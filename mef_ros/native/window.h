@@ -2,10 +2,10 @@
 #include "kernels.h"
 
 #define VIEWS 12
-#define OPTICS 5 /* the readout time, the focal length and three radial terms */
+#define OPTICS 7 /* the readout time, the focal length, three radial terms and a tilt */
 #define FRAME 9  /* a pose, and a turn during its readout */
 #define LOCAL (FRAME + OPTICS)
-#define WIDE 16     /* a row of [J, r], filled up to whole vectors */
+#define WIDE 20     /* a row of [J, r], filled up to whole vectors */
 #define PADDED 12   /* and a frame's entries */
 #define BEHIND 1e6f /* the misfit of a point behind the camera */
 
@@ -67,18 +67,19 @@ static inline int project(const Point *point, double e[2][3], const View *view, 
     const double zoom = 1 / q[2], x = q[0] * zoom, y = q[1] * zoom, d = point->d * zoom, h[2] = {x, y};
     const double flow[2][6] = {{-d, 0, d * x, x * y, -1 - x * x, y}, {0, -d, d * y, 1 + y * y, -x * y, -x}};
     const double u = view->y[0], v = view->y[1], rr = u * u + v * v, *k = c->optics;
-    const double size = 1 + k[1] + rr * (k[2] + rr * (k[3] + rr * k[4]));
+    const double size = 1 + k[1] + rr * (k[2] + rr * (k[3] + rr * k[4])) + k[5] * u + k[6] * v;
     for (int a = 0; a < 2; a++) {
         double unused[WIDE], velocity = 0, *J = frames ? out->J[a] : unused, *by_optics = J + FRAME;
         for (int i = 0; i < 6; i++) velocity += flow[a][i] * rate[i], J[i] = size * flow[a][i];
         by_optics[0] = v * velocity, by_optics[1] = h[a];
-        for (int i = 2; i < OPTICS; i++) by_optics[i] = rr * by_optics[i - 1];
+        for (int i = 2; i < 5; i++) by_optics[i] = rr * by_optics[i - 1];
+        by_optics[5] = u * h[a], by_optics[6] = v * h[a];
         out->r[a] = view->y[a] - size * h[a] - k[0] * by_optics[0];
         for (int i = 0; i < 3; i++) {
             J[6 + i] = v * flow[a][3 + i], out->A[a][i] = size * zoom * (by[i][a] - h[a] * by[i][2]);
             out->r[a] -= J[6 + i] * rate[6 + i];
         }
-        J[LOCAL] = out->r[a], J[LOCAL + 1] = 0;
+        for (int i = LOCAL; i < WIDE; i++) J[i] = i == LOCAL ? out->r[a] : 0;
     }
     return 1;
 }

@@ -9,6 +9,7 @@ import numpy as np
 from mef_ros.estimator.visual import two_view
 from mef_ros.estimator.visual.keyframes import keyframe_prior
 from mef_ros.estimator.visual.locator import Fix
+from mef_ros.estimator.visual.motion_model import UNFELT
 from mef_ros.estimator.visual.store import MapStore
 from mef_ros.filter import se3, so3
 from mef_ros.filter.dense.belief import TYPICAL
@@ -73,6 +74,7 @@ class Initializer:
         noticeable = START_PIXELS / self._store.grid.focal + START_TURN * turn
         if self.parallax < max(noticeable, GROWTH * self._contested):
             self._contested *= 0.98
+            self._bridge_unfelt_turn(baseline)
             return fix
         self._contested, self._store.stamps[NOW] = min(self.parallax, 2 * DECISIVE), stamp
         self._store.window.rates[NOW] = fix.window.rates[NOW]
@@ -142,6 +144,12 @@ class Initializer:
         self.unrivalled = self.initialized and best is present and not others
         self.proven = self.unrivalled and baseline.parallax > DECISIVE
         return None if best is present else best.window
+
+    def _bridge_unfelt_turn(self, baseline: Baseline) -> None:
+        """A gyro is believed only after a moment. Without parallax, the camera can tell the turn till then."""
+        then, now = self._store.attitudes[baseline.frames[0]], self._store.attitudes[NOW]
+        if now[3] - then[3] >= UNFELT and not self.initialized:
+            then[:] = *so3.log(so3.exp(now[:3]) @ baseline.rotation[:3, :3].T), now[3] - baseline.parallax
 
     def _with_felt_turn(self, rivals: list[Rival], baseline: Baseline) -> list[Rival]:
         """Over a plane, two motions fit alike, but turn apart. Each pays for missing what the sensors felt.

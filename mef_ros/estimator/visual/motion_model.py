@@ -20,6 +20,7 @@ COASTING = (0.3, 0.2), (2.5, 0.8)  # the least and the most seconds, for the tra
 AIDED = 3.0, 0.002  # a factor on the error that other sensors claim, and the last pose's own in radians
 ASTRAY = 0.15, 0.01  # radians that a heading may be off though it was felt all along: at once, and per second
 GYRO = 0.03  # rad/s of error; wheels have more, and may skid
+UNFELT = np.pi  # the error of a turn that no sensor has felt
 HELD = 1e-7  # the standard deviation of what must not move
 
 
@@ -90,7 +91,7 @@ class MotionModel:
             turned = so3.log(so3.exp(self.attitude[:3]) @ so3.exp(reckoning.twist[3:]))
             self.attitude = np.r_[turned, self.attitude[3] + reckoning.sigma[3] * reckoning.seconds]
         else:
-            self.attitude[3] += np.pi
+            self.attitude[3] += UNFELT
         self.reckoning, self._felt = (
             reckoning,
             self._felt + reckoning.seconds if reckoning and reckoning.sigma[3] < GYRO else 0.0,

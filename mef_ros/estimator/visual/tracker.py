@@ -73,6 +73,12 @@ class Tracker:
             self.last = self._lose(capture)
         return self.last
 
+    @property
+    def surely_still(self) -> bool:
+        """Or nearly, by landmarks whose parallax is proven. A projector's dots may pass for a scene at a start."""
+        last = self.last
+        return bool(last and last.local_map.proven and (last.state is State.STILL or not self._moves(last.unseen)))
+
     def join(self, term: DenseTerm) -> None:
         if self.last and self._map.unit == term.unit:
             self._map.pixels.add(term)
@@ -179,8 +185,11 @@ class Tracker:
 
     def _should_have_moved(self, last: TrackedFrame, tick: Tick) -> bool:
         """A camera that has come to rest may repeat its picture too, but not from full speed."""
-        pixels = self._model.flow(self.typical) * tick.interval * self._grid.focal
-        return last.repeated or (not self._model.unseen and pixels > 1)
+        return last.repeated or (not self._model.unseen and self._moves(tick.interval))
+
+    def _moves(self, seconds: float) -> bool:
+        """By more than a pixel."""
+        return self._model.flow(self.typical) * seconds * self._grid.focal > 1
 
     def _first(self, capture: Capture) -> TrackedFrame:
         certain = 1e-12 * np.eye(6)
