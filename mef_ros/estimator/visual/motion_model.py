@@ -9,7 +9,7 @@ import numpy as np
 from mef_ros.filter import se3, so3
 from mef_ros.filter.dense.prediction import HORIZON
 from mef_ros.filter.optics import Optics
-from mef_ros.filter.window import NOW, Prior, Window
+from mef_ros.filter.window import GATE, NOW, Prior, Window
 from mef_ros.frontend.clock import Tick
 from mef_ros.native.structs import OPTICS
 from mef_ros.sensors.dead_reckoning import DeadReckoning
@@ -39,6 +39,11 @@ class PosePrediction:
     def rate_at(self, pose: np.ndarray) -> np.ndarray:
         """The mean twist that leads there."""
         return se3.log(se3.inverse(self.start) @ pose) / self.seconds
+
+    def reaches(self, pose: np.ndarray) -> bool:
+        """Whether the camera can have got to that place at all."""
+        way = (pose - self.pose)[:3, 3] / self.loosened().sigma[0]
+        return bool(way @ way / 2 < GATE)
 
     def towards(self, pose: np.ndarray) -> PosePrediction:
         """Another guess, which the kinematics do not back."""

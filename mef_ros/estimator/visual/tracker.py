@@ -27,7 +27,7 @@ from mef_ros.frontend.pattern import Repeats
 from mef_ros.sensors.dead_reckoning import DeadReckoning
 from mef_ros.settings import Settings
 
-# The least support of a fix. One street looks much like the next, so a gap asks for more.
+# The least support of a fix. One street looks much like the next, so a gap or a leap asks for more.
 SUPPORT, AFTER_A_LOSS, AFTER_A_JUMP = 0.3, 0.45, 0.6
 REMEMBERED = 2  # lost local maps,
 MEMORY = 30.0  # for so many seconds
@@ -75,9 +75,10 @@ class Tracker:
 
     @property
     def surely_still(self) -> bool:
-        """Or nearly, by landmarks whose parallax is proven. A projector's dots may pass for a scene at a start."""
-        last = self.last
-        return bool(last and last.local_map.proven and (last.state is State.STILL or not self._moves(last.unseen)))
+        """Or nearly, by landmarks whose parallax is proven. At a start, a projector's dots pass for such."""
+        if not (self.last and self.last.local_map.proven):
+            return False
+        return self.last.state is State.STILL or not self._moves(self.last.unseen)
 
     def join(self, term: DenseTerm) -> None:
         if self.last and self._map.unit == term.unit:
@@ -109,7 +110,10 @@ class Tracker:
                 break
         else:
             local_map, least = self._map, AFTER_A_JUMP if tick.jumped else SUPPORT
-            fix = local_map.locate(capture.fine, capture.fine_flow, predictions(local_map), least, settings)
+            expected = predictions(local_map)
+            fix = local_map.locate(capture.fine, capture.fine_flow, expected, least, settings)
+            if fix and fix.support < AFTER_A_JUMP and not any(each.reaches(fix.pose) for each in expected):
+                return None
         return (local_map, fix) if fix and not self._blur.spoils(fix, self._model) else None
 
     def _update(
