@@ -60,7 +60,7 @@ class Consensus:
         """Corrects the window in place. Returns its inliers, P of its pose, and the noise."""
         prior, view = prediction.prior(window, self._store.optics), window.landmarks["views"][:, NOW]
         judges = self._store.known(slots)
-        if prediction.travels and np.count_nonzero(judges) >= self._quorum:
+        if prediction.travels and self._quorate(window, prior, judges):
             judges = self._deliberate(window, prior, judges)
         else:
             correct_newest(window, prior, self._phi, (3,))
@@ -82,6 +82,15 @@ class Consensus:
         window = self._store.observed(found, prediction.pose, np.concatenate([prediction.rate, np.zeros(3)]))
         correct_newest(window, prediction.prior(window, self._store.optics), self._phi, (1000, 100, 10, 3))
         return window
+
+    def _quorate(self, window: Window, prior: Prior, judges: np.ndarray) -> bool:
+        """A few will do if they fit as well as ever while most others do not: those lie on a body."""
+        if FEWEST <= (count := np.count_nonzero(judges)) < self._quorum:
+            correct_newest(window, prior, self._phi, ())
+            usual = RESTLESS * max(self._store.noise, LEAST_NOISE)
+            if noise_of(window, judges) < usual < noise_of(window) / GATE:
+                self._wary, self._quorum = True, FEWEST
+        return bool(count >= self._quorum)
 
     def _deliberate(self, window: Window, prior: Prior, judges: np.ndarray) -> np.ndarray:
         """Give the window the pose by these landmarks alone, for others to fit. Returns who has judged."""

@@ -11,6 +11,7 @@ from mef_ros.estimate import State
 from mef_ros.estimator.outputs import DenseTerm, KeyframePrior, TrackedFrame
 from mef_ros.estimator.visual import covariance
 from mef_ros.estimator.visual.blur import Blur
+from mef_ros.estimator.visual.consensus import LEAST_NOISE
 from mef_ros.estimator.visual.ids import Ids
 from mef_ros.estimator.visual.initializer import DECISIVE
 from mef_ros.estimator.visual.local_map import LocalMap
@@ -20,7 +21,7 @@ from mef_ros.estimator.visual.store import MapStore
 from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.optics import Optics
-from mef_ros.filter.window import FEWEST, NOW
+from mef_ros.filter.window import FEWEST, GATE, NOW
 from mef_ros.frontend.clock import Tick
 from mef_ros.frontend.intake import Capture
 from mef_ros.frontend.pattern import Repeats
@@ -102,11 +103,7 @@ class Tracker:
         for local_map in self._lost if eager or last.keyframe else []:
             likeliest = predictions(local_map)[0].loosened()
             fix = local_map.locate(capture.fine, None, [likeliest], AFTER_A_LOSS, settings, follow=eager)
-            if (
-                fix
-                and fix.count >= 2 * FEWEST
-                and self._model.may_face(fix.pose, self._time - local_map.time)
-            ):
+            if fix and self._leads_back(fix, local_map):
                 break
         else:
             local_map, least = self._map, AFTER_A_JUMP if tick.jumped else SUPPORT
@@ -115,6 +112,11 @@ class Tracker:
             if fix and fix.support < AFTER_A_JUMP and not any(each.reaches(fix.pose) for each in expected):
                 return None
         return (local_map, fix) if fix and not self._blur.spoils(fix, self._model) else None
+
+    def _leads_back(self, fix: Fix, lost: LocalMap) -> bool:
+        """A wrong pose widens its gates until it has support, so it must also fit about as they used to."""
+        fits = fix.count >= 2 * FEWEST and fix.noise < GATE**2 * max(lost.store.noise, LEAST_NOISE)
+        return fits and self._model.may_face(fix.pose, self._time - lost.time)
 
     def _update(
         self, capture: Capture, local_map: LocalMap, fix: Fix, priors: Mapping[int, KeyframePrior]
