@@ -81,9 +81,11 @@ class Arbiter:
         astray = frame.stands or seen[:3] @ wheels[:3] < ASKEW * speed * np.linalg.norm(seen[:3])
         surge, felt = np.square([self._surges.seen, self._surges.felt]).sum(1) / sigmas[0] ** 2
         unfelt = min(way, surge) > GATE and GATE * felt < surge
+        # A wrong mounting would explain another way, but not another size of the turn as well.
+        unlike = ((np.linalg.norm(seen[3:]) - turning) / sigmas[1]) ** 2 > GATE
         charges = {
             OUTVOTED: witnesses.agree and (turn > GATE or unfelt),
-            UNFIT: noise > NOISE and rolling and astray,
+            UNFIT: noise > (1 if unlike else NOISE) and rolling and astray,
         }
         charge = next((text for text, holds in charges.items() if holds), None)
         agrees = scale.source != "none" and noise < NOISE and max(way, turn) < GATE / 4

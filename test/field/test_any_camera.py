@@ -8,7 +8,7 @@ import pytest
 from trial import CAMERA, CAR, DRIVE, Trial, clean, drive, images_of, run
 
 from mef_ros import Camera, InputError, Odometer, Settings
-from mef_ros.simulation import mounted, street
+from mef_ros.simulation import mounted, room, street
 from mef_ros.vision.wide_lenses import projected
 
 
@@ -120,3 +120,16 @@ def test_a_driver_that_reuses_its_buffer():
     for image, stamp in zip(images_of(DRIVE)[:20], DRIVE.times):
         estimate = odometer.process(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY, buffer), stamp)
     np.testing.assert_allclose(estimate.pose, clean().poses[19], atol=0.05)
+
+
+def test_a_principal_point_that_was_only_assumed_is_learnt():
+    assumed = Camera.from_fov(240, 180, 70)
+    walk = room(40, dataclasses.replace(assumed, cx=assumed.cx + 5, cy=assumed.cy - 3), rate=5)
+    images = images_of(walk)
+
+    def tilt(camera):
+        odometer = Odometer(camera, Settings(dense_map=False))
+        return list(map(odometer.track, images, walk.times))[-1].odometry.frame.local_map.optics[-2:]
+
+    assert tilt(assumed) * assumed.fx == pytest.approx([-5, 3], abs=1.5)
+    assert tilt(walk.camera) == pytest.approx([0, 0], abs=1e-4)

@@ -1,11 +1,15 @@
 """A start that is right on a single plane, whichever way the camera faces it and moves."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from trial import run
 
 from mef_ros import Camera, Settings
-from mef_ros.simulation import flat
+from mef_ros.simulation import IMU, flat, flight, imu_samples, mounted
+from mef_ros.simulation.scene import Paint, Scene
+from mef_ros.simulation.textures import Tile
 
 CAMERA = Camera.from_fov(200, 150, 65)
 
@@ -37,3 +41,11 @@ def test_a_camera_that_looks_down_has_metres():
     assert trial.estimates[-1].metric
     assert trial.path(25)["length_ratio"] == pytest.approx(1, abs=0.05)
     assert np.median(1 / trial.estimates[-1].disparity) == pytest.approx(1, abs=0.05)
+
+
+def test_a_gyro_tells_a_floor_from_its_twin_after_a_hover():
+    scene = Scene()
+    scene.floor((0, 0, 0), 40, 40, Paint(Tile.PAVING, size=2))
+    over = flight(28, Camera.from_fov(320, 240, 73), rate=10, hover=1)
+    over = replace(over, faces=scene.faces(), mounting=mounted(0, pitch=90))
+    assert run(over, Settings(), imu=IMU, samples=imu_samples(over, seed=1)).error(0, 27)[1] < 0.4

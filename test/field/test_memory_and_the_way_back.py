@@ -9,7 +9,7 @@ from trial import Trial, images_of, run
 
 from mef_ros import Camera, Odometer, Settings
 from mef_ros.filter import se3
-from mef_ros.simulation import flat, room
+from mef_ros.simulation import flat, room, tour
 
 CAMERA = Camera.from_fov(200, 150, 65)
 ROOM = room(90, CAMERA)
@@ -68,3 +68,10 @@ def test_in_another_scene_the_unit_is_called_a_guess():
     before, after = trial.steps()[30:39].mean(), trial.steps()[60:].mean()
     assert after == pytest.approx(before, rel=0.25)
     assert np.trace(trial.estimates[-1].pose_covariance) > 100 * np.trace(trial.estimates[39].pose_covariance)
+
+
+def test_a_cut_to_another_wall_with_the_same_paper_is_a_loss():
+    lap = tour(1, seed=4016)
+    frames = np.r_[60:75, 19]
+    cut = replace(lap, times=lap.times[: len(frames)], base_poses=lap.base_poses[frames])
+    assert run(cut, Settings()).states[-2:] == ["tracking", "lost"]

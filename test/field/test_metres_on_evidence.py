@@ -7,7 +7,7 @@ from trial import run
 from mef_ros import Camera, InputError, Odometer, Settings
 from mef_ros.estimator.scale import ScaleEstimator
 from mef_ros.sensors.ground import MIRROR, GroundMeasurement
-from mef_ros.simulation import hall, mounted
+from mef_ros.simulation import hall, mounted, twist_samples
 
 CAMERA = Camera.from_fov(200, 150, 75)
 ROBOT = Settings(camera_height=0.5)
@@ -127,3 +127,13 @@ def test_a_wall_beside_the_way_is_not_the_floor():
 def test_a_bad_mounting_is_named(mounting, cause):
     with pytest.raises(InputError, match=cause):
         Odometer(CAMERA, mounting=mounting)
+
+
+@pytest.mark.parametrize("height", [0.5, 0], ids=["by the height", "by the base"])
+def test_with_other_metres_a_mirror_image_is_not_sure_though_no_ground_is_seen(height):
+    shiny = hall(20, CAMERA, plain=True, gloss=0.5)
+    settings = Settings(camera_height=height)
+    last = run(shiny, settings, twists=twist_samples(shiny), mounting=shiny.mounting).estimates[-1]
+    near = shiny.depth(19) < 3
+    assert last.metric and last.ground is None and last.sure.mean() > 0.2
+    assert (last.sure & (last.disparity * shiny.depth(19) < 0.7))[near].mean() < 0.01

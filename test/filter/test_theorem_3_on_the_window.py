@@ -47,7 +47,7 @@ def state(x):
 
 def h(x):
     """A point is seen through the lens from where the camera is when its row is read."""
-    poses, skews, (readout, *lens), directions, d = state(x)
+    poses, skews, (readout, *lens, tx, ty), directions, d = state(x)
     points, y = ORIGINS + (directions / np.linalg.norm(directions, axis=0) / d).T, np.zeros((FRAMES, N, 2))
     for frame in range(FRAMES):
         q = (points - poses[frame, :3, 3]) @ poses[frame, :3, :3]
@@ -56,7 +56,8 @@ def h(x):
         z = q[:, :2] / q[:, 2:]
         y[frame] = z
         for _ in range(5):  # the lens is a function of the place in the image
-            y[frame] = z * (1 + np.polyval(lens[::-1], np.square(y[frame]).sum(1, keepdims=True)))
+            radial = np.polyval(lens[::-1], np.square(y[frame]).sum(1, keepdims=True))
+            y[frame] = z * (1 + radial + y[frame] @ [[tx], [ty]])
     return y
 
 
@@ -165,7 +166,7 @@ def test_the_newest_frame_alone_is_corrected_as_by_all_views():
 def test_landmarks_are_predicted_where_the_model_puts_them():
     """To the first order."""
     x = np.zeros(len(Z0))
-    x[6:FRAME], x[HEAD - OPTICS : HEAD] = [1e-4, -2e-4, 1e-4], [2e-4, -1e-4, 3e-4, -2e-4, 4e-4]
+    x[6:FRAME], x[HEAD - OPTICS : HEAD] = [1e-4, -2e-4, 1e-4], [2e-4, -1e-4, 3e-4, -2e-4, 4e-4, 2e-4, -3e-4]
     window = replace(problem(h(x))[0], optics=state(x)[2])
     z, d, _ = seen_from(window.points(), POSES[NOW])
     np.testing.assert_allclose(z.T, h(0 * x)[NOW], atol=1e-12)

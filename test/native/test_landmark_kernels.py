@@ -18,6 +18,7 @@ from mef_ros.native.structs import FRAME, OPTICS
 
 GRID = Grid(320, 200, np.array([[250, 0, 158], [0, 260, 103], [0, 0, 1.0]]))
 POSE, N = se3.exp(np.array([0.3, -0.1, 0.8, 0.05, -0.3, 0.1])), 60
+LEARNT = np.array([0.02, 0.01, -0.03, 0.02, 0.01, -0.02, 0.01])
 
 
 @pytest.fixture
@@ -39,7 +40,7 @@ def in_camera(landmarks, beside=0):
 
 def test_landmarks_are_projected_through_the_optics(born):
     (store, matches), rate = born, np.linspace(-1, 1, FRAME) * np.repeat([1, 0.3, 0.01], 3)
-    window = store.window = replace(store.window, optics=np.array([0.02, 0.01, -0.03, 0.02, 0.01]))
+    window = store.window = replace(store.window, optics=LEARNT)
     q = in_camera(landmarks := window.landmarks[matches.slots])
     h, d, ahead = q[:2] / q[2], landmarks["d"] / q[2], q[2] > MIN_DEPTH_RATIO
     near = GRID.contains(GRID.to_pixels(h), -BEYOND)
@@ -87,7 +88,7 @@ def test_poses_move_by_exp_and_are_offset_by_log(born, size):
 
 def test_a_landmark_without_depth_lies_on_the_ray_of_its_oldest_view(born):
     (store, matches), d = born, np.linspace(0.1, 0.3, N)
-    window = replace(store.window.of(matches.slots), optics=np.array([0.02, 0.01, -0.03, 0.02, 0.01]))
+    window = replace(store.window.of(matches.slots), optics=LEARNT)
     window.poses[1], views = POSE, window.landmarks["views"]
     store.keyframe_ids[1:3], y = (4, 7), views["y"][:, -1].T.astype(float)
     views["frame"][:, [NOW, 3]] = NOW, 2

@@ -41,7 +41,7 @@ def test_the_median_of_the_nearest_five(rng, count):
 
 def test_the_flow_that_the_optics_add(rng):
     rays, d = np.array([*rng.uniform(-0.8, 0.8, (2, 7, 9)), np.ones((7, 9))]), rng.uniform(0.02, 0.5, (7, 9))
-    E, optics = se3.exp(np.array([0.2, -0.1, 0.6, 0.03, -0.1, 0.02])), rng.normal(0, 0.02, 5)
+    E, optics = se3.exp(np.array([0.2, -0.1, 0.6, 0.03, -0.1, 0.02])), rng.normal(0, 0.02, 7)
     now, then = rates = rng.normal(0, np.repeat([1, 0.3, 0.01], 3), (2, 9))
     at = Projection(np.array([*(rays[:2] - displacement(optics, now, rays, d)), rays[2]]), E, d)
     expected = at.h + displacement(optics, then, at.h, d * at.zoom) - Projection(rays, E, d).h

@@ -10,14 +10,14 @@ import numpy as np
 
 from mef_ros.estimator.outputs import Keyframe, KeyframePrior, LocalMapState, Support
 from mef_ros.estimator.visual import keyframes, movers
-from mef_ros.estimator.visual.consensus import MATURE
+from mef_ros.estimator.visual.consensus import LEAST_NOISE, MATURE
 from mef_ros.estimator.visual.dense_pixels import DensePixels
 from mef_ros.estimator.visual.initializer import Initializer
 from mef_ros.estimator.visual.locator import Fix, Locator, Snapshot
 from mef_ros.estimator.visual.motion_model import PosePrediction
 from mef_ros.estimator.visual.relocalizer import Relocalizer
 from mef_ros.estimator.visual.store import KEYFRAMES, MapStore
-from mef_ros.filter.window import FEWEST, NOW, Window, parallax
+from mef_ros.filter.window import FEWEST, GATE, NOW, Window, parallax
 from mef_ros.frontend import corners
 from mef_ros.frontend.flow import Flow
 from mef_ros.frontend.frame import GreyFrame
@@ -77,6 +77,10 @@ class LocalMap:
             if best and best.support > CONVINCING:
                 break
         return best
+
+    def fits_as_usual(self, fix: Fix) -> bool:
+        """Or nearly. A wrong pose widens its gates until it has support."""
+        return fix.noise < GATE**2 * max(self.store.noise, LEAST_NOISE)
 
     def update(self, capture: Capture, fix: Fix, time: float) -> Fix:
         """Take in a located frame. Returns its fix under the best explanation of the last keyframes."""

@@ -40,10 +40,10 @@ class PosePrediction:
         """The mean twist that leads there."""
         return se3.log(se3.inverse(self.start) @ pose) / self.seconds
 
-    def reaches(self, pose: np.ndarray) -> bool:
-        """Whether the camera can have got to that place at all."""
-        way = (pose - self.pose)[:3, 3] / self.loosened().sigma[0]
-        return bool(way @ way / 2 < GATE)
+    def reaches(self, pose: np.ndarray, P: np.ndarray) -> bool:
+        """Whether the camera can have got to that place, which is known to P."""
+        way = (pose - self.pose)[:3, 3]
+        return bool(way @ way / 2 < GATE * (self.sigma[:3] ** 2 + P.diagonal()[:3]).sum())
 
     def towards(self, pose: np.ndarray) -> PosePrediction:
         """Another guess, which the kinematics do not back."""

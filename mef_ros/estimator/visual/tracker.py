@@ -11,7 +11,6 @@ from mef_ros.estimate import State
 from mef_ros.estimator.outputs import DenseTerm, KeyframePrior, TrackedFrame
 from mef_ros.estimator.visual import covariance
 from mef_ros.estimator.visual.blur import Blur
-from mef_ros.estimator.visual.consensus import LEAST_NOISE
 from mef_ros.estimator.visual.ids import Ids
 from mef_ros.estimator.visual.initializer import DECISIVE
 from mef_ros.estimator.visual.local_map import LocalMap
@@ -21,7 +20,7 @@ from mef_ros.estimator.visual.store import MapStore
 from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.optics import Optics
-from mef_ros.filter.window import FEWEST, GATE, NOW
+from mef_ros.filter.window import FEWEST, NOW
 from mef_ros.frontend.clock import Tick
 from mef_ros.frontend.intake import Capture
 from mef_ros.frontend.pattern import Repeats
@@ -109,14 +108,20 @@ class Tracker:
             local_map, least = self._map, AFTER_A_JUMP if tick.jumped else SUPPORT
             expected = predictions(local_map)
             fix = local_map.locate(capture.fine, capture.fine_flow, expected, least, settings)
-            if fix and fix.support < AFTER_A_JUMP and not any(each.reaches(fix.pose) for each in expected):
+            if fix and not self._credible(fix, expected):
                 return None
         return (local_map, fix) if fix and not self._blur.spoils(fix, self._model) else None
 
     def _leads_back(self, fix: Fix, lost: LocalMap) -> bool:
-        """A wrong pose widens its gates until it has support, so it must also fit about as they used to."""
-        fits = fix.count >= 2 * FEWEST and fix.noise < GATE**2 * max(lost.store.noise, LEAST_NOISE)
+        fits = fix.count >= 2 * FEWEST and lost.fits_as_usual(fix)
         return fits and self._model.may_face(fix.pose, self._time - lost.time)
+
+    def _credible(self, fix: Fix, predictions: list[PosePrediction]) -> bool:
+        """One wall looks like the next, so a place that no prediction reaches must be beyond doubt."""
+        sure = fix.support >= AFTER_A_JUMP and self._map.fits_as_usual(fix)
+        return (
+            sure or not self._map.initializer.proven or any(p.reaches(fix.pose, fix.P) for p in predictions)
+        )
 
     def _update(
         self, capture: Capture, local_map: LocalMap, fix: Fix, priors: Mapping[int, KeyframePrior]
