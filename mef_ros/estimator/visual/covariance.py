@@ -9,7 +9,7 @@ from mef_ros.estimator.visual.locator import Fix
 from mef_ros.estimator.visual.motion_model import MotionModel
 from mef_ros.filter.optics import lens_error
 from mef_ros.filter.small import block_diagonal
-from mef_ros.filter.window import GATE
+from mef_ros.filter.window import FEWEST, GATE
 
 JITTER = 1.25  # P is given the keyframes, which are a little off too
 # A calibration that has proved wrong by some share is also wrong in ways that the window cannot learn.
@@ -29,6 +29,8 @@ def of_fix(fix: Fix, local_map: LocalMap, rate: np.ndarray, interval: float) -> 
     drift = interval * (stretch + np.outer(initializer.doubt, initializer.doubt))
     if not initializer.initialized:  # a translation may go unnoticed
         jitter = jitter + np.diag(np.repeat([1 / typical, 1], 3) * (initializer.parallax + 1e-5)) ** 2
+    if np.count_nonzero(local_map.store.known(fix.matches.slots[fix.inliers])) < FEWEST:
+        drift[:3, :3] += interval * np.outer(rate[:3], rate[:3])  # guessed depths give a guessed length
     if fix.held:
         jitter = (
             jitter + np.diag(np.repeat([1 / typical, 1], 3) * UNNOTICED / local_map.store.grid.focal) ** 2
