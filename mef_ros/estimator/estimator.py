@@ -50,6 +50,7 @@ class Estimator:
         scale = self._scale.joined(self._smoother.scale, self._smoother.scale_doubt)
         witnesses = self._smoother.witnesses()
         frame, scale = self._arbiter.judged(frame, scale, witnesses, capture.mounting, capture.tick.interval)
+        self._scale.bound(scale, frame, capture.tick.interval)
         self._last = frame.local_map.unit, scale
         frame = self._planar.flattened(frame, capture.mounting) if capture.settings.planar else frame
         motion, covariance, velocity = self._integrator.extend(frame, scale, capture.tick.interval)

@@ -10,6 +10,8 @@ from mef_ros.estimator.outputs import TrackedFrame
 from mef_ros.filter.scale import Measurement, Scale
 from mef_ros.sensors.ground import MIRROR, NOT_LOWEST, SAME, GroundMeasurement
 
+FASTER = 2.0
+
 GUESSED = "tracking has started anew, so the unit of length is a guess and the heading may be off"
 DISPUTED = "not metric: the surface beneath the camera is no longer at the ground's distance"
 OTHER_HEIGHT = "camera_height does not fit the metres of the IMU or the wheels"
@@ -24,6 +26,7 @@ class ScaleEstimator:
         self._guessed: dict[int, bool] = {}  # whether its unit is not the first
         self._anew = self._elevated = False
         self._proven = 0  # the last local map whose unit has stood firm
+        self._fastest = 0.0  # in m/s
         self._doubt: str | None = None  # of the ground
         self.warnings: list[str] = []
 
@@ -74,6 +77,15 @@ class ScaleEstimator:
             self.warnings += [GUESSED] * self._anew + [DISPUTED] * self.by_height.disputed
             self.warnings += [f"not metric: {self._doubt}"] if self._doubt else []
         return scale
+
+    def bound(self, scale: Scale, frame: TrackedFrame, seconds: float) -> None:
+        """A guessed unit shrinks before it makes the vehicle far faster than it has ever been in metres."""
+        way = frame.motion[:3, 3] - (0 if frame.gathered is None else frame.gathered[:3])
+        speed = scale.metres * math.hypot(*way) / seconds
+        if scale.source != "none":
+            self._fastest = max(self._fastest, speed)
+        elif self._anew and 0 < FASTER * self._fastest < speed:
+            scale.metres *= FASTER * self._fastest / speed
 
     def forget_height(self) -> None:
         """It has been given anew."""

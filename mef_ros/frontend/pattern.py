@@ -95,4 +95,5 @@ def _cells(values: np.ndarray) -> np.ndarray:
 
 
 def _moved(coarse: np.ndarray, other: np.ndarray) -> np.ndarray:
-    return _cells(np.square(coarse - other)) > MOVED**2 * _cells(coarse**2 + other**2) + 0.2
+    """By their correlation, which a change of exposure leaves alone."""
+    return _cells(coarse * other) + 0.1 < (1 - MOVED**2) * np.sqrt(_cells(coarse**2) * _cells(other**2))

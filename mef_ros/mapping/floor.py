@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mef_ros.filter import se3
-from mef_ros.filter.grid import Grid
-from mef_ros.mapping.plane import BENEATH, FARTHEST, Ground
+from mef_ros.mapping.plane import Ground
 from mef_ros.mapping.view import View
 
 
@@ -27,10 +26,3 @@ class Floor:
             self.n = self._measured.seen_from(se3.scaled(view.belief.motion.E, view.unit)).n
         if view.renewed:
             self._measured = ground and Ground(ground.n / view.unit, ground.sigma)
-
-
-def doubted_beneath(d: np.ndarray, sigma: np.ndarray, n: np.ndarray, grid: Grid) -> np.ndarray:
-    """σ, where the ground is known but not seen. What lies beneath it is a mirror image, or moves."""
-    floor = grid.plane(n)
-    beneath = (BENEATH * d < floor) & (FARTHEST * floor > np.linalg.norm(n))
-    return np.where(beneath, np.maximum(sigma, d), sigma)

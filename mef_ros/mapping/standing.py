@@ -9,7 +9,7 @@ from mef_ros.filter.grid import Grid
 from mef_ros.filter.small import median
 from mef_ros.mapping.columns import AGREE, FRINGE, ON_GROUND, STEEPEST, Columns, Strips, upright
 from mef_ros.mapping.descent import descend
-from mef_ros.mapping.plane import AROUND, FARTHEST
+from mef_ros.mapping.plane import AROUND, BENEATH, FARTHEST
 from mef_ros.mapping.view import View
 from mef_ros.native.columns import blank_stretches, running_median, summits, summits_of_alike
 
@@ -41,7 +41,7 @@ def stand_up(
         return d, sigma
     columns = Columns(d, sigma, view.frame.grey, n, grid)
     things = _Things(columns)
-    own, sunken = _sunken(columns, things.own)
+    own, sunken = _sunken(columns, things.own, columns.near)
     feet, going = descend(columns, own, view)
     columns.doubt(sunken)
     if len((strips := _going(columns, own, feet, going)).columns):  # to claim one takes more than to doubt
@@ -56,9 +56,18 @@ def stand_up(
     return columns.maps()
 
 
-def _sunken(columns: Columns, elsewhere: np.ndarray) -> tuple[np.ndarray, Strips]:
+def doubted_beneath(d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray, grid: Grid) -> np.ndarray:
+    """σ, where the ground is known but not seen. What reaches beneath it is a mirror image, or moves."""
+    if abs(n[2]) > STEEPEST * np.linalg.norm(n):
+        return sigma
+    deep = Columns(d, sigma, view.frame.grey, n / BENEATH, grid)  # a whole wall is at stake
+    deep.doubt(_sunken(deep, np.zeros(deep.q.shape[1]), deep.near & deep.sure)[1])
+    return Columns(*deep.maps(), view.frame.grey, n, grid).maps()[1]
+
+
+def _sunken(columns: Columns, elsewhere: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, Strips]:
     """Upright surfaces that the map itself has beneath the ground: their q, and their strips."""
-    beneath = columns.near & (columns.q * (1 + ON_GROUND) < columns.floor)
+    beneath = among & (columns.q * (1 + ON_GROUND) < columns.floor)
     beneath = cv2.morphologyEx(beneath.view(np.uint8), cv2.MORPH_OPEN, np.ones((FRINGE, 3), np.uint8))
     (u,) = np.nonzero(beneath.any(0))
     if not len(u):
@@ -121,7 +130,8 @@ class _Things:
         erect = (_share(alike) > MOSTLY) & alike[1] & self._grounded
         measured = erect & (_share(sure) > PARTLY)
         self._receding = off & erect & _far_behind(own, at_foot)
-        self._oncoming = off & measured & _far_behind(at_foot, own)
+        # A wall is level to within that share a little above its foot, which is thus found too far.
+        self._oncoming = off & measured & (own > OTHER * (1 + ON_GROUND) * at_foot)
 
         # What has no disparity of its own is known to reach the horizon, and no further.
         tops = np.where(measured, summits_of_alike(columns.q, own, ON_GROUND, rows[0]), np.rint(horizon))

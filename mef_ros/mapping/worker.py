@@ -12,11 +12,12 @@ from mef_ros.estimator.outputs import DenseTerm, Frozen, TrackedFrame
 from mef_ros.frontend.flow import Flow
 from mef_ros.frontend.frame import GreyFrame
 from mef_ros.mapping.dense_term import DenseSampler
-from mef_ros.mapping.floor import Floor, doubted_beneath
+from mef_ros.mapping.floor import Floor
 from mef_ros.mapping.ground import GroundDetector
 from mef_ros.mapping.mapper import Mapper
 from mef_ros.mapping.method import Windowed, method_of
 from mef_ros.mapping.movers import Movers
+from mef_ros.mapping.standing import doubted_beneath
 from mef_ros.mapping.view import View
 from mef_ros.native.cores import Cores
 from mef_ros.sensors.ground import GroundMeasurement
@@ -86,7 +87,7 @@ class MappingWorker:
             self._movers, self._finishing = Movers(request.camera.grid()), request.restarts
         d, sigma = self._movers.maps(view, result.way, result.floor if request.settings.footing else None)
         if request.settings.footing and result.floor is None and request.ground is not None:
-            sigma = doubted_beneath(d, sigma, request.ground * view.unit, request.camera.grid())
+            sigma = doubted_beneath(d, sigma, view, request.ground * view.unit, request.camera.grid())
         return d, sigma, view.unit, result.floor
 
     def _start(self, request: MapRequest) -> None:

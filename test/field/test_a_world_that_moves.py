@@ -7,7 +7,7 @@ import pytest
 from trial import CAMERA, DRIVE, images_of, run
 
 from mef_ros import Camera, Odometer, Settings
-from mef_ros.simulation import approach, room, street
+from mef_ros.simulation import approach, hall, room, street
 from mef_ros.simulation.scene import Paint, Scene
 from mef_ros.simulation.sequence import turned
 from mef_ros.simulation.textures import Tile
@@ -51,3 +51,11 @@ def test_a_new_start_under_way_claims_no_standstill():
     estimate = odometer.process(DRIVE.image(12), DRIVE.times[12])
     assert estimate.twist[2] == pytest.approx(estimates[-1].twist[2], rel=0.1)
     assert estimate.twist_covariance[2, 2] > 1
+
+
+def test_a_guessed_unit_makes_no_robot_far_faster_than_it_has_been():
+    slow, fast = hall(15, SMALL), hall(60, SMALL, seed=1, plain=True)
+    odometer = Odometer(SMALL, Settings(camera_height=0.5))
+    assert list(map(odometer.process, images_of(slow), slow.times))[-1].metric
+    estimates = [odometer.process(fast.image(4 * n), 1.5 + n / 10) for n in range(12)]
+    assert not estimates[-1].metric and 0 < np.linalg.norm(estimates[-1].twist[:3]) < 1.2

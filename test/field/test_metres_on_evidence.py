@@ -1,5 +1,7 @@
 """True metres, or none and the reason: cameras that are not upright, and floors that mislead."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from trial import run
@@ -8,6 +10,8 @@ from mef_ros import Camera, InputError, Odometer, Settings
 from mef_ros.estimator.scale import ScaleEstimator
 from mef_ros.sensors.ground import MIRROR, GroundMeasurement
 from mef_ros.simulation import hall, mounted, twist_samples
+from mef_ros.simulation.scene import Paint, Scene
+from mef_ros.simulation.textures import Tile
 
 CAMERA = Camera.from_fov(200, 150, 75)
 ROBOT = Settings(camera_height=0.5)
@@ -137,3 +141,12 @@ def test_with_other_metres_a_mirror_image_is_not_sure_though_no_ground_is_seen(h
     near = shiny.depth(19) < 3
     assert last.metric and last.ground is None and last.sure.mean() > 0.2
     assert (last.sure & (last.disparity * shiny.depth(19) < 0.7))[near].mean() < 0.01
+
+
+def test_nor_is_a_trolley_ahead_that_seems_to_reach_beneath_a_plain_floor():
+    scene, drive = Scene(), hall(25, CAMERA, plain=True)
+    scene.velocity = np.array([0.3, 0, 0])
+    scene.box((2, 0.4, 0), (0.5, 0.6, 0.9), Paint(Tile.POSTER, size=0.6))
+    drive = replace(drive, faces=np.concatenate([drive.faces, scene.faces()[1:]]))
+    last = run(drive, ROBOT, twists=twist_samples(drive), mounting=drive.mounting).estimates[-1]
+    assert last.metric and last.sure[drive.moving(24)].mean() < 0.1 < last.sure.mean()

@@ -8,6 +8,8 @@ import pytest
 from trial import CAMERA, DRIVE, images_of, run
 
 from mef_ros import Camera, Settings
+from mef_ros.frontend.frame import GreyFrame
+from mef_ros.frontend.pattern import Pattern
 from mef_ros.simulation import room, street
 
 
@@ -50,3 +52,9 @@ def test_dirt_on_the_windscreen_does_not_hold_the_pose_back():
     trial = run(DRIVE, images=[np.uint8(image * clear) for image in images_of(DRIVE)])
     assert "still" not in trial.states
     trial.assert_on_track(length=0.05)
+
+
+def test_a_scene_whose_exposure_jumps_is_no_pattern():
+    grey, pattern = cv2.cvtColor(DRIVE.image(0), cv2.COLOR_BGR2GRAY), Pattern()
+    usable = np.ones(grey.shape, bool)
+    assert not any(pattern.watch(GreyFrame(np.uint8(gain * grey), usable)) for gain in [1, 0.5] * 4)
