@@ -61,7 +61,9 @@ def doubted_beneath(d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray,
     if abs(n[2]) > STEEPEST * np.linalg.norm(n):
         return sigma
     deep = Columns(d, sigma, view.frame.grey, n / BENEATH, grid)  # a whole wall is at stake
-    deep.doubt(_sunken(deep, np.zeros(deep.q.shape[1]), deep.near & deep.sure)[1])
+    sunken = _sunken(deep, np.zeros(deep.q.shape[1]), deep.near & deep.sure)[1]
+    if len(sunken.columns) < MOSTLY * np.count_nonzero(deep.sure.any(0)):  # over a mirror, all seems sunken
+        deep.doubt(sunken)
     return Columns(*deep.maps(), view.frame.grey, n, grid).maps()[1]
 
 

@@ -54,8 +54,8 @@ def test_a_new_start_under_way_claims_no_standstill():
 
 
 def test_a_guessed_unit_makes_no_robot_far_faster_than_it_has_been():
-    slow, fast = hall(15, SMALL), hall(60, SMALL, seed=1, plain=True)
+    slow, fast = hall(15, SMALL), room(15, SMALL, rate=10)
     odometer = Odometer(SMALL, Settings(camera_height=0.5))
     assert list(map(odometer.process, images_of(slow), slow.times))[-1].metric
-    estimates = [odometer.process(fast.image(4 * n), 1.5 + n / 10) for n in range(12)]
+    estimates = [odometer.process(fast.image(n), 1.5 + n / 100) for n in range(15)]
     assert not estimates[-1].metric and 0 < np.linalg.norm(estimates[-1].twist[:3]) < 1.2
