@@ -17,7 +17,6 @@ READOUT, FOCAL, RADIAL = 0, 1, slice(2, 5)  # seconds per unit of y; an error as
 RIPPLES = np.array([[1, -1.5, 3], [0, 1.5, -7.5], [0, 0, 5]])
 OVERCOUNTED = 4  # views share their errors, so they say this much less about the optics than they claim
 TREMOR = 0.1, 0.1  # of the turning about its mean between two frames: rad/s, and a share of that mean
-ASSUMED = 3  # times `lens_sigma`, by which a focal length and a centre may be off that nobody has measured
 GAIN = 0.02  # the share of a correction that is kept, as the next ones will have most of its views again
 
 
@@ -58,7 +57,7 @@ class Optics:
         rim = float(sum(np.square(axis).max() for axis in grid.axes))
         radial = RIPPLES / rim ** np.array([[0, 1, 1], [0, 2, 2], [0, 3, 3]])
         assumed = (np.abs(grid.K[:2, 2] - [(grid.width - 1) / 2, (grid.height - 1) / 2]) <= 1).all()
-        lens = block_diag(ASSUMED if assumed else 1, radial, (ASSUMED if assumed else 1e-5) * np.eye(2))
+        lens = block_diag(1, radial, (1 if assumed else 1e-5) * np.eye(2))
         # Zero would make Z singular.
         readout = np.array([[readout_sigma * grid.focal / grid.height + 1e-7]])
         root = block_diag(readout, (lens_sigma + 1e-7) * lens)
