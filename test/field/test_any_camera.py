@@ -128,7 +128,7 @@ def test_a_principal_point_that_was_only_assumed_is_learnt():
     images = images_of(walk)
 
     def tilt(camera):
-        odometer = Odometer(camera, Settings(dense_map=False))
+        odometer = Odometer(camera, Settings(dense_map=False, lens_sigma=0.03))  # 5 px of 171
         return list(map(odometer.track, images, walk.times))[-1].odometry.frame.local_map.optics[-2:]
 
     assert tilt(assumed) * assumed.fx == pytest.approx([-5, 3], abs=1.5)
