@@ -124,7 +124,7 @@ def test_a_driver_that_reuses_its_buffer():
 
 def test_a_principal_point_that_was_only_assumed_is_learnt():
     assumed = Camera.from_fov(240, 180, 70)
-    walk = room(40, dataclasses.replace(assumed, cx=assumed.cx + 5, cy=assumed.cy - 3), rate=5)
+    walk = room(80, dataclasses.replace(assumed, cx=assumed.cx + 5, cy=assumed.cy - 3), rate=5)
     images = images_of(walk)
 
     def tilt(camera):
