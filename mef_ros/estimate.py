@@ -11,6 +11,7 @@ from mef_ros.filter import se3
 from mef_ros.vision.camera import Camera
 
 SURE = 0.1  # a pixel is sure when its standard deviation is at most this share of its disparity
+OTHER = 1.25  # the factor between two distances that are not those of one surface
 
 
 class State(str, Enum):

@@ -13,8 +13,8 @@ from mef_ros.estimate import State
 from mef_ros.estimator.calibration_monitor import NOISE
 from mef_ros.estimator.outputs import TrackedFrame
 from mef_ros.filter import se3
-from mef_ros.filter.scale import Scale
-from mef_ros.sensors.wheels import ALONG, ASKEW, GATE, LASTING, LEVER
+from mef_ros.filter.scale import GATE, Scale
+from mef_ros.sensors.wheels import ALONG, ASKEW, LASTING, LEVER
 from mef_ros.sensors.witnesses import Surges, Witnesses
 
 PROBATION = 10  # frames in which it must be right again

@@ -10,8 +10,8 @@ from mef_ros.estimator.outputs import TrackedFrame
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.optics import FOCAL, lens_error
 from mef_ros.filter.small import median
+from mef_ros.filter.window import WINDOW
 
-KEYFRAMES = 10
 LEARNT = 0.03  # the share of focal length or distortion that a good calibration does not leave to learn
 WIDEST = 1.0  # the radius up to which it is judged; beyond 45°, rectified pixels are too stretched to tell
 NOISE = 3.0  # the residuals' variance over what the matches claim
@@ -22,7 +22,7 @@ ROUGH = "the residuals stay large: the calibration is off, or the images are blu
 class CalibrationMonitor:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        self._recent: deque[tuple[float, float]] = deque(maxlen=KEYFRAMES)
+        self._recent: deque[tuple[float, float]] = deque(maxlen=WINDOW)
         self.doubt: str | None = None
 
     def follow(self, frame: TrackedFrame) -> None:
@@ -32,6 +32,6 @@ class CalibrationMonitor:
         self._recent.append(
             (max(abs(optics[FOCAL]), lens_error(optics, self._grid, WIDEST)), frame.support.noise)
         )
-        if len(self._recent) == KEYFRAMES:
+        if len(self._recent) == WINDOW:
             learnt, noise = map(median, np.array(self._recent).T)
             self.doubt = UNFIT if learnt > LEARNT else ROUGH if noise > NOISE else None

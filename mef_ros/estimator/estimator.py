@@ -46,7 +46,7 @@ class Estimator:
         """Join the frame with the other sensors, and add its motion to the pose. `ground` is its map's."""
         self._scale.follow(frame)
         self.measure(ground)
-        self._smoother.update(frame, self._scale.by_height, capture.mounting)
+        self._smoother.update(frame, capture.mounting)
         scale = self._scale.joined(self._smoother.scale, self._smoother.scale_doubt)
         witnesses = self._smoother.witnesses()
         frame, scale = self._arbiter.judged(frame, scale, witnesses, capture.mounting, capture.tick.interval)

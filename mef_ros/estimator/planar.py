@@ -9,8 +9,8 @@ from scipy.linalg import block_diag
 
 from mef_ros.estimator.outputs import TrackedFrame
 from mef_ros.filter import se3
+from mef_ros.sensors.mounting import T_BODY_OPTICAL
 
-LEVEL = np.array([0.0, -1, 0])  # the vertical of a camera without a mounting
 STEEPEST = 0.1  # the share of the recent motion that may leave the plane
 RECENT = 1.0  # radians, and scene depths
 OFF_THE_PLANE = "planar is set, but the camera's motion leaves the plane: is its mounting given, and right?"
@@ -25,7 +25,7 @@ class Planar:
         return [OFF_THE_PLANE] * bool(np.linalg.norm(self._dropped) > STEEPEST * RECENT / 2)
 
     def flattened(self, frame: TrackedFrame, mounting: np.ndarray | None) -> TrackedFrame:
-        up = LEVEL if mounting is None else mounting[2, :3]
+        up = (T_BODY_OPTICAL if mounting is None else mounting)[2, :3]
         keep = block_diag(np.eye(3) - np.outer(up, up), np.outer(up, up))
         twist, as_angles = se3.log(frame.motion), np.repeat([frame.local_map.typical, 1], 3)
         self._dropped *= np.exp(-np.linalg.norm(keep @ twist * as_angles) / RECENT * 2)

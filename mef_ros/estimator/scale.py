@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from mef_ros.estimate import OTHER
 from mef_ros.estimator.clones import SensedScale
 from mef_ros.estimator.outputs import TrackedFrame
 from mef_ros.filter.scale import Measurement, Scale
-from mef_ros.sensors.ground import MIRROR, NOT_LOWEST, SAME, GroundMeasurement
+from mef_ros.sensors.ground import MIRROR, NOT_LOWEST, GroundMeasurement
 
-FASTER = 2.0
+FASTER = 2.0  # than it has ever been, a vehicle is taken not to go
 
 GUESSED = "tracking has started anew, so the unit of length is a guess and the heading may be off"
 DISPUTED = "not metric: the surface beneath the camera is no longer at the ground's distance"
@@ -55,7 +56,7 @@ class ScaleEstimator:
         if self._elevated and (scale.source == "none" or not scale.settled):
             self._doubt = self._doubt or NOT_LOWEST
         refuted = self._doubt == MIRROR or (self._doubt == NOT_LOWEST and not scale.settled)
-        if refuted and 1 / SAME < measurement.metres / scale.metres < SAME:
+        if refuted and 1 / OTHER < measurement.metres / scale.metres < OTHER:
             scale.revoke()  # it came from this very plane
         # The frames of one reference share their errors, and must not add up to a sure scale.
         elif not self._doubt and (ground.drift is not None or measurement.decisive):

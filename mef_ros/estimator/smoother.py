@@ -13,12 +13,12 @@ from mef_ros.estimator.clones import Clones, SensedScale
 from mef_ros.estimator.outputs import KeyframePrior, TrackedFrame
 from mef_ros.estimator.visual_pose import prior_on_keyframes
 from mef_ros.filter.chain import BIASES, GRAVITY, INERTIAL, SCALE, UNKNOWN, Chain, Links, Solution, Term
-from mef_ros.filter.scale import Scale
+from mef_ros.filter.scale import GATE
 from mef_ros.frontend.clock import Tick
 from mef_ros.sensors import kinematics
 from mef_ros.sensors.camera import VisualMotion
 from mef_ros.sensors.dead_reckoning import DeadReckoning
-from mef_ros.sensors.imu import ImuSensor
+from mef_ros.sensors.imu import SCALED, ImuSensor
 from mef_ros.sensors.imu_calibration import Imu
 from mef_ros.sensors.imu_monitor import OUTLIER, ImuMonitor
 from mef_ros.sensors.wheels import WheelSensor
@@ -27,12 +27,7 @@ from mef_ros.sensors.witnesses import Witnesses
 CLONES = 16
 LONGEST = 5.0  # seconds of one link
 ITERATIONS, CONVERGED = 5, 0.03  # the second is a change of the scale's logarithm
-MISFIT = 15.0  # of a link, beyond which the IMU's variance is inflated
-# Standard deviations of the scale's logarithm.
-CLAIMED = 0.055  # at which it is first called metres
-USABLE = 0.25  # at which a sensor's way is of use to the tracker
-MISLED = 0.02  # that an IMU may have added before its fault was found
-HINT = 0.2  # that the camera's height is given here; it counts in full in scale.py
+CLAIMED = 0.055  # the standard deviation of the scale, as a share, at which it is first called metres
 
 UNEXCITED = "not metric: the IMU needs a change of velocity"
 COASTING = "the scale coasts, as the IMU feels no change of velocity"
@@ -140,14 +135,14 @@ class Smoother:
         if not chain or not chain.stamps[-1] <= self._before < self._now:
             return None
         reckoning, span = DeadReckoning.none(self._now - self._before), (self._before, self._now)
-        scaled = chain.sigma(SCALE) < USABLE and self._clones.current
+        scaled = chain.sigma(SCALE) < SCALED and self._clones.current
         if self._wheels.samples:
             reckoning = self._wheels.reckon(chain, *span, scaled)
         if imu := self._imu.believed:
             reckoning = reckoning.improved(imu.reckon(chain, *span, scaled))
         return reckoning
 
-    def update(self, frame: TrackedFrame, by_height: Scale, mounting: np.ndarray | None) -> None:
+    def update(self, frame: TrackedFrame, mounting: np.ndarray | None) -> None:
         if not (self._imu.sensor or self._wheels.samples.heard):
             return
         self._imu.monitor.mounted_up = None if mounting is None else mounting[2, :3]
@@ -170,9 +165,7 @@ class Smoother:
         self._imu.priors = frame.pruned(self._imu.priors)
         self._imu.priors.pop(frame.local_map.id, None)
         try:
-            self._settle(
-                chain, seen, frame, None if by_height.source == "none" else math.log(by_height.metres)
-            )
+            self._settle(chain, seen, frame)
         except np.linalg.LinAlgError:  # readings that are absurd in a way that nobody has foreseen
             self._chain = None
 
@@ -207,15 +200,15 @@ class Smoother:
             chain.forget(GRAVITY, *sensor.gravity(self._now))
             imu.used, self._news = sensor, self._up is None and not imu.monitor.fault
 
-    def _settle(self, chain: Chain, seen: VisualMotion, frame: TrackedFrame, hint: float | None) -> None:
+    def _settle(self, chain: Chain, seen: VisualMotion, frame: TrackedFrame) -> None:
         """Correct the chain, judge the sensors by the result, and let the oldest clone go."""
         clones, imu, wheels, prior = self._clones, self._imu, self._wheels, None
         if links := wheels.outvoting():
             clones.doubt_scale(links)
-        solution = self._minimise(chain, seen, hint)
+        solution = self._minimise(chain, seen)
         if imu.used and not imu.monitor.judge(imu.used, chain.links, seen, clones.inflation):
             self._leave_imu_out(chain)
-            solution = self._minimise(chain, seen, hint)
+            solution = self._minimise(chain, seen)
         if wheels.samples:
             wheels.review(chain.links, seen, self.scale.sigma)
 
@@ -241,32 +234,29 @@ class Smoother:
         self._imu.used = None
         chain.forget(INERTIAL, 0, kinematics.CALIBRATED[:-1])
         void = self.scale.source == "none" or (self._imu.monitor.never_right and not self._wheels.measuring)
-        sigma = UNKNOWN if void else math.hypot(self.scale.sigma, MISLED)
+        sigma = UNKNOWN if void else self.scale.sigma
         chain.forget(slice(SCALE, SCALE + 1), self.scale.logarithm, sigma)
 
-    def _minimise(self, chain: Chain, seen: VisualMotion, hint: float | None) -> Solution:
+    def _minimise(self, chain: Chain, seen: VisualMotion) -> Solution:
         """A link that does not fit has the IMU's variance inflated until it does."""
         clones = self._clones
         for _ in range(ITERATIONS):
             links, inflation = chain.links, clones.inflation
-            solution = chain.solve(links, self._terms(links, seen, hint))
+            solution = chain.solve(links, self._terms(links, seen))
             chain.correct(solution)
             if self._imu.used:
-                clones.inflation = np.clip(inflation * solution.misfits() / MISFIT, 1, 1e8)
+                clones.inflation = np.clip(inflation * solution.misfits() / GATE, 1, 1e8)
             if np.abs(chain.moved[:, SCALE]).max() < CONVERGED and (clones.inflation < 2 * inflation).all():
                 break
         return solution
 
-    def _terms(self, links: Links, seen: VisualMotion, hint: float | None) -> list[Term]:
+    def _terms(self, links: Links, seen: VisualMotion) -> list[Term]:
         """The camera's comes first."""
         clones, imu = self._clones, self._imu.used
-        scales = clones.scales()
-        if hint is not None and clones.current:
-            scales[1:, -1] = hint, HINT
         return [
             seen.term(links),
             kinematics.motion(links, clones.typical),
-            kinematics.drift(links, imu.walks if imu else None, *scales),
+            kinematics.drift(links, imu.walks if imu else None, *clones.scales()),
             *([imu.term(links, clones.inflation, self.scale.sigma)] if imu else []),
             *([self._wheels.term(links, seen, self.scale.sigma)] if self._wheels.samples else []),
         ]

@@ -15,8 +15,7 @@ from mef_ros.sensors.camera import PoseMeasurement, VisualMotion
 
 FINEST = 5e-5  # radians, and scene depths: no pose is known better
 STRETCH = 0.003, 0.02  # the error of a step as a share of its length: usually, and until a start is proven
-REVOKED = 0.05  # radians, and scene depths: the error of a pose whose explanation has been replaced
-LOOSE = 0.1  # and that of one which is free to move
+LOOSE = 0.1  # radians, and scene depths: that of a pose which is free to move, or whose explanation is gone
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +52,7 @@ class VisualPose(PoseMeasurement):
         """A new explanation has moved the keyframes, and not the frames between them."""
         if self.is_keyframe and self.offset is not None:
             return self
-        return replace(self, jitter=_root(_spread(REVOKED, typical)), noise=(REVOKED / typical) ** 2)
+        return replace(self, jitter=_root(_spread(LOOSE, typical)), noise=(LOOSE / typical) ** 2)
 
 
 def prior_on_keyframes(

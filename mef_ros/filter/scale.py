@@ -11,7 +11,7 @@ DRIFT_IN_TURNS = 0.03  # and per radian turned
 UNKNOWN = 100.0
 LOOSEST = 0.06  # at which lengths still count as metres
 
-GATE = 4.0  # standard deviations
+GATE = 16.0  # squared standard deviations, beyond which two sensors contradict each other
 DISPUTE = 4  # gated measurements in a row that agree with each other
 
 
@@ -85,12 +85,12 @@ class Scale:
 
     def contradicts(self, other: Measurement) -> bool:
         surprise = math.log(other.metres / self.metres) ** 2 / (self._variance + other.variance)
-        return self.source != "none" and surprise > GATE**2
+        return self.source != "none" and surprise > GATE
 
     def correct(self, measurement: Measurement) -> None:
         innovation, variance = math.log(measurement.metres / self.metres), measurement.variance
         surprise = innovation**2 / (variance + self._variance)
-        if surprise > GATE**2:
+        if surprise > GATE:
             alike = abs(innovation - self._rival) < abs(innovation) / 3
             self._disputed, self._rival = self._disputed + 1 if alike else max(self._disputed, 1), innovation
             if not self.disputed or (measurement.one_sided and innovation > 0 and self.settled):

@@ -17,6 +17,7 @@ STEPS = 8
 LEAST_CORRELATION = 0.75
 INDEPENDENT = 8  # measurements that a patch's pixels are worth
 BEST_SIGMA = 0.07  # pixels: no patch is placed better, however sharp
+UNNOTICED = 0.3  # pixels by which a good match may be off, so that less flow shows no motion
 
 
 @dataclass(frozen=True, eq=False)

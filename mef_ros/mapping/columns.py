@@ -8,16 +8,15 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from mef_ros.estimate import SURE
+from mef_ros.estimate import OTHER, SURE
 from mef_ros.filter.grid import Grid
-from mef_ros.mapping.plane import BENEATH, FARTHEST
+from mef_ros.mapping.plane import FARTHEST
 from mef_ros.native import standing
 
 STEEPEST = 0.8  # the sine of a pitch at which columns still run up the things
 ON_GROUND = 0.15  # of the height
 FRINGE = 5  # pixels about an outline in which the map is vague
 RIM = np.ones((2 * FRINGE + 1,) * 2, np.uint8)
-AGREE = 0.1  # the share within which two disparities say the same
 FOOT_SIGMA = 1.5, 0.03  # pixels, and a share
 
 
@@ -60,7 +59,7 @@ class Columns:
         self._K = grid.K
         to_rays = self._to_rays = grid.inverse @ _unturning(_quarters(n), *shape)
         below, per_q = n @ to_rays, [*(ahead @ to_rays * per_height), 0.05 * per_height]
-        self._scene = np.array([*below, *per_q, SURE, 1 / FARTHEST, ON_GROUND, BENEATH, AGREE], np.float32)
+        self._scene = np.array([*below, *per_q, SURE, 1 / FARTHEST, ON_GROUND, OTHER, SURE], np.float32)
         self.horizon = (below[0] * np.arange(shape[1]) + below[2]) / -below[1]  # its row in each column
 
         classes = standing.classified(self._scene, self._d, self._sigma)
@@ -92,14 +91,14 @@ class Columns:
             rim = cv2.dilate(within, np.ones((FRINGE,) * 2, np.uint8)).view(bool) & ~self.ground
             np.maximum(self._sigma, self._d, out=self._sigma, where=rim | within.view(bool))
 
-    def doubt_beyond_feet(self, mask: np.ndarray, factor: float) -> None:
+    def doubt_beyond_feet(self, mask: np.ndarray) -> None:
         """A body may reach down to the first pixel that is surely ground, so it is no further than that."""
         (u,) = np.nonzero(mask.any(0))
         rows, ground = np.arange(len(mask))[:, None], self.ground[:, u]
         ground = ground & (rows > len(mask) - 1 - mask[::-1, u].argmax(0))
         feet = np.where(ground.any(0), ground.argmax(0), len(mask) - 1)
         d, (x, y, z) = self._d[:, u], self._scene[3:6]
-        beyond = mask[:, u] & (factor * d < self.floor[feet, u] * (x * u + y * rows + z))
+        beyond = mask[:, u] & (OTHER * d < self.floor[feet, u] * (x * u + y * rows + z))
         self._sigma[:, u] = np.maximum(self._sigma[:, u], beyond * d)
 
     def doubt_behind(self, feet: np.ndarray, own: np.ndarray, found: np.ndarray) -> None:
@@ -110,7 +109,7 @@ class Columns:
         about = _span(0, feet[u].max()), _span(u[0], u[-1])
         d, (x, y, z) = self._d[about], self._scene[3:6]
         v, u = np.arange(len(d))[:, None], np.arange(len(feet))[about[1]]
-        body = found[u] & (v <= feet[u]) & (self.q[about] * BENEATH > own[u])
+        body = found[u] & (v <= feet[u]) & (self.q[about] * OTHER > own[u])
         at_foot = cv2.dilate(body * self.footing(feet[u], u)[0], RIM)
         far = d * (1 + ON_GROUND) < at_foot * (x * u + y * v + z)
         np.maximum(self._sigma[about], d, out=self._sigma[about], where=far & (body | ~self.ground[about]))

@@ -8,12 +8,11 @@ import numpy as np
 from mef_ros.filter.dense.observation import Projection, dot
 from mef_ros.filter.grid import Grid
 from mef_ros.frontend.flow import DenseFlow
+from mef_ros.frontend.patches import UNNOTICED
 from mef_ros.mapping.columns import upright
 from mef_ros.mapping.mover_cues import UNMATCHED, MoverCues
 from mef_ros.mapping.search import FAINT
 from mef_ros.mapping.standing import SLENDER
-
-MOVING = 0.3  # pixels a frame
 
 
 class Crossing:
@@ -37,7 +36,7 @@ class Crossing:
         mismatch = cv2.blur((a - b) ** 2, (5, 5)) / (cv2.blur(a * a + b * b, (5, 5)) + FAINT)
         followed = cv2.blur(mismatch, cues.window) < UNMATCHED
         for body in cues.bodies(
-            unmatched & followed & (self._own_flow(where, E, max(feet)) > MOVING), mismatch
+            unmatched & followed & (self._own_flow(where, E, max(feet)) > UNNOTICED), mismatch
         ):
             found |= body & _slender(body, cues)
         return cv2.erode(found.view(np.uint8), np.ones((3, 3), np.uint8)).view(bool)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from mef_ros.estimate import SURE
 from mef_ros.filter.dense.belief import TYPICAL, Disparities
 from mef_ros.filter.grid import Grid
 from mef_ros.frontend.frame import GreyFrame
@@ -26,7 +27,6 @@ USABLE = 0.14  # up to which it is left alone,
 KEPT = 0.13  # and beyond that, added in fourth powers, at which it keeps half of its own value
 MATCHED = 0.03  # that a pixel counts for where the images agree, though they may not tell its disparity,
 GROUNDED = 0.08  # and where it lies on the ground, which a fill would flatten
-ON_GROUND = 0.1  # as a share
 
 
 def filled(
@@ -49,5 +49,5 @@ def _vouched(d: np.ndarray, match: Match, half: Grid, ground: Ground | None) -> 
     vouched = information * trust * (TYPICAL / 2) ** 2 + np.maximum(trust - LEAST_TRUST, 0) / MATCHED**2
     vouched /= 1 + 2 * vouched * cv2.blur(np.square((d - found) / np.maximum(d, TYPICAL / 2)), (3, 3))
     if ground:
-        vouched += (np.abs(d - ground.disparity(half)) < ON_GROUND * d) * np.float32(GROUNDED**-2)
+        vouched += (np.abs(d - ground.disparity(half)) < SURE * d) * np.float32(GROUNDED**-2)
     return vouched + 1e-2

@@ -7,14 +7,12 @@ import numpy as np
 from mef_ros.filter import scale, se3
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.small import cross
-from mef_ros.mapping.ground_patch import GroundPatch
 from mef_ros.mapping.mirror import MirrorWatch
 from mef_ros.mapping.plane import Ground, PixelSamples, upright_down
 from mef_ros.mapping.view import View
 from mef_ros.sensors.ground import MIRROR, NO_GROUND, NOT_LOWEST, NOT_UPRIGHT, GroundMeasurement
 
 NEARER = 1.5  # by this factor, a plane on another side is as likely to be the ground
-TURNED = 0.3  # radians of turning that show the vertical
 RAISED = 0.09  # the share of its surroundings that lie beneath a plane which is not the ground
 CONFIRMED = 3  # planes that had no rival, after which none is looked for
 
@@ -22,12 +20,7 @@ CONFIRMED = 3  # planes that had no rival, after which none is looked for
 class GroundDetector:
     def __init__(self) -> None:
         self._doubt: str | None = None
-        self._turns, self._confirmed = np.zeros((3, 3)), 0
-        self._patch, self._mirror = GroundPatch(), MirrorWatch()
-
-    def forget(self) -> None:
-        """The earlier maps, as the next one may have another origin or unit."""
-        self._patch = GroundPatch()
+        self._confirmed, self._mirror = 0, MirrorWatch()
 
     def look(
         self,
@@ -38,22 +31,13 @@ class GroundDetector:
         camera_height: float,
         drift: float,
     ) -> tuple[Ground | None, GroundMeasurement]:
-        """The likeliest plane, and what it says. Give it every view: a vehicle's turns show the vertical.
-
-        `drift` is that of the view's unit, over the window's.
-        """
-        turn = se3.log(view.belief.motion.E)[3:] if view.renewed else np.zeros(3)
-        turned = float(np.linalg.norm(turn))
-        self._turns += np.outer(turn, turn) / (turned + 1e-9)
-        if view.renewed:
-            self._patch.move(se3.scaled(view.belief.motion.E, view.unit))
-        ground = height = None
+        """The likeliest plane, and what it says. `drift` is that of the view's unit, over the window's."""
+        ground = None
         if wanted:
             samples = PixelSamples.of(view.belief, grid, view.measured)
             ground = self._find(samples, view, grid, None if mounting is None else -mounting[2, :3])
-            if ground and view.renewed and not self._doubt:
-                height = self._patch.measure(ground, samples, view.unit)
-        plane = (height or ground.height * view.unit, ground.sigma, ground.deep) if ground else ()
+        plane = (ground.height * view.unit, ground.sigma, ground.deep) if ground else ()
+        turned = float(np.linalg.norm(se3.log(view.belief.motion.E)[3:]))
         drifted = scale.drift(turned) * drift if view.renewed else None
         return ground, GroundMeasurement(camera_height, self._doubt, drifted, *plane)
 
@@ -72,16 +56,10 @@ class GroundDetector:
 
     def _upright(self, samples: PixelSamples, ground: Ground) -> bool:
         """Whether the plane at the bottom of the image is the likeliest ground of those on all four sides."""
-        down, side = ground.n * ground.height, cross(ground.n * ground.height, samples.travel)
-        rivals = [-down, side, -side]
-        turned, axes = np.linalg.eigh(self._turns)
-        if turned[2] > max(TURNED, 4 * turned[1]):
-            if abs(axes[:, 2] @ down) < 0.7:
-                return False
-            rivals = [-down]
         if self._confirmed >= CONFIRMED:
             return True
-        for rival in filter(None, map(samples.plane, rivals)):
+        down, side = ground.n * ground.height, cross(ground.n * ground.height, samples.travel)
+        for rival in filter(None, map(samples.plane, (-down, side, -side))):
             if rival.share > 2 * ground.share or (
                 rival.share > 0.5 and NEARER * rival.height < ground.height
             ):

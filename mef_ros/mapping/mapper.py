@@ -25,7 +25,7 @@ from mef_ros.native.sweep import Prices, Sweeper
 from mef_ros.settings import Settings
 
 WORTH_A_SEARCH = 0.15  # of the parallax that makes a new reference
-RENEWAL = 0.55, 0.4  # of it, at which a keyframe becomes the reference: usually, and at a start
+RENEWAL = 0.55  # of it, at which a keyframe becomes the reference
 BLOCK = 2  # pixels along each side that share a label: their outlines are then found in the image
 PRICES = Prices(step=12, jump=70, edge=45)  # for blocks
 LEAST_OVERLAP = 0.8  # the share of the image that the reference must show
@@ -113,7 +113,7 @@ class Mapper:
 
     def _renewal_due(self, pair: StereoPair, reference: Reference, settings: Settings) -> bool:
         grid, frame = self._grid.halved, pair.frame
-        if pair.parallax and pair.parallax >= settings.reference_parallax * RENEWAL[frame.reinitialized]:
+        if pair.parallax and pair.parallax >= settings.reference_parallax * RENEWAL:
             return True
         seen = Projection(grid.rays[:, ::4, ::4], pair.motion.E, pair.guess[::4, ::4]).h
         stale = reference.keyframe not in frame.local_map.keyframe_ids[-WINDOW:]

@@ -10,12 +10,12 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from mef_ros.estimate import OTHER
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.small import cross, median
 from mef_ros.mapping.plane import LOOSEST, Ground, PixelSamples
 from mef_ros.mapping.view import View
 from mef_ros.native.projections import along_lines
-from mef_ros.sensors.ground import SAME
 
 LEVELS = np.geomspace(0.04, 0.6, 60, dtype=np.float32)[:, None]  # of the mirror, as shares of the plane's
 ROLLS = 0, 0.02, -0.02  # radians by which the vertical may be off
@@ -23,7 +23,6 @@ DETAIL = 3, 15  # pixels
 FEWEST = 60  # twins
 TELLING = 7.0  # standard deviations of a correlation by chance; drives without a mirror reach 5.5
 LAYERS = np.geomspace(2, 14, 100, dtype=np.float32)[:, None]  # times as near as the plane
-ONE = np.ones((1, 1), np.float32)
 FLANK = 2.3  # up to there, a best layer is the plane itself, blurred
 SHOWING = 0.025  # the share of the detail that a layer must explain, as tiles match at many a distance
 FIRST, EVERY, HELD = 3, 8, 5  # references: that are all tried, from one try to the next, that a verdict lasts
@@ -37,7 +36,7 @@ class MirrorWatch:
         self, ground: Ground, samples: PixelSamples, view: View, grid: Grid, down: np.ndarray
     ) -> bool:
         height, before = ground.height * view.unit, self._height
-        if not before / SAME < height < before * SAME:
+        if not before / OTHER < height < before * OTHER:
             self._seen = self._held = 0
         self._height, self._seen = height, self._seen + view.renewed
         if self._held or self._seen <= FIRST or self._seen % EVERY == 0:
@@ -64,7 +63,8 @@ def _layered(ground: Ground, samples: PixelSamples, detail: np.ndarray, view: Vi
     typical = np.float32(2 * median(np.abs(now)) + 0.1)  # bounded, so that no one edge decides
     now, then = np.tanh(now / typical), np.tanh(_detail(view.reference) / typical)
     turned, w = E[:3, :3] @ rays, E[:3, 3:]
-    own, layers = _along(then, grid, turned, w * d, ONE)[0], _along(then, grid, turned, w * plane, LAYERS)
+    (own,) = _along(then, grid, turned, w * d, np.ones_like(LAYERS[:1]))
+    layers = _along(then, grid, turned, w * plane, LAYERS)
     apart = (LAYERS - 1) * samples.flow[on].astype(np.float32) > DETAIL[0]
     seen = (apart & (layers != 0) & (own != 0)).astype(np.float32)
     layers *= seen

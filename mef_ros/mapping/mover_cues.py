@@ -9,10 +9,11 @@ import cv2
 import numpy as np
 
 from mef_ros.filter import se3
+from mef_ros.filter.dense.doubt import USUAL_MISMATCH
 from mef_ros.filter.grid import Grid
 from mef_ros.frontend.frame import GreyFrame
 
-SUSPECT, UNMATCHED, MATCHED = 0.52, 0.4, 0.25  # mean mismatches
+SUSPECT, UNMATCHED = 0.52, 0.4  # mean mismatches
 SMALLEST = 0.1  # radians across a mover
 
 
@@ -54,5 +55,5 @@ class MoverCues:
     def bodies(self, moving: np.ndarray, mismatch: np.ndarray) -> Iterator[np.ndarray]:
         """The regions that match under another motion, with that `mismatch`, and not as they stand."""
         for body in self.regions(moving):
-            if self.mismatch[body].mean() > UNMATCHED and mismatch[body].mean() < MATCHED:
+            if self.mismatch[body].mean() > UNMATCHED and mismatch[body].mean() < USUAL_MISMATCH:
                 yield body

@@ -16,7 +16,7 @@ from mef_ros.mapping.crossing import Crossing
 from mef_ros.mapping.mover_cues import MoverCues
 from mef_ros.mapping.passing import LONGEST, Passing
 from mef_ros.mapping.plane import FARTHEST
-from mef_ros.mapping.standing import stand_up
+from mef_ros.mapping.standing import doubted_beneath, stand_up
 from mef_ros.mapping.view import View
 from mef_ros.mapping.witness import refuted
 
@@ -29,8 +29,13 @@ class Movers:
         self._travel: np.ndarray | None = None  # its last direction stays while we stand
         self._last: tuple[View, tuple[np.ndarray, np.ndarray]] | None = None
 
-    def maps(self, view: View, pose: np.ndarray, floor: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        """Its d and σ, with things placed on the `floor`. That and the pose have the tracker's unit."""
+    def maps(
+        self, view: View, pose: np.ndarray, floor: np.ndarray | None, expected: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Its d and σ, with things placed on the `floor` that is seen, or else held against the `expected`.
+
+        Those and the pose have the tracker's unit.
+        """
         if self._last and self._last[0] is view:  # of a camera that stands
             return self._last[1]
         self._past.appendleft((view.frame.halved, pose))
@@ -43,6 +48,8 @@ class Movers:
         if floor is not None:
             d, sigma = self._grounded(d, sigma, view, floor * view.unit)
             np.multiply(d, 2, out=sigma, where=masked)
+        elif expected is not None:
+            sigma = doubted_beneath(d, sigma, view, expected * view.unit, self._grid)
         self._last = view, (d, sigma)
         return d, sigma
 
@@ -55,16 +62,14 @@ class Movers:
         self, d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The map and its σ, with movers and other things placed on the ground, where d = n · z̄."""
-        cues, movers, moving = self._cues(d, sigma, view, n), None, None
-        if cues and self._travel is not None:
-            found, share, movers = self._passing.find(cues, self._travel)
-            movers = self._enlarged((movers | self._crossing.find(cues, found > 0)).view(np.uint8)).view(bool)
+        movers = moving = None
+        if (cues := self._cues(d, sigma, view, n)) and self._travel is not None:
+            found, share = self._passing.find(cues, self._travel)
+            movers = self._enlarged(self._crossing.find(cues, found > 0).view(np.uint8)).view(bool)
             moving = movers | (self._enlarged(found) > 0)
             if found.any():
                 found, share = self._enlarged(found), self._enlarged(share)
                 d, sigma = np.where(found > 0, found, d), np.where(found > 0, found * share, sigma)
-        else:
-            self._passing.forget()
         return stand_up(d, sigma, view, n, self._grid, movers, moving)
 
     def _cues(self, d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray) -> MoverCues | None:

@@ -10,18 +10,17 @@ import numpy as np
 
 from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
+from mef_ros.frontend.patches import UNNOTICED
 from mef_ros.mapping.columns import upright
 from mef_ros.mapping.mover_cues import UNMATCHED, MoverCues
 from mef_ros.mapping.search import EpipolarSearch, Match
-from mef_ros.mapping.standing import PARTLY
 from mef_ros.native.cores import Cores
 from mef_ros.native.sweep import Prices, Sweeper
 
 FASTEST = 0.2  # the share of its distance that a vehicle may gain between the two frames
 LAGS, LONGEST = (3, 1, 8), 12  # frames between them: tried by turns until one is found, and at most
-MOVING, SHAPED = 0.5, 3.0  # pixels of parallax from which it is seen to move, and its shape is sure
+SHAPED = 3.0  # pixels of parallax from which its shape is sure
 TOUCHING = 40  # the percentile of its feet that lies on the ground: the matching window swells an outline
-STEADY = 0.6  # the say of the last frame in its size
 SIGMA, VAGUE = 0.09, 0.25  # as shares
 CLEAR = 0.15  # the mismatch up to which a pixel is sure
 
@@ -29,39 +28,24 @@ CLEAR = 0.15  # the mismatch up to which a pixel is sure
 class Passing:
     def __init__(self, grid: Grid) -> None:
         self._grid, self._sweeper, self._lag = grid, Sweeper(grid.shape, False, Cores(1)), LAGS[0]
-        self._last: np.ndarray | None = None  # the last frame's disparities, times the camera's height
 
-    def forget(self) -> None:
-        self._last = None
-
-    def find(self, cues: MoverCues, travel: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Their disparities and standard deviations as shares, both 0 elsewhere, and a mask.
-
-        That holds those near the epipole, which show an outline but no shape.
-        """
-        lag, per_height = min(self._lag, len(cues.past) - 1), float(np.linalg.norm(cues.n))
+    def find(self, cues: MoverCues, travel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Their disparities and standard deviations as shares, both 0 elsewhere."""
+        lag = min(self._lag, len(cues.past) - 1)
         match, parallax = self._search(cues, lag, -travel)
         backwards, forwards = (cv2.blur(x, cues.window) for x in (match.mismatch, cues.mismatch))
-        moving = (backwards < np.minimum(forwards + 0.05, UNMATCHED)) & (parallax > MOVING)
+        moving = (backwards < np.minimum(forwards + 0.05, UNMATCHED)) & (parallax > UNNOTICED)
         clear = match.measured & (match.mismatch < CLEAR) & (parallax > SHAPED)
 
-        found, share, shapeless = *np.zeros((2, *self._grid.shape), np.float32), np.zeros_like(clear)
+        found, share = np.zeros((2, *self._grid.shape), np.float32)
         for body in cues.bodies(moving & (match.d < 0.95 * FASTEST), match.mismatch):
-            core = body & _hull(
-                body & (forwards > UNMATCHED)
-            )  # the rest may match by chance, as a pattern does
+            core = body & _hull(body & (forwards > UNMATCHED))  # the rest may match by chance
             scale, standing = _scale(core, match, cues)
-            if scale and self._last is not None and (known := core & (self._last > 0)).sum() > core.sum() / 2:
-                scale *= (per_height * np.median(self._last[known] / match.d[known]) / scale) ** STEADY
             body &= (core | ~cues.sure) & (scale * match.d > cues.floor)  # lower lies the ground about it
-            found[body], share[body] = (
-                scale * match.d[body],
-                np.where(clear & core & standing, SIGMA, VAGUE)[body],
-            )
-            if standing and clear[core].mean() < PARTLY:
-                shapeless |= core & body
-        self._last, self._lag = found / per_height, self._next_lag(lag, match.d[found > 0])
-        return found, share, shapeless
+            found[body] = scale * match.d[body]
+            share[body] = np.where(clear & core & standing, SIGMA, VAGUE)[body]
+        self._lag = self._next_lag(lag, match.d[found > 0])
+        return found, share
 
     def _search(self, cues: MoverCues, lag: int, away: np.ndarray) -> tuple[Match, np.ndarray]:
         """As if we had moved `away`. Also gives the parallax in pixels."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mef_ros.estimate import OTHER
 from mef_ros.filter import disparity_group as group
 from mef_ros.filter.dense.belief import Belief
 from mef_ros.filter.grid import Grid
@@ -15,6 +16,7 @@ from mef_ros.filter.small import cross, median
 from mef_ros.native import fits
 
 SAMPLES = 4000
+LOOSEST = 0.2  # the largest standard deviation, as a share, of a disparity that counts as measured
 RIM = 4  # pixels: there the search's windows lie to one side, and so flatten a slope
 FARTHEST = 11.0  # camera heights ahead, and
 WIDEST = 1.3  # to either side: the lane that the vehicle is about to drive on
@@ -24,10 +26,7 @@ SLACKS = 4.5, 3, 1.5, 1.5, 1.5  # of the tolerance, in each round of the fit
 PITCH_SIGMA = 0.004  # radians between the direction of travel and the ground
 ROLL_SIGMA = 0.05
 BIAS = 0.4  # pixels of error that all its matches may share
-LEAST_SHARE = 0.35
-LOOSEST = 0.2
 MEASURED = 0.1  # the share of the lane that must have been measured on the plane, and not just filled in
-BENEATH = 1.3  # heights
 AROUND = 3.0  # heights to either side
 DEEP = 2.0  # heights
 ASKEW = 0.2  # radians between a plane and the one that its own pixels would have
@@ -91,7 +90,7 @@ class PixelSamples:
         ratio = self.d / np.maximum(n @ self.rays, 1e-4)
         on, sure = np.abs(ratio - 1) < 2 * tolerance, self.measured & tight
         agreeing, share = _share(on, ahead), _share(on & sure, lane)
-        if agreeing < LEAST_SHARE or share < MEASURED or _unit(n) @ down < 0.95:
+        if share < MEASURED or _unit(n) @ down < 0.95:
             return None
         # A strip of a wall fits too, where the parallax is small.
         own, weight = on & sure & lane, 1 / tolerance
@@ -103,7 +102,7 @@ class PixelSamples:
         low, sunken = sure & (below > 0.05), ratio * (1 + 2 * self.sigma) < 1 / DEEP
         sides = low & (aside > 0), low & (aside < 0)
         deep = min((_share(sunken, side) for side in sides if side.any()), default=0.0)
-        beneath, shared = _share(sure & (ratio < 1 / BENEATH), around), BIAS / median(self.flow[on & ahead])
+        beneath, shared = _share(sure & (ratio < 1 / OTHER), around), BIAS / median(self.flow[on & ahead])
         pitched = math.log(np.linalg.norm(free) / np.linalg.norm(n)) / 2  # the travel's direction may be off
         return Ground(n, math.hypot(sigma / agreeing, shared, pitched), share, beneath, deep)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from mef_ros.estimate import OTHER
 from mef_ros.estimator.outputs import TrackedFrame
 from mef_ros.filter import disparity_group as group
 from mef_ros.filter import se3
@@ -26,8 +27,7 @@ from mef_ros.native.blocks import doubled, halved
 from mef_ros.native.projections import added_flow
 from mef_ros.settings import Settings
 
-HEADROOM = 2.0  # how much nearer than the nearest landmarks the search goes,
-FOOTROOM = 1.3  # and than the nearest ground, as a blank road has no landmarks
+HEADROOM = 2.0  # how much nearer than the nearest landmarks the search goes
 
 
 @dataclass
@@ -100,10 +100,11 @@ class StereoPair:
         return max(views, key=lambda view: np.linalg.norm(view[1][:3, 3]))
 
     def nearest(self, ground: Ground | None) -> float:
+        """The disparity up to which to search. A blank road has no landmarks, so the ground counts too."""
         d = seen_from(self._inliers, self.frame.pose)[1] * self.old.unit
         near = np.interp(0.98 * (len(d) - 1), np.arange(len(d)), np.sort(d))
         floor = float(ground.disparity(self._grid.halved.halved).max()) if ground else 0.0
-        return min(max(HEADROOM * float(near), FOOTROOM * floor, TYPICAL), group.LIMITS[1])
+        return min(max(HEADROOM * float(near), OTHER * floor, TYPICAL), group.LIMITS[1])
 
     def offsets(self) -> np.ndarray:
         return np.array([self._grid.resample(axis) for axis in self._offsets(self.motion.E, self._index)])

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from mef_ros.estimate import SURE
 from mef_ros.filter import disparity_group as group
 from mef_ros.filter.dense.belief import Disparities
 from mef_ros.filter.grid import Grid
 from mef_ros.frontend.frame import CONTRAST, GreyFrame
 from mef_ros.mapping.labels import FINE, Labels, snapped, uncovered
-from mef_ros.mapping.plane import Ground
+from mef_ros.mapping.plane import LOOSEST, Ground
 from mef_ros.native.pair import Pair
 from mef_ros.native.refinement import Judge, spelt_out, stepped
 from mef_ros.native.sweep import Prices, Sweeper
 
-FIRM = 0.1  # the standard deviation, as a share, at which a prior has half its say in the search
 CLEAR_LEAD = 6  # of the best label's cost over the next best's
 LEAD_WORTH = 0.01  # the information, per squared label, that a unit of lead brings from the neighbours
 OLDER = 4.0  # the say of an earlier reference, whose errors are its own, over what its texture claims
@@ -26,7 +26,6 @@ OUTLIER = 0.5 * CONTRAST
 FAINT = 0.3 * CONTRAST**2  # contrast below which a mismatch means little
 LEAST_TRUST = 0.2  # of a pixel in view: its neighbours vouch for it
 JUDGE = Judge(independent=12, noise=0.1 * CONTRAST, faint=FAINT, low=0.3, high=0.7, least_trust=LEAST_TRUST)
-MEASURED = 0.2  # the largest standard deviation, as a share, of a disparity that counts as measured
 TO_FINE = np.array([[2.0, 0, 1], [0, 2, 1], [0, 0, 1]])
 
 
@@ -81,14 +80,14 @@ class EpipolarSearch:
         d = cv2.copyTo(_mean(d, 5), even.view(np.uint8), d)
         blocks = self._judged(d, spacing)
         d = stepped(d, blocks[0], group.LIMITS)
-        known = spelt_out(blocks, d, MEASURED, lead, CLEAR_LEAD, LEAD_WORTH * CLEAR_LEAD / spacing**2)
+        known = spelt_out(blocks, d, LOOSEST, lead, CLEAR_LEAD, LEAD_WORTH * CLEAR_LEAD / spacing**2)
         return Match(earlier._sharpened(d, blocks, spacing) if earlier else d, *known)
 
     def refine(self, d: np.ndarray, reach: float = 1e-3) -> Match:
         """One Lucas-Kanade step along the line, of about `reach` at most."""
         blocks = self._judged(d, reach)
         d = stepped(d, blocks[0], group.LIMITS)
-        return Match(d, *spelt_out(blocks, d, MEASURED, np.ones(d.shape, np.uint8), 1, 0))
+        return Match(d, *spelt_out(blocks, d, LOOSEST, np.ones(d.shape, np.uint8), 1, 0))
 
     def _sharpened(self, d: np.ndarray, blocks: np.ndarray, reach: float) -> np.ndarray:
         """Its information stays: both references share the errors of the newest image."""
@@ -112,5 +111,6 @@ def _mean(plane: np.ndarray, side: int) -> np.ndarray:
 
 
 def _past(d: np.ndarray, p: np.ndarray, labels: Labels, prices: Prices) -> np.ndarray:
-    firmness = cv2.convertScaleAbs(prices.memory / (1 + p * (4 / FIRM) ** 2))
+    """A prior that is just sure has half its say."""
+    firmness = cv2.convertScaleAbs(prices.memory / (1 + p * (4 / SURE) ** 2))
     return np.stack([labels.of(d, len(labels.tried) - 1), firmness])

@@ -5,20 +5,18 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from mef_ros.estimate import OTHER, SURE
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.small import median
-from mef_ros.mapping.columns import AGREE, FRINGE, ON_GROUND, STEEPEST, Columns, Strips, upright
+from mef_ros.mapping.columns import FRINGE, ON_GROUND, STEEPEST, Columns, Strips, upright
 from mef_ros.mapping.descent import descend
-from mef_ros.mapping.plane import AROUND, BENEATH, FARTHEST
+from mef_ros.mapping.plane import AROUND, FARTHEST
 from mef_ros.mapping.view import View
 from mef_ros.native.columns import blank_stretches, running_median, summits, summits_of_alike
 
-OTHER = 1.25  # the factor between two disparities that are not the same surface
 BODY = np.linspace(0.1, 0.6, 8)[:, None]  # where a thing is probed, from its foot to the horizon
 MOSTLY, PARTLY = 0.6, 0.3
-NARROWEST = 0.03  # radians of a mover's width
 SLENDER = 1.3  # the height over the width of a person, and of little that floats
-BROAD = 0.25  # camera heights: the least width of a person. A pole, whose foot is hard to see, has less.
 DOWNHILL = 0.5  # a ground that falls away lies between the level one and what is seen beyond it
 THIN = 12  # pixels across a pole
 STEP = 4  # grey levels over two rows: an edge
@@ -50,7 +48,7 @@ def stand_up(
     if movers is not None and movers.any():
         columns.stand(_outlined(columns, upright(movers, n)))
     if moving is not None and moving.any():
-        columns.doubt_beyond_feet(upright(moving, n), OTHER)
+        columns.doubt_beyond_feet(upright(moving, n))
     columns.stand(_plain(columns))  # last, as a blank surface also matches a mover's search
     columns.doubt_behind(feet, own, going)
     return columns.maps()
@@ -60,7 +58,7 @@ def doubted_beneath(d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray,
     """σ, where the ground is known but not seen. What reaches beneath it is a mirror image, or moves."""
     if abs(n[2]) > STEEPEST * np.linalg.norm(n):
         return sigma
-    deep = Columns(d, sigma, view.frame.grey, n / BENEATH, grid)  # a whole wall is at stake
+    deep = Columns(d, sigma, view.frame.grey, n / OTHER, grid)  # a whole wall is at stake
     sunken = _sunken(deep, np.zeros(deep.q.shape[1]), deep.near & deep.sure)[1]
     if len(sunken.columns) < MOSTLY * np.count_nonzero(deep.sure.any(0)):  # over a mirror, all seems sunken
         deep.doubt(sunken)
@@ -128,7 +126,7 @@ class _Things:
 
         level = columns.floor.take(probes[0]) + at_foot - columns.floor.take(columns.index(feet, u))
         off = (q[0] * OTHER < level) | (q[0] > OTHER * level)
-        alike = np.abs(q - own) < AGREE * np.maximum(own, at_foot / 2)
+        alike = np.abs(q - own) < SURE * np.maximum(own, at_foot / 2)
         erect = (_share(alike) > MOSTLY) & alike[1] & self._grounded
         measured = erect & (_share(sure) > PARTLY)
         self._receding = off & erect & _far_behind(own, at_foot)
@@ -142,14 +140,13 @@ class _Things:
     def moving(self, beneath: np.ndarray) -> Strips:
         """One that goes our way seems to reach `beneath` the ground. One that crosses stays unknown."""
         taken = self._receding | self._persons() & ~beneath  # what reaches so far down does not float
-        reach = max(round(NARROWEST * self._columns.focal), 3)
-        return self._strips[(running_median(taken, reach) > 0) & self._grounded]
+        return self._strips[(_smoothed(taken) > 0) & self._grounded]
 
     def _persons(self) -> np.ndarray:
         """One who comes towards us seems to float. What does float is wide, or held at its side."""
         (u,), taken, strips = np.nonzero(self._oncoming), np.zeros_like(self._oncoming), self._strips
-        for group in np.split(u, np.flatnonzero(np.diff(u) > FRINGE) + 1) if len(u) >= FRINGE else []:
-            if len(group) < FRINGE or len(group) < BROAD * self._columns.focal * self._at_foot[group[0]]:
+        for group in np.split(u, np.flatnonzero(np.diff(u) > FRINGE) + 1):
+            if len(group) < FRINGE:
                 continue
             left, right = group[0] - 2 * FRINGE, group[-1] + 2 * FRINGE
             top, foot = (int(median(rows[group])) for rows in (strips.tops, strips.feet))
@@ -173,7 +170,7 @@ def _plain(columns: Columns) -> Strips:
     probes = columns.index(np.rint(feet - 1.5 * BODY * (feet - tops)).astype(int), u)
     same = np.ptp(columns.grey.take(probes), axis=0) < 3 * allowed.take(probes).max(0).astype(int)
     q, standing = columns.q.take(probes), columns.sure.take(probes) & ~columns.level.take(probes)
-    refuted = _share(standing & (np.abs(q - at_foot) > AGREE * at_foot)) > PARTLY
+    refuted = _share(standing & (np.abs(q - at_foot) > SURE * at_foot)) > PARTLY
     refuted |= _share(q > OTHER * at_foot) > MOSTLY  # even a guess, if it is nearer
     return Strips(u, tops, feet)[same & grounded & ~refuted]
 

@@ -17,7 +17,6 @@ from mef_ros.mapping.ground import GroundDetector
 from mef_ros.mapping.mapper import Mapper
 from mef_ros.mapping.method import Windowed, method_of
 from mef_ros.mapping.movers import Movers
-from mef_ros.mapping.standing import doubted_beneath
 from mef_ros.mapping.view import View
 from mef_ros.native.cores import Cores
 from mef_ros.sensors.ground import GroundMeasurement
@@ -85,9 +84,8 @@ class MappingWorker:
             return None
         if request.restarts != self._finishing:
             self._movers, self._finishing = Movers(request.camera.grid()), request.restarts
-        d, sigma = self._movers.maps(view, result.way, result.floor if request.settings.footing else None)
-        if request.settings.footing and result.floor is None and request.ground is not None:
-            sigma = doubted_beneath(d, sigma, view, request.ground * view.unit, request.camera.grid())
+        grounds = (result.floor, request.ground) if request.settings.footing else (None, None)
+        d, sigma = self._movers.maps(view, result.way, *grounds)
         return d, sigma, view.unit, result.floor
 
     def _start(self, request: MapRequest) -> None:
@@ -137,13 +135,10 @@ class MappingWorker:
         height, mounting = request.settings.camera_height, request.mounting
         wanted = (view.renewed or request.unscaled) if height else view.renewed and mounting is not None
         searched = view.measured is not None and frame.state is not State.INITIALIZING
-        lost = frame.reinitialized or frame.support is None
-        if lost or not (view.seconds and frame.follows_keyframe):  # only the window holds the unit for long
-            self._detector.forget()
         plane, ground = self._detector.look(
             view, self._grid, mounting, searched and wanted, height, frame.unit_drift
         )
-        self._floor.follow(view, None if ground.doubt else plane, lost)
+        self._floor.follow(view, None if ground.doubt else plane, frame.reinitialized or not frame.support)
         if plane and view.renewed:
             self._mapper.lean_to(plane, frame.local_map.id)
         return ground

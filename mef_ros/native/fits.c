@@ -72,29 +72,3 @@ void fit_plane(int count, const double *x, const double *y, const double *d, con
     memcpy(normal.b, n, sizeof normal.b), solve(normal, spread);
     *sigma = sqrt(dot(n, spread)) / dot(n, n);
 }
-
-void fit_level(int count, const double (*points)[4], const double (*axes)[3], const double *place,
-               const double *half, const double *slopes, int fewest, float worth, double (*under)[4],
-               double *level) {
-    int kept = 0, ahead = 0;
-    for (int i = 0; i < count; i++) {
-        const double way[3] = {points[i][0] - place[0], points[i][1] - place[1], points[i][2] - place[2]};
-        const double x = dot(axes[0], way), z = dot(axes[2], way);
-        if (!((fabs(x) < half[0]) & (fabs(z) < half[1]))) continue;
-        memcpy(under[kept++], (double[]){x, z, dot(axes[1], way), points[i][3]}, sizeof *under),
-            ahead += z > 0;
-    }
-    *level = NAN;
-    if (MIN(ahead, kept - ahead) < fewest) return;
-    double plane[3] = {1, 0, 0};
-    for (int round = 0; round < 4; round++) {
-        Normal normal = {{{0}, {0, 1 / (slopes[0] * slopes[0])}, {0, 0, 1 / (slopes[1] * slopes[1])}}, {0}};
-        for (int i = 0; i < kept; i++) {
-            const double J[3] = {1, under[i][0], under[i][1]}, y = under[i][2], t = under[i][3];
-            const double miss = y - dot(plane, J), root = 2 * t / (2 * t * t + miss * miss);
-            add(&normal, J, y, (double)worth / kept * root * root);
-        }
-        solve(normal, plane);
-    }
-    *level = plane[0];
-}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,21 +27,3 @@ def plane(
     """
     n = np.array(start, float)
     return n, float(kernels.fit_plane(*pixels, tilt, slacks, worth, n)[0])
-
-
-def level(
-    points: np.ndarray,
-    axes: np.ndarray,
-    place: np.ndarray,
-    half: Sequence[float],
-    slopes: Sequence[float],
-    fewest: int,
-    worth: float,
-) -> float | None:
-    """y at x = z = 0 on a plane through the points within `half` of that in x and z, about y = 1.
-
-    `points` is n×4, each with its tolerance; x, y and z are theirs along `axes` from `place`.
-    `slopes` are the prior's standard deviations. None unless the `fewest` lie on either side in z.
-    """
-    (found,) = kernels.fit_level(points, axes, place, half, slopes, fewest, worth).tolist()
-    return None if math.isnan(found) else found

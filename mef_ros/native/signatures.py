@@ -67,9 +67,6 @@ brief fit_turns(size count, const double y[count, 2], const double flows[count, 
 brief fit_plane(size count, const double x[count], const double y[count], const double d[count],
     const double tolerance[count], const double tilt[3, 3], size rounds, const double slacks[rounds],
     float worth, double n[3], out double sigma[1])
-brief fit_level(size count, const double points[count, 4], const double axes[3, 3], const double place[3],
-    const double half[2], const double slopes[2], int fewest, float worth, scratch double under[count, 4],
-    out double level[1])
 
 # fusion.c
 propagate_map(size width, size height, const Model model, const Map map,

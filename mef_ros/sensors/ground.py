@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from mef_ros.filter.scale import Measurement
 
 SIGMA = 0.03  # as a share: roads are not planes, and vehicles pitch
-SAME = 1.35  # the ratio of heights within which a plane is the last one again
 ELEVATED = 0.018  # the share of the view that lies deep beneath a plane; traffic on both sides gives 0.016
 
 NO_GROUND = "no textured ground is in view"

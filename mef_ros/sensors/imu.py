@@ -45,10 +45,8 @@ NONLINEAR = 0.003  # as a share
 UNSAMPLED = np.array([2.0, 10.0])  # rad/s² and m/s³, in a gap
 LONGEST_GAP = 0.15  # seconds beyond the usual period,
 SLOWEST = 0.25  # and of that period
-SMOOTHED = 0.01  # seconds on either side; the lag's derivative must not follow the shaking
 EXCITED = 5.0  # the mean squared change of velocity, in standard deviations, that noise does not reach
 SCALED = 0.1  # the scale's error below which gravity can be told from an acceleration
-BLIND = 0.5  # m/s of error, beyond which the IMU's velocity no longer carries the pose
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +120,7 @@ class ImuSensor:
             reckoning.sigma[3:] = math.hypot(chain.sigma(GYRO_BIAS), self.noise[0], turning)
             metres = math.exp(chain.states[-1, SCALE])
             speed = math.hypot(chain.sigma(VELOCITY) * metres, self.noise[1], UNSAMPLED[1] * gap**2)
-            reckoning.sigma[:3] = speed / metres if scaled and speed < BLIND else np.inf
+            reckoning.sigma[:3] = speed / metres if scaled else np.inf
         return reckoning
 
     def unsampled(self, links: Links) -> np.ndarray:
@@ -198,9 +196,8 @@ class ImuSensor:
     def _by_lag(self, links: Links, delta: Preintegration) -> np.ndarray:
         """A later span gains the rates at its end, and loses those at its start."""
         times = (np.array([links.starts, links.ends]) + links.earlier[:, LAG]).ravel()
-        rates = (
-            self.samples.mean(times - SMOOTHED, times + SMOOTHED).reshape(2, -1, 6) - links.earlier[:, BIASES]
-        )
+        about = times - vibration.SMOOTHED, times + vibration.SMOOTHED  # or it would follow the shaking
+        rates = self.samples.mean(*about).reshape(2, -1, 6) - links.earlier[:, BIASES]
         (w, w_end), (a, a_end) = (so3.apply(delta.axes, part) for part in (rates[..., :3], rates[..., 3:]))
         W = so3.skew(w)
         return np.hstack(

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from mef_ros.filter import se3, so3
 from mef_ros.filter.chain import SCALE, TURN, WAY, WHEEL_GAIN, Chain, Links, Term
+from mef_ros.filter.scale import GATE
 from mef_ros.sensors.camera import VisualMotion
 from mef_ros.sensors.dead_reckoning import DeadReckoning
-from mef_ros.sensors.samples import SampleBuffer
+from mef_ros.sensors.samples import PATIENCE, SampleBuffer
 
 FASTEST = 1e3  # m/s or rad/s; more is a broken sensor
-LONGEST_GAP = 1.0  # seconds
 # Standard deviations of a link's mean rate: a floor, and a share.
 ALONG = 0.005, 0.02  # m/s
 ACROSS = 0.02, 0.1  # a mounting is a little off, and a body sways
 TURNING = 0.03, 0.1  # rad/s
 LEVER = 0.5  # metres from the axle at which a camera without a mounting may sit
-GATE = 16.0  # squared standard deviations
 ASKEW = 0.9  # the cosine between two ways that are not the same
-UNAIMED = 0.3  # radians
 LASTING = 3  # links in a row that make a fault
 LONGEST_SLIP = 15
 VAGUE = 0.5  # the scale's error beyond which no slip can be told
@@ -89,7 +88,7 @@ class WheelSensor:
             rolled.turning[0] / reckoning.seconds,
         )
         if scaled:  # without a mounting, the direction is the last one seen
-            across = min(rolled.across[0] / metres, UNAIMED * float(np.linalg.norm(way)))
+            across = min(rolled.across[0] / metres, math.acos(ASKEW) * float(np.linalg.norm(way)))
             reckoning.sigma[:3] = max(rolled.along[0] / metres, across) / reckoning.seconds
         return reckoning
 
@@ -103,7 +102,7 @@ class WheelSensor:
         if not self.samples:
             return None
         mean = self.samples.mean(*span)[0]
-        return mean[:6] if mean[6] > 0.999 and self.samples.gaps(*span)[0] < LONGEST_GAP else None
+        return mean[:6] if mean[6] > 0.999 and self.samples.gaps(*span)[0] < PATIENCE else None
 
     def has(self, fault: str) -> bool:
         return self.faults[fault] >= LASTING
@@ -191,9 +190,7 @@ class WheelSensor:
         mean = self.samples.mean(links.starts, links.ends)
         way, turn, mounted = mean[:, :3] * links.seconds, mean[:, 3:6] * links.seconds, mean[:, 6] > 0.999
         way = so3.apply(so3.exp(turn * mounted[:, None] / 2), way)  # the chord of an arc
-        covered = (self.samples.gaps(links.starts, links.ends) < LONGEST_GAP) & (
-            mounted | (mean[:, 6] < 0.001)
-        )
+        covered = (self.samples.gaps(links.starts, links.ends) < PATIENCE) & (mounted | (mean[:, 6] < 0.001))
         return way, turn, mounted, covered
 
     @staticmethod

@@ -6,11 +6,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import maximum_filter, minimum_filter
 
-from mef_ros.estimate import SURE
+from mef_ros.estimate import OTHER, SURE
 from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
-from mef_ros.mapping.columns import AGREE, FOOT_SIGMA, FRINGE, ON_GROUND, Columns, Strips, upright
-from mef_ros.mapping.plane import BENEATH, FARTHEST
+from mef_ros.mapping.columns import FOOT_SIGMA, FRINGE, ON_GROUND, Columns, Strips, upright
+from mef_ros.mapping.plane import FARTHEST
 from mef_ros.native.products import Relief, gathered_points
 
 GRID = Grid(75, 61, np.array([[50, 0, 36], [0, 52, 31], [0, 0, 1.0]]))
@@ -35,7 +35,7 @@ class Plain:
         self.level = abs(self.q - self.floor) < ON_GROUND * self.floor
         self.ground = self.level & self.sure & self.near
         self.horizon = below[0] / (below[0] - below[-1]) * (len(below) - 1)
-        self.sigma = np.where(self.near & (self.q * BENEATH < self.floor), self.d, sigma)
+        self.sigma = np.where(self.near & (self.q * OTHER < self.floor), self.d, sigma)
 
     def footing(self, feet, u):
         reach = np.maximum(0.1 * (feet - self.horizon[u]), 3 * FRINGE)
@@ -73,7 +73,7 @@ def test_strips_stand_on_their_feet(both):
     tops, feet, stood, shares = 10 + u % 7, 48 + u % 5, 0 * plain.q, 0 * plain.q
     stood[:, u] = plain.footing(feet, u)[0] * (rows[:, u] >= tops) * (rows[:, u] <= feet)
     shares[:, u] = np.hypot(FOOT_SIGMA[0] / (feet - plain.horizon[u]), FOOT_SIGMA[1])
-    moved = (stood > 0) & ~(plain.sure & (abs(plain.q - stood) < AGREE * stood))
+    moved = (stood > 0) & ~(plain.sure & (abs(plain.q - stood) < SURE * stood))
     beside, d = maximum_filter(stood, 2 * FRINGE + 1), np.where(moved, stood * plain.per_q, plain.d)
     rim = (beside > 0) & (stood == 0) & ~plain.ground & (abs(plain.q - beside) > ON_GROUND * beside)
     columns.stand(Strips(u, tops, feet))

@@ -86,17 +86,3 @@ def test_a_plane_in_disparities(rng):
         weight = 30 / 200 / (tolerance * (1 + ((ratio - 1) / (slack * tolerance)) ** 2)) ** 2
         n, Z = weighted_fit((rays / (n @ rays)).T, ratio, weight, tilt / (n @ n))
     assert_allclose([*found, sigma], [*n, np.sqrt(n @ np.linalg.solve(Z, n)) / (n @ n)], rtol=1e-6)
-
-
-def test_the_level_of_a_patch(rng):
-    (x, z), tolerance = rng.uniform(-2, 2, (2, 600)), rng.uniform(0.02, 0.1, 600)
-    y, T = 1.04 + 0.03 * x + 0.01 * rng.standard_cauchy(600), se3.exp(np.array([3, 1, -2, 0.3, 0.2, -0.4]))
-    known = np.column_stack([np.array([x, y, z]).T @ T[:3, :3].T + T[:3, 3], tolerance])
-    under, plane = (abs(x) < 0.6) & (abs(z) < 1), np.array([1.0, 0, 0])
-    J, y, t = np.array([1 + 0 * x, x, z]).T[under], y[under], tolerance[under]
-    for _ in range(4):
-        weight = 30 / len(y) / (t + (y - J @ plane) ** 2 / (2 * t)) ** 2
-        plane = weighted_fit(J, y, weight, np.diag([0, 0.05**-2, 0.02**-2]))[0]
-    patch, fewest = (known, T[:3, :3].T, T[:3, 3], (0.6, 1), (0.05, 0.02)), min(np.bincount(z[under] > 0))
-    assert fits.level(*patch, fewest, 30) == pytest.approx(plane[0])
-    assert fits.level(*patch, fewest + 1, 30) is None

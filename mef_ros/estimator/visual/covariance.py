@@ -10,12 +10,11 @@ from mef_ros.estimator.visual.motion_model import MotionModel
 from mef_ros.filter.optics import lens_error
 from mef_ros.filter.small import block_diagonal
 from mef_ros.filter.window import FEWEST, GATE
+from mef_ros.frontend.patches import UNNOTICED
 
-JITTER = 1.25  # P is given the keyframes, which are a little off too
 # A calibration that has proved wrong by some share is also wrong in ways that the window cannot learn.
 # Every motion is then too long or too short by about this many such shares, for a second or so.
 LENS = 3.0
-UNNOTICED = 0.3  # pixels of flow by a translation that shows no parallax
 UNSEEN = 0.5  # scene depths and radians per second that an unseen camera may move
 
 
@@ -23,7 +22,7 @@ def of_fix(fix: Fix, local_map: LocalMap, rate: np.ndarray, interval: float) -> 
     """The pose's own jitter, and the drift."""
     typical, initializer = local_map.store.typical, local_map.initializer
     rough = max(fix.noise / 2, 1) ** 2  # false matches enter by the gates' area, and do not average out
-    jitter = JITTER * fix.P * min(fix.noise, 1) * rough
+    jitter = fix.P * min(fix.noise, 1) * rough
     way, turn = LENS * lens_error(fix.window.optics, local_map.store.grid) * rate.reshape(2, 3)
     stretch = block_diagonal(np.outer(way, way), np.outer(turn, turn))
     drift = interval * (stretch + np.outer(initializer.doubt, initializer.doubt))

@@ -18,19 +18,16 @@ from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.optics import displacement
 from mef_ros.filter.small import median
 from mef_ros.filter.window import FEWEST, GATE, NOW, UNSEEN, WINDOW, Window, correct, triangulate
+from mef_ros.frontend.patches import UNNOTICED
 from mef_ros.settings import Settings
 
-START_PIXELS = 0.25  # of parallax, before a translation is looked for
-START_TURN = 0.005  # and more per radian turned, which faults of the optics could cause
+START_TURN = 0.005  # the parallax per radian turned that faults of the optics could cause
 EXPLAINED = 0.5  # a translation must lower the energy of a pure rotation to this share
 GROWTH = 1.4  # of the parallax from one contest to the next
 DECISIVE = 0.02  # radians of parallax at which a clear winner has proved itself
 MARGIN = 0.15, 0.3  # shares of the energy: to take over, and to win clearly
 TIE = 0.1  # within this share, the rival that turns far less is preferred
-MEASURED = 0.15  # the share of the landmarks with a known depth, below which the contests begin again
-MOST_LANDMARKS = 250
 QUIETEST = 0.05  # the least misfit that is taken for noise
-RECEDING = 1.5  # the energy of a landmark for moving by itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +43,7 @@ class Baseline:
 @dataclass(frozen=True, eq=False)
 class Rival:
     window: Window
-    misfits: np.ndarray  # of each view of each landmark,
-    receding: np.ndarray  # and if that pulls away from us
+    misfits: np.ndarray  # of each view of each landmark
     energy: float  # of the priors, until it is weighed against the others
 
 
@@ -56,7 +52,6 @@ class Initializer:
         self._store = store
         self.initialized = False  # there is a translation, and depth
         self.unrivalled = self.proven = False  # in the last contest; and with ample parallax
-        self._adrift = False  # it has turned away from all that carried the unit
         self.since = 0  # the id of the keyframe at which the present explanation begins
         self.doubt = np.zeros(6)  # how far off the pose is if a rival is right that fits about as well
         self.parallax = self._contested = 0.0
@@ -65,13 +60,12 @@ class Initializer:
     def review(self, fix: Fix, stamp: float, settings: Settings) -> Fix:
         """The fix under the best explanation."""
         known = self._store.known(fix.matches.slots)[fix.inliers]
-        if self.proven and np.count_nonzero(known) < max(FEWEST, MEASURED * len(known)):
+        if self.proven and np.count_nonzero(known) < FEWEST:
             self.unrivalled, self.proven, self._contested = False, False, 0.0
-        self._adrift = bool(known.sum() < FEWEST) if fix.held else self._adrift
         if self.proven or fix.held or (baseline := self._baseline(fix)) is None:
             return fix
         self.parallax, turn = baseline.parallax, np.linalg.norm(se3.log(baseline.rotation))
-        noticeable = START_PIXELS / self._store.grid.focal + START_TURN * turn
+        noticeable = UNNOTICED / self._store.grid.focal + START_TURN * turn
         if self.parallax < max(noticeable, GROWTH * self._contested):
             self._contested *= 0.98
             self._bridge_unfelt_turn(baseline)
@@ -83,7 +77,6 @@ class Initializer:
             return replace(fix, contested=self.initialized)
         if self.expected_speed and not self.initialized:
             self._match_speed(winner, baseline)
-        self._adrift = False
         self.initialized, self.since = True, int(self._store.keyframe_ids[baseline.frames[0]])
         return self._adopt(fix, winner, baseline, Charbonnier(settings.beta, settings.nu))
 
@@ -106,12 +99,12 @@ class Initializer:
     def _contest(self, fix: Fix, baseline: Baseline, phi: Charbonnier) -> Window | None:
         """The winner, unless that is the present explanation."""
         count = len(fix.matches)
-        window = fix.window.of(np.unique(np.linspace(0, count - 1, MOST_LANDMARKS).astype(int)))
+        window = fix.window.of(np.unique(np.linspace(0, count - 1, two_view.MOST_POINTS).astype(int)))
         frames = window.landmarks["views"]["frame"]
         frames[~np.isin(frames, [NOW, *baseline.frames])] = UNSEEN
         window = window.of(np.count_nonzero(frames != UNSEEN, axis=1) > 1)
 
-        noise = max(0.3 / self._store.grid.focal, baseline.parallax / 30)
+        noise = max(UNNOTICED / self._store.grid.focal, baseline.parallax / 30)
         motions = two_view.general_motions(baseline.observation, baseline.rotation, noise)
         motions += two_view.planar_motions(baseline.observation, noise)
         motions = [two_view.in_front(baseline.observation, E) for E in motions]
@@ -130,7 +123,7 @@ class Initializer:
         same = self.initialized and _alike(way(best), way(present))
         refuted = baseline.parallax > DECISIVE  # a pure rotation, however poor its rivals are
         margin = 1 - MARGIN[0] if self.initialized or refuted else EXPLAINED
-        if not self._adrift and (same or best.energy > margin * present.energy):
+        if same or best.energy > margin * present.energy:
             best = present
 
         close = [other for other in [present, *rivals] if other.energy < (1 + MARGIN[1]) * best.energy]
@@ -184,17 +177,8 @@ class Initializer:
         window = triangulate(window, replace(phi, nu=1e4 * phi.nu), 2)
         window = correct(window, prior, replace(phi, nu=20 * phi.nu), 3).window
         result = correct(window, prior, phi, 5)
-        ahead = _misfits(result.window)
-        beyond = _misfits(self._opposite(result.window, phi)) if travels else ahead
-        return Rival(result.window, ahead, beyond, result.energy - float(phi(ahead).sum()))
-
-    def _opposite(self, window: Window, phi: Charbonnier) -> Window:
-        """Vehicles that pull away keep to their epipolar lines, beyond infinity: they fit the other way."""
-        opposite = window.copy()
-        opposite.poses[:, :3, 3] *= -1
-        opposite.rates[:, :3] *= -1
-        self._store.without_depth(opposite.landmarks, opposite, self._store.typical)
-        return triangulate(triangulate(opposite, replace(phi, nu=1e4 * phi.nu), 2), phi, 2)
+        misfits = _misfits(result.window)
+        return Rival(result.window, misfits, result.energy - float(phi(misfits).sum()))
 
     def _match_speed(self, winner: Window, baseline: Baseline) -> None:
         first, frames = baseline.frames[0], [NOW, *baseline.frames[1:]]
@@ -234,8 +218,7 @@ def _weighed(rivals: list[Rival], phi: Charbonnier) -> list[Rival]:
     noise = max(min(median(rival.misfits.sum(1) / (views - 1.5)) for rival in rivals), QUIETEST)
 
     def energy(rival: Rival) -> float:
-        ahead, beyond = (phi(np.minimum(m / noise, GATE)).sum(1) for m in (rival.misfits, rival.receding))
-        return float(np.minimum(ahead, beyond + RECEDING).sum()) + rival.energy / max(noise, 1)
+        return float(phi(np.minimum(rival.misfits / noise, GATE)).sum()) + rival.energy / max(noise, 1)
 
     return [replace(rival, energy=energy(rival)) for rival in rivals]
 

@@ -26,7 +26,7 @@ from mef_ros.frontend.patches import Matches
 from mef_ros.native.structs import FRAME
 from mef_ros.settings import Settings
 
-CONVINCING = 0.5  # support that ends the search
+CONVINCING = 0.5  # support that ends the search, and that a way back needs
 CROWDED = 1.5  # the most landmarks that are followed, over those wanted
 
 
@@ -135,8 +135,6 @@ class LocalMap:
         if follow:
             yield from ((self.last, prediction, MATURE) for prediction in predictions)
             yield self.last, predictions[0], 1  # the oldest may be the very ones that something hides
-        if follow and search:
-            yield self.last, predictions[0].towards(self._relocalizer.turned(self.last, frame)), MATURE
         if search:
             for place, pose in self._relocalizer.recognised(self.last, frame):
                 yield place, predictions[0].towards(pose), MATURE

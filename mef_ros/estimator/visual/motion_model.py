@@ -18,8 +18,7 @@ from mef_ros.settings import Settings
 STEADY = 0.5  # seconds
 COASTING = (0.3, 0.2), (2.5, 0.8)  # the least and the most seconds, for the translation and the rotation
 AIDED = 3.0, 0.002  # a factor on the error that other sensors claim, and the last pose's own in radians
-ASTRAY = 0.15, 0.01  # radians that a heading may be off though it was felt all along: at once, and per second
-GYRO = 0.03  # rad/s of error; wheels have more, and may skid
+ASTRAY = 0.15  # radians that a heading may be off, beyond the error of the sensors that felt it
 UNFELT = np.pi  # the error of a turn that no sensor has felt
 HELD = 1e-7  # the standard deviation of what must not move
 
@@ -72,7 +71,6 @@ class MotionModel:
         self.reckoning: DeadReckoning | None = None  # for the present frame
         self.unseen = 0.0  # seconds since a frame was located
         self.attitude = np.zeros(4)  # by the sensors alone: a rotation vector, and the sum of their errors
-        self._felt = 0.0  # and for which a sensor has felt every turn
         self._reliable = False  # the rate is that of the last two frames
         self._velocity = np.zeros(3)  # smoothed
         self._steady = 0.0  # seconds for which it has hardly changed
@@ -97,17 +95,12 @@ class MotionModel:
             self.attitude = np.r_[turned, self.attitude[3] + reckoning.sigma[3] * reckoning.seconds]
         else:
             self.attitude[3] += UNFELT
-        self.reckoning, self._felt = (
-            reckoning,
-            self._felt + reckoning.seconds if reckoning and reckoning.sigma[3] < GYRO else 0.0,
-        )
+        self.reckoning = reckoning
 
-    def may_face(self, pose: np.ndarray, seconds: float) -> bool:
-        """Whether a pose in a map that was left so long ago fits the gyro. Walls and streets look alike."""
-        if self.reckoning is None or self._felt < seconds - self.reckoning.seconds / 2:
-            return True
-        felt = self.pose @ se3.exp(self.reckoning.twist)
-        return bool(np.linalg.norm(se3.log(se3.inverse(felt) @ pose)[3:]) < ASTRAY[0] + ASTRAY[1] * seconds)
+    def may_have_turned(self, attitude: np.ndarray, start: np.ndarray, pose: np.ndarray) -> bool:
+        """From the `start` at which it had that attitude, to this pose. Walls and streets look alike."""
+        felt = start[:3, :3] @ so3.exp(attitude[:3]).T @ so3.exp(self.attitude[:3])
+        return bool(np.linalg.norm(so3.log(pose[:3, :3].T @ felt)) < ASTRAY + self.attitude[3] - attitude[3])
 
     def predictions(
         self, start: np.ndarray, seconds: float, tick: Tick, typical: float, settings: Settings

@@ -9,10 +9,10 @@ import numpy as np
 from mef_ros.estimator.visual.locator import Fix, Snapshot
 from mef_ros.estimator.visual.store import MapStore
 from mef_ros.filter.window import FEWEST, NOW
+from mef_ros.frontend.patches import UNNOTICED
 from mef_ros.native.points import neighbours_medians
 
-STRAY = 0.3  # pixels by which a good match may miss its place
-NEARER = 2.0  # times the scene's parallax, by which one may whose depth is wrong
+NEARER = 2.0  # times the scene's parallax, by which a match may miss its place if its depth is wrong
 
 
 def set_apart(fix: Fix, last: Snapshot, store: MapStore, trusted: bool) -> Fix:
@@ -26,7 +26,7 @@ def set_apart(fix: Fix, last: Snapshot, store: MapStore, trusted: bool) -> Fix:
     standing = np.full((len(store.alive), 2), np.nan)
     standing[last.slots] = last.standing(store, fix.pose, fix.window.rates[NOW])
     parallax = np.linalg.norm((fix.pose - last.pose)[:3, 3]) * store.typical * store.grid.focal
-    slack = STRAY * np.sqrt(max(fix.noise, 1)) + NEARER * parallax
+    slack = UNNOTICED * np.sqrt(max(fix.noise, 1)) + NEARER * parallax
     strays, goes_on = (
         np.hypot(*(each.points - standing[each.slots]).T) > slack for each in (matches, movers)
     )

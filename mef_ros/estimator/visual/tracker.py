@@ -13,7 +13,7 @@ from mef_ros.estimator.visual import covariance
 from mef_ros.estimator.visual.blur import Blur
 from mef_ros.estimator.visual.ids import Ids
 from mef_ros.estimator.visual.initializer import DECISIVE
-from mef_ros.estimator.visual.local_map import LocalMap
+from mef_ros.estimator.visual.local_map import CONVINCING, LocalMap
 from mef_ros.estimator.visual.locator import Fix
 from mef_ros.estimator.visual.motion_model import MotionModel, PosePrediction
 from mef_ros.estimator.visual.store import MapStore
@@ -23,18 +23,17 @@ from mef_ros.filter.optics import Optics
 from mef_ros.filter.window import FEWEST, NOW
 from mef_ros.frontend.clock import Tick
 from mef_ros.frontend.intake import Capture
+from mef_ros.frontend.patches import UNNOTICED
 from mef_ros.frontend.pattern import Repeats
 from mef_ros.sensors.dead_reckoning import DeadReckoning
 from mef_ros.settings import Settings
 
 # The least support of a fix. One street looks much like the next, so a gap or a leap asks for more.
-SUPPORT, AFTER_A_LOSS, AFTER_A_JUMP = 0.3, 0.45, 0.6
+SUPPORT, AFTER_A_JUMP = 0.3, 0.6
 REMEMBERED = 2  # lost local maps,
 MEMORY = 30.0  # for so many seconds
-EAGER = 0.5  # seconds of a new local map in which each frame is tried in the lost ones; later, each keyframe
 FROZEN = 0.35  # seconds of one picture after which the camera counts as lost
 RESTING = 0.015  # rad/s of flow
-NO_PARALLAX = 0.2  # pixels
 AMBIGUOUS = np.radians(0.5)  # between rival explanations
 
 
@@ -93,7 +92,7 @@ class Tracker:
         """In a local map that was lost if possible, as that has the heading and the unit."""
         tick, settings = capture.tick, capture.settings
         self._lost = [each for each in self._lost if self._time - each.time < MEMORY and not tick.jumped]
-        eager = self._model.unseen > 0 or self._time - self._began <= max(EAGER, 1.5 * tick.interval)
+        eager = self._model.unseen > 0 or self._time - self._began <= 1.5 * tick.interval
 
         def predictions(local_map: LocalMap) -> list[PosePrediction]:
             seconds, typical = self._time - local_map.time, local_map.store.typical
@@ -101,7 +100,7 @@ class Tracker:
 
         for local_map in self._lost if eager or last.keyframe else []:
             likeliest = predictions(local_map)[0].loosened()
-            fix = local_map.locate(capture.fine, None, [likeliest], AFTER_A_LOSS, settings, follow=eager)
+            fix = local_map.locate(capture.fine, None, [likeliest], CONVINCING, settings, follow=eager)
             if fix and self._leads_back(fix, local_map):
                 break
         else:
@@ -114,7 +113,7 @@ class Tracker:
 
     def _leads_back(self, fix: Fix, lost: LocalMap) -> bool:
         fits = fix.count >= 2 * FEWEST and lost.fits_as_usual(fix)
-        return fits and self._model.may_face(fix.pose, self._time - lost.time)
+        return fits and self._model.may_have_turned(lost.store.attitudes[NOW], lost.last.pose, fix.pose)
 
     def _credible(self, fix: Fix, predictions: list[PosePrediction]) -> bool:
         """One wall looks like the next, so a place that no prediction reaches must be beyond doubt."""
@@ -191,7 +190,7 @@ class Tracker:
             return State.INITIALIZING if np.linalg.norm(initializer.doubt[3:]) > AMBIGUOUS else State.TRACKING
         if turning > RESTING:
             return State.ROTATING
-        undecided = not initializer.initialized and initializer.parallax * self._grid.focal >= NO_PARALLAX
+        undecided = not initializer.initialized and initializer.parallax * self._grid.focal >= UNNOTICED
         return State.INITIALIZING if undecided else State.STILL
 
     def _should_have_moved(self, last: TrackedFrame, tick: Tick) -> bool:
