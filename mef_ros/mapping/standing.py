@@ -66,9 +66,14 @@ def doubted_beneath(d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray,
 
 
 def _sunken(columns: Columns, elsewhere: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, Strips]:
-    """Upright surfaces that the map itself has beneath the ground: their q, and their strips."""
-    beneath = among & (columns.q * (1 + ON_GROUND) < columns.floor)
-    beneath = cv2.morphologyEx(beneath.view(np.uint8), cv2.MORPH_OPEN, np.ones((FRINGE, 3), np.uint8))
+    """Upright surfaces that the map itself has beneath the ground: their q, and their strips.
+
+    The map flattens a slim one, so that need only be half as deep, if the ground on both sides is not.
+    """
+    beside = cv2.morphologyEx(columns.q, cv2.MORPH_CLOSE, np.ones((1, 2 * THIN + 1), np.uint8))
+    level = np.maximum(columns.floor, np.minimum(beside, columns.floor) * (1 + ON_GROUND / 2))
+    beneath = among & (columns.q * (1 + ON_GROUND) < level)
+    beneath = cv2.morphologyEx(beneath.view(np.uint8), cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
     (u,) = np.nonzero(beneath.any(0))
     if not len(u):
         return elsewhere, Strips(u, u, u)
@@ -76,11 +81,11 @@ def _sunken(columns: Columns, elsewhere: np.ndarray, among: np.ndarray) -> tuple
     rows = np.maximum(feet - FRINGE - np.arange(FRINGE)[:, None], 0)
     own = np.median(columns.q.take(columns.index(rows, u)), axis=0)
     tops = summits_of_alike(columns.q[:, u], own, ON_GROUND, rows[0])
-    erect = columns.floor.take(columns.index(tops, u)) + 3 * ON_GROUND * own < columns.floor[rows[2], u]
-    tops, feet = _smoothed(tops), _smoothed(feet)
+    rise = (columns.floor[rows[2], u] - columns.floor.take(columns.index(tops, u))) / own  # in camera heights
+    tops, feet, tall = _smoothed(tops), _smoothed(feet), rise > 3 * ON_GROUND
     q = elsewhere.copy()
-    q[u[erect]] = own[erect]
-    return q, Strips(u, tops, feet)[erect & (tops < feet)]
+    q[u[tall]] = own[tall]  # a lower one may be a slope, and is only doubted
+    return q, Strips(u, tops, feet)[(rise > 2 * ON_GROUND) & (tops < feet)]
 
 
 def _going(columns: Columns, own: np.ndarray, feet: np.ndarray, found: np.ndarray) -> Strips:
