@@ -1,6 +1,7 @@
 """The camera is a suspect like any other sensor. While it is outvoted, the wheels carry the pose.
 
 Wheels slip and skid, so they never outvote it alone. The second witness is the IMU, or its own residuals.
+But a camera that has started anew must first earn its say: all that it sees may be a body that moves.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ PROBATION = 10  # frames in which it must be right again
 
 UNFIT = "the camera is not used: it does not see the way that the wheels roll, and its residuals are large"
 OUTVOTED = "the camera is not used: the wheels and the IMU agree on another motion than it sees"
+ANEW = "the camera is not used: it has started anew, and has not yet seen the motion that the wheels give"
 
 
 class Arbiter:
@@ -30,6 +32,9 @@ class Arbiter:
         self._mounting: np.ndarray | None = None
         self._surges = Surges()
         self._measured = False  # there have been metres
+        self._credit = (
+            0  # of the wheels: frames in which they were right while the camera travelled in metres
+        )
         self._seen = self._rolled = np.eye(4)  # the way that is in question: in the tracker's unit; in metres
 
     def judged(
@@ -48,10 +53,13 @@ class Arbiter:
             return frame, scale
         seen, metric = se3.log(se3.scaled(frame.motion, scale.metres)) / seconds, scale.source != "none"
         self._surges.follow(seen[:3] if frame.support and metric else None, witnesses, seconds)
-        if frame.support and frame.correction is None:
+        depthless = frame.support and not frame.local_map.initialized and _rolls(witnesses.twist)
+        if (frame.reinitialized or depthless) and self._credit > LASTING and not witnesses.differ:
+            self.verdict, self._frames = self.verdict or ANEW, 0
+        elif frame.support and frame.correction is None:
             self._hear(frame, frame.support.noise, seen, scale, witnesses)
         (twist, sigmas), units = witnesses.together(), np.repeat([scale.metres, 1], 3)
-        rolled = se3.exp(seconds * twist)
+        rolled, gap = se3.exp(seconds * twist), seconds * (seen - twist) / units
         if not self.verdict:
             self._measured |= metric
             step = frame.motion if frame.correction is None else frame.motion @ frame.correction
@@ -59,7 +67,6 @@ class Arbiter:
             if self._measured and not self._frames:
                 self._seen = self._rolled = np.eye(4)
             if self._frames:  # under suspicion
-                gap = seconds * (seen - twist) / units
                 frame = replace(frame, drift=frame.drift + np.outer(gap, gap))
             return frame, scale
 
@@ -67,6 +74,8 @@ class Arbiter:
         taken_back = se3.inverse(self._seen @ motion) @ true if (self._rolled != np.eye(4)).any() else None
         self._seen = self._rolled = np.eye(4)
         drift = np.diag(np.square(sigmas / units)) * seconds
+        if self.verdict == ANEW and not witnesses.agree:  # nobody backs them: the robot may be carried
+            drift += np.outer(gap, gap)
         unseen = replace(frame, state=State.LOST, support=None, gathered=None, stands=False, jitter=0 * drift)
         by_wheels = Scale(scale.metres, ALONG[1] ** 2, "speed")
         return replace(unseen, motion=motion, correction=taken_back, drift=drift), by_wheels
@@ -77,7 +86,14 @@ class Arbiter:
         wheels, sigmas = witnesses.twist, witnesses.sigmas
         speed, turning = np.linalg.norm(wheels.reshape(2, 3), axis=1)
         way, turn = np.square(seen - wheels).reshape(2, 3).sum(1) / sigmas**2
-        rolling = speed > max(LEVER * turning, GATE * ALONG[0])
+        metric = scale.source != "none"
+        agrees = metric and max(way, turn) < GATE / 4
+        if self.verdict == ANEW:  # a ground beneath it also shows that it sees the world
+            self.verdict = None if agrees or witnesses.differ or scale.source == "height" else ANEW
+            return
+        if metric and not (self.verdict or frame.stands) and _rolls(seen):
+            self._credit = min(max(self._credit + (1 if way < GATE else -1), 0), PROBATION)
+
         astray = frame.stands or seen[:3] @ wheels[:3] < ASKEW * speed * np.linalg.norm(seen[:3])
         surge, felt = np.square([self._surges.seen, self._surges.felt]).sum(1) / sigmas[0] ** 2
         unfelt = min(way, surge) > GATE and GATE * felt < surge
@@ -85,11 +101,16 @@ class Arbiter:
         unlike = ((np.linalg.norm(seen[3:]) - turning) / sigmas[1]) ** 2 > GATE
         charges = {
             OUTVOTED: witnesses.agree and (turn > GATE or unfelt),
-            UNFIT: noise > (1 if unlike else NOISE) and rolling and astray,
+            UNFIT: noise > (1 if unlike else NOISE) and _rolls(wheels) and astray,
         }
         charge = next((text for text, holds in charges.items() if holds), None)
-        agrees = scale.source != "none" and noise < NOISE and max(way, turn) < GATE / 4
-        cleared = agrees or (self.verdict == UNFIT and noise < 1 and not charge)
+        cleared = (agrees and noise < NOISE) or (self.verdict == UNFIT and noise < 1 and not charge)
         self._frames = self._frames + 1 if (cleared if self.verdict else charge) else 0
         if self._frames >= (PROBATION if self.verdict else LASTING):
             self.verdict, self._frames = None if self.verdict else charge, 0
+
+
+def _rolls(twist: np.ndarray) -> bool:
+    """Rather than stands, or turns on the spot."""
+    speed, turning = np.linalg.norm(twist.reshape(2, 3), axis=1)
+    return bool(speed > max(LEVER * turning, GATE * ALONG[0]))

@@ -47,8 +47,8 @@ class PoseIntegrator:
             self._target = self._target @ se3.scaled(frame.correction, scale.metres)
             frames = round(SPREAD * np.clip(frame.unseen, 1, LONGEST))
             self._frames = frames if frames > self._frames + 1 else self._frames  # it may join the last
-        if first_metres:  # all that is to be put right, in one step
-            self.pose, self._frames = self._target @ se3.inverse(motion), 0
+        if first_metres:  # the place is put right in one step; a turn that is pending enters as ever
+            self.pose = se3.compose(self.pose[:3, :3], (self._target @ se3.inverse(motion))[:3, 3])
         pending = se3.log(se3.inverse(self.pose @ motion) @ self._target) if self._frames else np.zeros(6)
         applied, self._frames = pending / max(self._frames, 1), max(self._frames - 1, 0)
         motion = motion @ se3.exp(applied)

@@ -11,6 +11,7 @@ from mef_ros.estimate import SURE
 from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.frontend.frame import GreyFrame
+from mef_ros.mapping import witness
 from mef_ros.mapping.columns import ON_GROUND
 from mef_ros.mapping.crossing import Crossing
 from mef_ros.mapping.mover_cues import MoverCues
@@ -18,7 +19,6 @@ from mef_ros.mapping.passing import LONGEST, Passing
 from mef_ros.mapping.plane import FARTHEST
 from mef_ros.mapping.standing import doubted_beneath, stand_up
 from mef_ros.mapping.view import View
-from mef_ros.mapping.witness import refuted
 
 
 class Movers:
@@ -43,10 +43,10 @@ class Movers:
             self._travel = travel / np.linalg.norm(travel)
         d, sigma, masked = view.belief.pixels.d, view.belief.sigma(), ~view.frame.usable
         np.multiply(d, 2, out=sigma, where=masked)
-        if view.mismatch is not None and len(self._past) > 1:
-            np.maximum(sigma, d, out=sigma, where=self._refuted(d, view))
+        refuted = self._refuted(d, view)
+        np.maximum(sigma, d, out=sigma, where=refuted)
         if floor is not None:
-            d, sigma = self._grounded(d, sigma, view, floor * view.unit)
+            d, sigma = self._grounded(d, sigma, refuted, view, floor * view.unit)
             np.multiply(d, 2, out=sigma, where=masked)
         elif expected is not None:
             sigma = doubted_beneath(d, sigma, view, expected * view.unit, self._grid)
@@ -54,12 +54,14 @@ class Movers:
         return d, sigma
 
     def _refuted(self, d: np.ndarray, view: View) -> np.ndarray:
+        if view.mismatch is None or len(self._past) < 2:
+            return np.zeros(d.shape, bool)
         (now, pose), (before, earlier) = self._past[0], self._past[1]
         E = se3.scaled(se3.inverse(earlier) @ pose, 1 / view.unit)
-        return self._enlarged(refuted(now, before, E, self._half.resample(d), self._half)).view(bool)
+        return self._enlarged(witness.refuted(now, before, E, self._half.resample(d), self._half)).view(bool)
 
     def _grounded(
-        self, d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray
+        self, d: np.ndarray, sigma: np.ndarray, refuted: np.ndarray, view: View, n: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The map and its σ, with movers and other things placed on the ground, where d = n · z̄."""
         movers = moving = None
@@ -70,7 +72,7 @@ class Movers:
             if found.any():
                 found, share = self._enlarged(found), self._enlarged(share)
                 d, sigma = np.where(found > 0, found, d), np.where(found > 0, found * share, sigma)
-        return stand_up(d, sigma, view, n, self._grid, movers, moving)
+        return stand_up(d, sigma, view, n, self._grid, refuted, movers, moving)
 
     def _cues(self, d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray) -> MoverCues | None:
         if view.mismatch is None or len(self._past) < 2:

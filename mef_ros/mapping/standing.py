@@ -18,7 +18,7 @@ BODY = np.linspace(0.1, 0.6, 8)[:, None]  # where a thing is probed, from its fo
 MOSTLY, PARTLY = 0.6, 0.3
 SLENDER = 1.3  # the height over the width of a person, and of little that floats
 DOWNHILL = 0.5  # a ground that falls away lies between the level one and what is seen beyond it
-THIN = 12  # pixels across a pole
+THIN = 12  # pixels across a pole; a body has more
 STEP = 4  # grey levels over two rows: an edge
 
 
@@ -28,6 +28,7 @@ def stand_up(
     view: View,
     n: np.ndarray,
     grid: Grid,
+    refuted: np.ndarray,
     movers: np.ndarray | None = None,
     moving: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -49,6 +50,7 @@ def stand_up(
         columns.stand(_outlined(columns, upright(movers, n)))
     if moving is not None and moving.any():
         columns.doubt_beyond_feet(upright(moving, n))
+    columns.doubt_beyond_feet(_hiding(columns, upright(refuted, n)))
     columns.stand(_plain(columns))  # last, as a blank surface also matches a mover's search
     columns.doubt_behind(feet, own, going)
     return columns.maps()
@@ -105,6 +107,17 @@ def _going(columns: Columns, own: np.ndarray, feet: np.ndarray, found: np.ndarra
 def _far_behind(own: np.ndarray, at_foot: np.ndarray) -> np.ndarray:
     """More so than the ground behind a crest."""
     return np.maximum(own * OTHER, own + 1 / FARTHEST) < at_foot
+
+
+def _hiding(columns: Columns, refuted: np.ndarray) -> np.ndarray:
+    """The columns in which a body that moves hides the ground, down to its lowest pixel.
+
+    Level with the epipole, one that crosses moves along the epipolar lines, and so fits a depth there.
+    """
+    hidden = refuted & columns.near
+    (u,), mask = np.nonzero(hidden.sum(0, np.uint16) > THIN), np.zeros_like(hidden)
+    mask[::-1, u] = np.logical_or.accumulate(hidden[::-1, u])
+    return mask & ~columns.ground
 
 
 def _outlined(columns: Columns, mask: np.ndarray) -> Strips:

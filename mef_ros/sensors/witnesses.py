@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mef_ros.filter.scale import GATE
 from mef_ros.filter.small import cross
 from mef_ros.sensors.wheels import ACROSS, TURNING
 
@@ -31,6 +32,13 @@ class Witnesses:
         """On the turn."""
         return self.turn_rate is not None and bool(
             np.linalg.norm(self.turn_rate - self.twist[3:]) < self.sigmas[1]
+        )
+
+    @property
+    def differ(self) -> bool:
+        """Beyond doubt, as when the robot is carried."""
+        return self.turn_rate is not None and bool(
+            np.square(self.turn_rate - self.twist[3:]).sum() > GATE * self.sigmas[1] ** 2
         )
 
     def together(self) -> tuple[np.ndarray, np.ndarray]:

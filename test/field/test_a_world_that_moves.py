@@ -7,19 +7,21 @@ import pytest
 from trial import CAMERA, DRIVE, images_of, run
 
 from mef_ros import Camera, Odometer, Settings
-from mef_ros.simulation import approach, hall, room, street
-from mef_ros.simulation.scene import Paint, Scene
+from mef_ros.estimator.arbiter import ANEW
+from mef_ros.simulation import IMU, approach, hall, imu_samples, room, street, twist_samples
+from mef_ros.simulation.scene import Paint, Scene, placed
 from mef_ros.simulation.sequence import turned
 from mef_ros.simulation.textures import Tile
 
 SMALL = Camera.from_fov(240, 180, 70)
+POSTER = Paint(Tile.POSTER, size=0.6)
 
 
 def crossed(sequence, x, moment, speed):
     """By a person, who passes y = 0 at that moment."""
     scene = Scene()
     scene.velocity = np.array([0, speed, 0])
-    scene.box((x, -speed * moment, 0), (0.3, 0.5, 1.8), Paint(Tile.POSTER, size=0.6))
+    scene.box((x, -speed * moment, 0), (0.3, 0.5, 1.8), POSTER)
     return replace(sequence, faces=np.concatenate([sequence.faces, scene.faces()[1:]]))
 
 
@@ -59,3 +61,36 @@ def test_a_guessed_unit_makes_no_robot_far_faster_than_it_has_been():
     assert list(map(odometer.process, images_of(slow), slow.times))[-1].metric
     estimates = [odometer.process(fast.image(n), 1.5 + n / 100) for n in range(15)]
     assert not estimates[-1].metric and 0 < np.linalg.norm(estimates[-1].twist[:3]) < 1.2
+
+
+@pytest.mark.parametrize(
+    ("seed", "imu", "speed"), [(0, IMU, 0), (1, None, 0), (2, IMU, 0.15), (3, None, 0.15)]
+)
+def test_a_trolley_hides_all_that_a_robot_with_wheels_sees(seed, imu, speed):
+    random, drive, scene = np.random.default_rng(seed), hall(55, SMALL), Scene()
+    way = np.cumsum(np.interp(np.arange(55), [18, 26], [0.05, speed / 10]))
+    drive = replace(drive, base_poses=np.array([placed(x, 0) for x in way]))
+    across, gap = random.choice([-1, 1]) * random.uniform(0.5, 1.2), random.uniform(0.5, 0.8)
+    scene.velocity = np.array([0, across, 0])
+    scene.box((way[-1] + gap, -4 * across, 0), (0.2, random.uniform(0.9, 1.3), 1.8), POSTER)
+    drive = replace(drive, faces=np.concatenate([drive.faces, scene.faces()[1:]]))
+    sensors = {"twists": twist_samples(drive), "imu": imu, "samples": imu_samples(drive) if imu else ()}
+    trial = run(drive, Settings(dense_map=False), mounting=drive.mounting, **sensors)
+    assert ANEW in trial.said and all(estimate.metric for estimate in trial.estimates[27:])
+    assert max(trial.error(27, index)[0] for index in range(28, 55)) < 0.05
+
+
+@pytest.mark.parametrize("seed", [7, 19])
+def test_a_van_that_crosses_is_not_sure_and_too_far_where_it_moves_along_the_epipolar_lines(seed):
+    random, scene = np.random.default_rng(seed), Scene()
+    drive = street(36, CAMERA, speed=lambda _: 3, first_turn=80, seed=seed)
+    speed, gap = random.choice([-1, 1]) * random.uniform(2, 5), random.uniform(3.5, 6)
+    scene.velocity = np.array([0, speed, 0])
+    place = drive.base_poses[35] @ drive.mounting @ [0, 0, gap, 1]
+    scene.box((place[0], place[1] - 2.8 * speed, 0), (1.9, 5, 2.2), POSTER)
+    drive = replace(drive, faces=np.concatenate([drive.faces, scene.faces()[1:]]))
+    estimates = run(drive, mounting=drive.mounting).estimates
+    for n in range(20, 36):
+        assert (
+            drive.moving(n) & (np.nan_to_num(estimates[n].depth) > 1.25 * drive.depth(n))
+        ).mean() < 0.01, n

@@ -49,6 +49,13 @@ def test_a_slow_thing_that_goes_our_way_is_never_sure_and_too_far(seed):
     assert right[-10:].min() > 0.5 and wrong.max() < 0.06, (right, wrong)
 
 
+def test_nor_is_one_so_slim_that_the_map_flattens_it():
+    trial = run(
+        hall([((3.3, -0.25, 0), (0.6, 0.07, 0.9), POSTER)], (0.11, 0, 0)), Settings(camera_height=0.4)
+    )
+    assert np.mean([shares(trial, index)[1] for index in range(19, 40)]) < 0.06
+
+
 def test_a_vehicle_is_seen_to_pass_while_we_stand():
     sequence = hall([((-0.9, 0.8, 0), (1, 0.5, 0.6), POSTER)], (0.9, 0, 0), frames=36, halt=20)
     right, wrong = shares(run(sequence, Settings(camera_height=0.4)), 35)

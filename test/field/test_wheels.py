@@ -8,11 +8,12 @@ import pytest
 from trial import images_of, run
 
 from mef_ros import Camera, Settings
-from mef_ros.estimator.arbiter import OUTVOTED, UNFIT
+from mef_ros.estimator.arbiter import ANEW, OUTVOTED, UNFIT
 from mef_ros.estimator.planar import OFF_THE_PLANE
 from mef_ros.filter import se3
 from mef_ros.sensors.wheels import ELSEWHERE, NOT_TURNING, SLIPPING, STANDING
 from mef_ros.simulation import IMU, hall, imu_samples, mounted, twist_samples
+from mef_ros.simulation.scene import placed
 
 MOUNTING = mounted(0.3, forward=0.2)
 HALL = hall(60, Camera.from_fov(240, 180, 70), mounting=MOUNTING)
@@ -157,6 +158,15 @@ def test_wheels_carry_a_camera_that_sees_little_but_its_own_lamp(seed):
     trial = run(WEAVE, Settings(), images=images, twists=twist_samples(WEAVE), mounting=MOUNTING)
     metres, degrees = trial.error(10, 59)
     assert UNFIT in trial.said and trial.estimates[-1].metric and metres < 0.15 and degrees < 3
+
+
+@pytest.mark.parametrize("aside", [0, 6], ids=["in the hall", "before the sky"])
+def test_after_a_new_start_they_carry_the_pose_until_the_camera_sees_the_same(aside):
+    elsewhere = replace(WEAVE, base_poses=placed(9, aside, np.pi) @ WEAVE.base_poses)
+    images = [*pictures(WEAVE)[:25], *[0 * WEAVE.image(0)] * 3, *images_of(elsewhere)[28:]]
+    trial = run(WEAVE, Settings(), images=images, twists=twist_samples(WEAVE), mounting=MOUNTING)
+    assert ANEW in trial.said and set(trial.states[42:]) == {"lost" if aside else "tracking"}
+    assert all(estimate.metric for estimate in trial.estimates[10:]) and trial.error(20, 59)[0] < 0.05
 
 
 def test_a_wrong_height_is_named_and_the_wheels_prevail():

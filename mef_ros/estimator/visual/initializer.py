@@ -52,6 +52,7 @@ class Initializer:
         self._store = store
         self.initialized = False  # there is a translation, and depth
         self.unrivalled = self.proven = False  # in the last contest; and with ample parallax
+        self._adrift = False  # it has turned away from all that carried the unit
         self.since = 0  # the id of the keyframe at which the present explanation begins
         self.doubt = np.zeros(6)  # how far off the pose is if a rival is right that fits about as well
         self.parallax = self._contested = 0.0
@@ -62,6 +63,7 @@ class Initializer:
         known = self._store.known(fix.matches.slots)[fix.inliers]
         if self.proven and np.count_nonzero(known) < FEWEST:
             self.unrivalled, self.proven, self._contested = False, False, 0.0
+        self._adrift = bool(known.sum() < FEWEST) if fix.held else self._adrift
         if self.proven or fix.held or (baseline := self._baseline(fix)) is None:
             return fix
         self.parallax, turn = baseline.parallax, np.linalg.norm(se3.log(baseline.rotation))
@@ -77,6 +79,7 @@ class Initializer:
             return replace(fix, contested=self.initialized)
         if self.expected_speed and not self.initialized:
             self._match_speed(winner, baseline)
+        self._adrift = False
         self.initialized, self.since = True, int(self._store.keyframe_ids[baseline.frames[0]])
         return self._adopt(fix, winner, baseline, Charbonnier(settings.beta, settings.nu))
 
@@ -123,7 +126,7 @@ class Initializer:
         same = self.initialized and _alike(way(best), way(present))
         refuted = baseline.parallax > DECISIVE  # a pure rotation, however poor its rivals are
         margin = 1 - MARGIN[0] if self.initialized or refuted else EXPLAINED
-        if same or best.energy > margin * present.energy:
+        if not self._adrift and (same or best.energy > margin * present.energy):
             best = present
 
         close = [other for other in [present, *rivals] if other.energy < (1 + MARGIN[1]) * best.energy]

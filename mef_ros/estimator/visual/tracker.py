@@ -99,9 +99,9 @@ class Tracker:
             return self._model.predictions(local_map.last.pose, seconds, tick, typical, settings)
 
         for local_map in self._lost if eager or last.keyframe else []:
-            likeliest = predictions(local_map)[0].loosened()
-            fix = local_map.locate(capture.fine, None, [likeliest], CONVINCING, settings, follow=eager)
-            if fix and self._leads_back(fix, local_map):
+            loose = (likeliest := predictions(local_map)[0]).loosened()
+            fix = local_map.locate(capture.fine, None, [loose], CONVINCING, settings, follow=eager)
+            if fix and self._leads_back(fix, local_map, likeliest if self._model.unseen else loose):
                 break
         else:
             local_map, least = self._map, AFTER_A_JUMP if tick.jumped else SUPPORT
@@ -111,8 +111,9 @@ class Tracker:
                 return None
         return (local_map, fix) if fix and not self._blur.spoils(fix, self._model) else None
 
-    def _leads_back(self, fix: Fix, lost: LocalMap) -> bool:
-        fits = fix.count >= 2 * FEWEST and lost.fits_as_usual(fix)
+    def _leads_back(self, fix: Fix, lost: LocalMap, prediction: PosePrediction) -> bool:
+        """A pattern that repeats fits as well a period further on, but not with what the sensors felt."""
+        fits = fix.count >= 2 * FEWEST and lost.fits_as_usual(fix) and prediction.reaches(fix.pose, fix.P)
         return fits and self._model.may_have_turned(lost.store.attitudes[NOW], lost.last.pose, fix.pose)
 
     def _credible(self, fix: Fix, predictions: list[PosePrediction]) -> bool:
