@@ -76,9 +76,12 @@ class Arbiter:
         drift = np.diag(np.square(sigmas / units)) * seconds
         if self.verdict == ANEW and not witnesses.agree:  # nobody backs them: the robot may be carried
             drift += np.outer(gap, gap)
-        unseen = replace(frame, state=State.LOST, support=None, gathered=None, stands=False, jitter=0 * drift)
-        by_wheels = Scale(scale.metres, ALONG[1] ** 2, "speed")
-        return replace(unseen, motion=motion, correction=taken_back, drift=drift), by_wheels
+        frame = replace(frame, motion=motion, correction=taken_back, gathered=None, stands=False)
+        if self.verdict == ANEW and frame.support:  # an atlas may know the place all the same
+            frame = replace(frame, state=State.INITIALIZING)
+        else:
+            frame = replace(frame, state=State.LOST, support=None)
+        return replace(frame, drift=drift, jitter=0 * drift), Scale(scale.metres, ALONG[1] ** 2, "speed")
 
     def _hear(
         self, frame: TrackedFrame, noise: float, seen: np.ndarray, scale: Scale, witnesses: Witnesses

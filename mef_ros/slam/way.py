@@ -75,7 +75,8 @@ class Way:
     def follow(self, odometry: Odometry) -> Waypoint:
         frame, estimate, local_map = odometry.frame, odometry.estimate, odometry.frame.local_map
         up = np.zeros(3) if estimate.up is None else estimate.up @ estimate.pose[:3, :3]
-        now = estimate.pose.copy(), local_map.typical, odometry.metres, estimate.metric, up
+        metric = estimate.metric and (odometry.believed or not frame.support)  # else only the wheels' way is
+        now = estimate.pose.copy(), local_map.typical, odometry.metres, metric, up
         if self.last is None:
             point = Waypoint(0, estimate.stamp, 0, np.eye(4), 0.0, np.zeros(3), 0, *now)
         else:

@@ -165,7 +165,7 @@ def test_after_a_new_start_they_carry_the_pose_until_the_camera_sees_the_same(as
     elsewhere = replace(WEAVE, base_poses=placed(9, aside, np.pi) @ WEAVE.base_poses)
     images = [*pictures(WEAVE)[:25], *[0 * WEAVE.image(0)] * 3, *images_of(elsewhere)[28:]]
     trial = run(WEAVE, Settings(), images=images, twists=twist_samples(WEAVE), mounting=MOUNTING)
-    assert ANEW in trial.said and set(trial.states[42:]) == {"lost" if aside else "tracking"}
+    assert ANEW in trial.said and set(trial.states[42:]) == {"initializing" if aside else "tracking"}
     assert all(estimate.metric for estimate in trial.estimates[10:]) and trial.error(20, 59)[0] < 0.05
 
 
