@@ -27,7 +27,7 @@ class Movers:
         self._passing, self._crossing = Passing(self._half), Crossing(self._half)
         self._past: deque[tuple[GreyFrame, np.ndarray]] = deque(maxlen=LONGEST + 1)
         self._travel: np.ndarray | None = None  # its last direction stays while we stand
-        self._last: tuple[View, tuple[np.ndarray, np.ndarray]] | None = None
+        self._last: tuple[View, bool, tuple[np.ndarray, np.ndarray]] | None = None
 
     def maps(
         self, view: View, pose: np.ndarray, floor: np.ndarray | None, expected: np.ndarray | None
@@ -36,8 +36,9 @@ class Movers:
 
         Those and the pose have the tracker's unit.
         """
-        if self._last and self._last[0] is view:  # of a camera that stands
-            return self._last[1]
+        known = expected is not None  # metres may come while the camera stands, and its view is the same
+        if self._last and self._last[:2] == (view, known):
+            return self._last[2]
         self._past.appendleft((view.frame.halved, pose))
         if view.measured is not None and (travel := view.belief.motion.E[:3, 3]).any():
             self._travel = travel / np.linalg.norm(travel)
@@ -50,7 +51,7 @@ class Movers:
             np.multiply(d, 2, out=sigma, where=masked)
         elif expected is not None:
             sigma = doubted_beneath(d, sigma, view, expected * view.unit, self._grid)
-        self._last = view, (d, sigma)
+        self._last = view, known, (d, sigma)
         return d, sigma
 
     def _refuted(self, d: np.ndarray, view: View) -> np.ndarray:

@@ -39,10 +39,13 @@ def test_a_lorry_crosses_before_a_car_that_waits():
     assert trial.steps()[32:68].sum() < 0.3 and trial.error(0, 89)[0] < 1  # of 20 m
 
 
-def test_a_person_passes_while_the_camera_pans_away_from_all_that_it_knows():
-    walk = room(75, SMALL, rate=10)
-    poses = [walk.base_poses[min(n, 25)] @ turned(-2.5 * max(n - 25, 0)) for n in range(75)]
-    trial = run(crossed(replace(walk, base_poses=np.array(poses)), 0.1, 4, -0.5), Settings())
+@pytest.mark.parametrize(
+    ("seed", "rate", "person"), [(0, -2.5, (0.1, 4, -0.5)), (9, -3.24, (0.08, 4.28, -0.7))]
+)
+def test_a_person_passes_while_the_camera_pans_away_from_all_that_it_knows(seed, rate, person):
+    walk = room(75, SMALL, rate=10, seed=seed)
+    poses = [walk.base_poses[min(n, 25)] @ turned(rate * max(n - 25, 0)) for n in range(75)]
+    trial = run(crossed(replace(walk, base_poses=np.array(poses)), *person), Settings())
     assert trial.steps()[28:].sum() < trial.steps()[10:25].sum() / 10 and trial.error(10, 74)[1] < 1
 
 

@@ -8,6 +8,7 @@ from trial import run
 
 from mef_ros import Camera, InputError, Odometer, Settings
 from mef_ros.estimator.scale import ScaleEstimator
+from mef_ros.mapping.movers import Movers
 from mef_ros.sensors.ground import MIRROR, GroundMeasurement
 from mef_ros.simulation import hall, mounted, twist_samples
 from mef_ros.simulation.scene import Paint, Scene
@@ -150,3 +151,12 @@ def test_nor_is_a_trolley_ahead_that_seems_to_reach_beneath_a_plain_floor():
     drive = replace(drive, faces=np.concatenate([drive.faces, scene.faces()[1:]]))
     last = run(drive, ROBOT, twists=twist_samples(drive), mounting=drive.mounting).estimates[-1]
     assert last.metric and last.sure[drive.moving(24)].mean() < 0.1 < last.sure.mean()
+
+
+def test_nor_is_a_mirror_image_once_the_ground_is_known_though_the_camera_stands():
+    shiny = hall(12, CAMERA, plain=True, gloss=0.5)
+    odometer, worker = Odometer(CAMERA), Movers(CAMERA.grid())
+    view = [odometer.track(shiny.image(n), n / 10) for n in range(12)][-1]._map.result().view
+    ground = -shiny.mounting[2, :3] * 2 * view.belief.pixels.d.max() / view.unit
+    before, after = (worker.maps(view, np.eye(4), None, n)[1] for n in (None, ground))
+    assert (after > before).mean() > 0.1

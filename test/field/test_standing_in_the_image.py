@@ -44,9 +44,10 @@ def test_a_pattern_is_named_and_seen_through(sign):
     assert trial.error(20, 39)[1] < 1.5 and trial.path(20)["ate_percent"] < 3
 
 
-def test_dirt_on_the_windscreen_does_not_hold_the_pose_back():
-    rng, dirt = np.random.default_rng(0), np.zeros((120, 320), np.float32)
-    for x, y, radius in rng.integers((0, 0, 2), (320, 120, 6), (40, 3)).tolist():
+@pytest.mark.parametrize(("seed", "spots"), [(0, 40), (1, 45), (2, 55)])
+def test_dirt_on_the_windscreen_does_not_hold_the_pose_back(seed, spots):
+    rng, dirt = np.random.default_rng(seed), np.zeros((120, 320), np.float32)
+    for x, y, radius in rng.integers((0, 0, 2), (320, 120, 6), (spots, 3)).tolist():
         cv2.circle(dirt, (x, y), radius, 0.8, -1)
     clear = 1 - cv2.GaussianBlur(dirt, (0, 0), 1)[..., None]
     trial = run(DRIVE, images=[np.uint8(image * clear) for image in images_of(DRIVE)])
