@@ -52,6 +52,7 @@ class Estimator:
         frame, scale = self._arbiter.judged(frame, scale, witnesses, capture.mounting, capture.tick.interval)
         self._scale.bound(scale, frame, capture.tick.interval)
         self._last = frame.local_map.unit, scale
+        frame = frame if self._arbiter.verdict else self._integrator.led_back(frame, scale)
         frame = self._planar.flattened(frame, capture.mounting) if capture.settings.planar else frame
         motion, covariance, velocity = self._integrator.extend(frame, scale, capture.tick.interval)
 
@@ -80,10 +81,12 @@ class Estimator:
         if ground:
             self._scale.measure(ground)
 
-    def join(self, term: DenseTerm | None) -> None:
-        """It counts from the window's next correction on."""
+    def join(self, term: DenseTerm | None, movers: np.ndarray | None) -> None:
+        """A map's say: its term counts from the window's next correction on, and these landmarks no more."""
         if term:
             self._tracker.join(term)
+        if movers is not None and len(movers):
+            self._tracker.dismiss(movers)
 
     def catch_up(self) -> None:
         self._tracker.catch_up()

@@ -1,5 +1,7 @@
 """The pose since the origin, and its covariance."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mef_ros.estimator.outputs import TrackedFrame
@@ -24,12 +26,25 @@ class PoseIntegrator:
         self._anchor = np.eye(4)  # until there are metres: a pose that is right in any unit,
         self._unscaled: np.ndarray | None = np.eye(4)  # and the way since, in the tracker's
         self._metres = 1.0
+        self._left: dict[
+            int, tuple[TrackedFrame, np.ndarray]
+        ] = {}  # each local map's last frame, and the target
 
     def settle(self, covariance: np.ndarray) -> None:
         """The present pose has been told from elsewhere."""
         self._settled = covariance
         if self._unscaled is not None:
             self._anchor, self._unscaled = self._target, np.eye(4)
+
+    def led_back(self, frame: TrackedFrame, scale: Scale) -> TrackedFrame:
+        """Back in an older local map, the correction must undo the way since, in whatever scale that was added."""
+        last, target = self._left.get(frame.local_map.id, (None, self._target))
+        same = last and last.local_map.unit == frame.local_map.unit and frame.follows_keyframe
+        if not (last and same and frame.support) or frame.correction is None:
+            return frame
+        target = target @ se3.scaled(se3.inverse(last.pose) @ frame.pose, scale.metres)
+        step = se3.scaled(se3.inverse(self._target) @ target, 1 / scale.metres)
+        return replace(frame, correction=se3.inverse(frame.motion) @ step)
 
     def extend(
         self, frame: TrackedFrame, scale: Scale, interval: float
@@ -47,6 +62,8 @@ class PoseIntegrator:
             self._target = self._target @ se3.scaled(frame.correction, scale.metres)
             frames = round(SPREAD * np.clip(frame.unseen, 1, LONGEST))
             self._frames = frames if frames > self._frames + 1 else self._frames  # it may join the last
+        if frame.support and self._unscaled is None:
+            self._left = {**frame.pruned(self._left), frame.local_map.id: (frame, self._target)}
         if first_metres:  # the place is put right in one step; a turn that is pending enters as ever
             self.pose = se3.compose(self.pose[:3, :3], (self._target @ se3.inverse(motion))[:3, 3])
         pending = se3.log(se3.inverse(self.pose @ motion) @ self._target) if self._frames else np.zeros(6)

@@ -8,7 +8,7 @@ import numpy as np
 from mef_ros.estimate import OTHER, SURE
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.small import median
-from mef_ros.mapping.columns import FRINGE, ON_GROUND, STEEPEST, Columns, Strips, upright
+from mef_ros.mapping.columns import FRINGE, ON_GROUND, STEEPEST, Columns, Strips, turned_back, upright
 from mef_ros.mapping.descent import descend
 from mef_ros.mapping.plane import AROUND, FARTHEST
 from mef_ros.mapping.view import View
@@ -65,6 +65,20 @@ def doubted_beneath(d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray,
     if len(sunken.columns) < MOSTLY * np.count_nonzero(deep.sure.any(0)):  # over a mirror, all seems sunken
         deep.doubt(sunken)
     return Columns(*deep.maps(), view.frame.grey, n, grid).maps()[1]
+
+
+def going_our_way(view: View, seen: np.ndarray | None, expected: np.ndarray | None, grid: Grid) -> np.ndarray:
+    """The upright surfaces that seem to reach beneath the ground, unless most do, as over a mirror.
+
+    The ground is n in the tracker's unit. One that is only `expected` may be a little lower.
+    """
+    n = seen if seen is not None or expected is None else expected / OTHER
+    if n is None or abs(n[2]) > STEEPEST * np.linalg.norm(n):
+        return np.zeros(grid.shape, bool)
+    columns = Columns(view.belief.pixels.d, view.belief.sigma(), view.frame.grey, n * view.unit, grid)
+    own = _sunken(columns, np.zeros(columns.q.shape[1], np.float32), columns.near & columns.sure)[0]
+    own *= np.count_nonzero(own) < MOSTLY * len(own)
+    return turned_back((own < OTHER * columns.q) & (columns.q < OTHER * own) & ~columns.ground, n)
 
 
 def _sunken(columns: Columns, elsewhere: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, Strips]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from mef_ros.estimate import State
 from mef_ros.estimator.outputs import DenseTerm, Frozen, TrackedFrame
+from mef_ros.filter.window import seen_from
 from mef_ros.frontend.flow import Flow
 from mef_ros.frontend.frame import GreyFrame
 from mef_ros.mapping.dense_term import DenseSampler
@@ -17,6 +18,7 @@ from mef_ros.mapping.ground import GroundDetector
 from mef_ros.mapping.mapper import Mapper
 from mef_ros.mapping.method import Windowed, method_of
 from mef_ros.mapping.movers import Movers
+from mef_ros.mapping.standing import going_our_way
 from mef_ros.mapping.view import View
 from mef_ros.native.cores import Cores
 from mef_ros.sensors.ground import GroundMeasurement
@@ -53,6 +55,7 @@ class MapResult(Frozen):
     view: View | None = None
     floor: np.ndarray | None = None  # n of the ground, in the frame's unit
     term: DenseTerm | None = None
+    movers: np.ndarray | None = None  # the ids of the landmarks that it shows to move
 
 
 class MappingWorker:
@@ -125,10 +128,18 @@ class MappingWorker:
         frame = method.finished(frame, last.frame if last else None)
         ground = self._find_ground(request, frame, view)
         result = replace(self._result(request, frame), ground=ground, floor=self._floor.n)
+        standing = view
+        if view.renewed and frame.support and view.measured is not None:
+            going = going_our_way(view, self._floor.n, request.ground, self._grid)
+            pixels = self._grid.to_pixels(seen_from(frame.support.inliers, frame.pose)[0])
+            result = replace(
+                result, movers=frame.support.landmark_ids[going.take(self._grid.nearest(pixels))]
+            )
+            standing = replace(view, measured=view.measured & ~going)
         if not settings.dense_map:
             return result
         joint = view.renewed and settings.joint and not method.gives_motion and flow is None
-        term = self._sampler.term(view, frame, request.fine, settings.anchors) if joint else None
+        term = self._sampler.term(standing, frame, request.fine, settings.anchors) if joint else None
         return replace(result, view=view, term=term)
 
     def _find_ground(self, request: MapRequest, frame: TrackedFrame, view: View) -> GroundMeasurement:

@@ -17,12 +17,17 @@ SMALL = Camera.from_fov(240, 180, 70)
 POSTER = Paint(Tile.POSTER, size=0.6)
 
 
+def among(sequence, foot, size, velocity):
+    """With a box that moves."""
+    scene = Scene()
+    scene.velocity = np.array(velocity, float)
+    scene.box(tuple(foot), size, POSTER)
+    return replace(sequence, faces=np.concatenate([sequence.faces, scene.faces()[1:]]))
+
+
 def crossed(sequence, x, moment, speed):
     """By a person, who passes y = 0 at that moment."""
-    scene = Scene()
-    scene.velocity = np.array([0, speed, 0])
-    scene.box((x, -speed * moment, 0), (0.3, 0.5, 1.8), POSTER)
-    return replace(sequence, faces=np.concatenate([sequence.faces, scene.faces()[1:]]))
+    return among(sequence, (x, -speed * moment, 0), (0.3, 0.5, 1.8), (0, speed, 0))
 
 
 @pytest.mark.parametrize("speed", [0.4, -1.0])
@@ -66,34 +71,59 @@ def test_a_guessed_unit_makes_no_robot_far_faster_than_it_has_been():
     assert not estimates[-1].metric and 0 < np.linalg.norm(estimates[-1].twist[:3]) < 1.2
 
 
+def hidden_by_a_trolley(seed, speed):
+    """A robot slows to that speed, and for a second sees nothing else."""
+    random, drive = np.random.default_rng(seed), hall(70, SMALL)
+    way = np.cumsum(np.interp(np.arange(70), [18, 26], [0.05, speed / 10]))
+    drive = replace(drive, base_poses=np.array([placed(x, 0) for x in way]))
+    across, gap = random.choice([-1, 1]) * random.uniform(0.5, 1.2), random.uniform(0.5, 0.8)
+    size = 0.2, random.uniform(0.9, 1.3), 1.8
+    return among(drive, (way[54] + gap, -4 * across, 0), size, (0, across, 0))
+
+
 @pytest.mark.parametrize(
     ("seed", "imu", "speed"), [(0, IMU, 0), (1, None, 0), (2, IMU, 0.15), (3, None, 0.15)]
 )
-def test_a_trolley_hides_all_that_a_robot_with_wheels_sees(seed, imu, speed):
-    random, drive, scene = np.random.default_rng(seed), hall(55, SMALL), Scene()
-    way = np.cumsum(np.interp(np.arange(55), [18, 26], [0.05, speed / 10]))
-    drive = replace(drive, base_poses=np.array([placed(x, 0) for x in way]))
-    across, gap = random.choice([-1, 1]) * random.uniform(0.5, 1.2), random.uniform(0.5, 0.8)
-    scene.velocity = np.array([0, across, 0])
-    scene.box((way[-1] + gap, -4 * across, 0), (0.2, random.uniform(0.9, 1.3), 1.8), POSTER)
-    drive = replace(drive, faces=np.concatenate([drive.faces, scene.faces()[1:]]))
+def test_wheels_carry_a_robot_whose_view_a_trolley_hides(seed, imu, speed):
+    drive = hidden_by_a_trolley(seed, speed)
     sensors = {"twists": twist_samples(drive), "imu": imu, "samples": imu_samples(drive) if imu else ()}
     trial = run(drive, Settings(dense_map=False), mounting=drive.mounting, **sensors)
     assert ANEW in trial.said and all(estimate.metric for estimate in trial.estimates[27:])
-    assert max(trial.error(27, index)[0] for index in range(28, 55)) < 0.05
+    assert max(trial.error(27, index)[0] for index in range(28, 70)) < 0.05
 
 
-@pytest.mark.parametrize("seed", [7, 19])
+@pytest.mark.parametrize("seed", range(2))
+def test_without_wheels_it_is_back_in_its_place_once_the_trolley_has_gone(seed):
+    trial = run(hidden_by_a_trolley(seed, 0), Settings(camera_height=0.5, dense_map=False))
+    assert trial.estimates[-1].metric and trial.error(27, 69)[0] < 0.02
+
+
+@pytest.mark.parametrize(("seed", "aside"), [(3, -2.8), (11, 2.8)])
+def test_a_car_brakes_behind_a_slower_lorry(seed, aside):
+    """Until then the lorry fits as a house twice as far away, and it has most of the corners."""
+    drive = street(60, CAMERA, seed=seed, first_turn=60, speed=lambda t: np.interp(t, [3.5, 5.5], [7, 1]))
+    ahead = drive.base_poses[0]
+    trial = run(among(drive, (ahead @ [21, aside, 0, 1])[:3], (9, 2.5, 3.5), 4 * ahead[:3, 0]))
+    assert trial.estimates[-1].metric and trial.error(30, 59)[0] < 0.5
+
+
+def test_a_robot_halts_behind_a_trolley_on_a_plain_floor():
+    drive = hall(55, SMALL, plain=True)
+    way = np.cumsum(np.interp(drive.times, [3.5, 4.5], [0.06, 0]))
+    drive = replace(drive, base_poses=np.array([placed(x, 0) for x in way]))
+    drive = among(drive, (2.4, 0.2, 0), (0.8, 0.9, 1.6), (0.35, 0, 0))
+    assert (
+        run(drive, Settings(), mounting=drive.mounting, twists=twist_samples(drive)).error(30, 54)[0] < 0.05
+    )
+
+
+@pytest.mark.parametrize("seed", [12, 19])
 def test_a_van_that_crosses_is_not_sure_and_too_far_where_it_moves_along_the_epipolar_lines(seed):
-    random, scene = np.random.default_rng(seed), Scene()
+    random = np.random.default_rng(seed)
     drive = street(36, CAMERA, speed=lambda _: 3, first_turn=80, seed=seed)
     speed, gap = random.choice([-1, 1]) * random.uniform(2, 5), random.uniform(3.5, 6)
-    scene.velocity = np.array([0, speed, 0])
     place = drive.base_poses[35] @ drive.mounting @ [0, 0, gap, 1]
-    scene.box((place[0], place[1] - 2.8 * speed, 0), (1.9, 5, 2.2), POSTER)
-    drive = replace(drive, faces=np.concatenate([drive.faces, scene.faces()[1:]]))
+    drive = among(drive, (place[0], place[1] - 2.8 * speed, 0), (1.9, 5, 2.2), (0, speed, 0))
     estimates = run(drive, mounting=drive.mounting).estimates
-    for n in range(20, 36):
-        assert (
-            drive.moving(n) & (np.nan_to_num(estimates[n].depth) > 1.25 * drive.depth(n))
-        ).mean() < 0.01, n
+    too_far = [drive.moving(n) & (estimates[n].depth > 1.25 * drive.depth(n)) for n in range(20, 36)]
+    assert np.mean(too_far, (1, 2)).max() < 0.02

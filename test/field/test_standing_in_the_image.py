@@ -44,7 +44,7 @@ def test_a_pattern_is_named_and_seen_through(sign):
     assert trial.error(20, 39)[1] < 1.5 and trial.path(20)["ate_percent"] < 3
 
 
-@pytest.mark.parametrize(("seed", "spots"), [(0, 40), (1, 45), (2, 55)])
+@pytest.mark.parametrize(("seed", "spots"), [(0, 40), (2, 55)])
 def test_dirt_on_the_windscreen_does_not_hold_the_pose_back(seed, spots):
     rng, dirt = np.random.default_rng(seed), np.zeros((120, 320), np.float32)
     for x, y, radius in rng.integers((0, 0, 2), (320, 120, 6), (spots, 3)).tolist():

@@ -31,7 +31,7 @@ def set_apart(fix: Fix, last: Snapshot, store: MapStore, trusted: bool) -> Fix:
         np.hypot(*(each.points - standing[each.slots]).T) > slack for each in (matches, movers)
     )
 
-    movers = movers[goes_on]
+    movers = movers[goes_on | store.disguised[movers.slots]]
     points, votes = np.r_[matches.points, movers.points], np.r_[strays & ~fix.inliers, np.ones(len(movers))]
     moving = trusted & strays & ~(fix.inliers & store.known(matches.slots))
     moving[moving] = neighbours_medians(points, votes, matches.points[moving]) > 0.5

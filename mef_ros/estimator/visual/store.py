@@ -52,6 +52,7 @@ class MapStore:
         self.born, self.seen, self.misses = np.zeros((3, capacity), int)  # two keyframes' ids, and a count
         self.confirmed = np.zeros(capacity)  # by how many keyframes, or as much time
         self.moving = np.zeros(capacity, bool)  # it is followed so that none is born there, but has no say
+        self.disguised = np.zeros(capacity, bool)  # it moves along our way, and so fits as if it stood
         self.patches = np.zeros((capacity, CUT, CUT), np.float32)
         self._cut_at, self._found_at = np.zeros((2, capacity, 3))
         self._axes = np.zeros((capacity, 2, 3))  # of each patch in the scene, times d
@@ -151,7 +152,7 @@ class MapStore:
         self.write(slots, triangulate(window, Charbonnier(1, 1), 1))
         self.alive[slots], self.landmark_ids[slots] = True, self._ids.take(len(slots))
         self.born[slots] = self.seen[slots] = self.newest_id
-        self.misses[slots] = self.confirmed[slots] = self.moving[slots] = 0
+        self.misses[slots] = self.confirmed[slots] = self.moving[slots] = self.disguised[slots] = 0
         self.set_patches(slots, patches, pose)
         return replace(matches, slots=slots)
 
@@ -169,6 +170,11 @@ class MapStore:
     def confirm(self, slots: np.ndarray, seconds: float) -> None:
         """They have fitted for so much longer. A camera that stands makes no keyframes to say so."""
         self.confirmed[slots] += min(seconds / PROBATION, 1)
+
+    def dismiss(self, landmark_ids: np.ndarray) -> None:
+        """The dense map has shown that these move."""
+        slots = np.isin(self.landmark_ids, landmark_ids)
+        self.moving[slots] = self.disguised[slots] = True
 
     def hidden(self, pose: np.ndarray, rate: np.ndarray) -> np.ndarray:
         """The pixels of those that have vanished although the camera has not left the place."""

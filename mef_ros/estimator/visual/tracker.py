@@ -83,6 +83,10 @@ class Tracker:
         if self.last and self._map.unit == term.unit:
             self._map.pixels.add(term)
 
+    def dismiss(self, landmark_ids: np.ndarray) -> None:
+        if self.last:
+            self._map.store.dismiss(landmark_ids)
+
     def catch_up(self) -> None:
         if self.last and self.last.support:
             self._map.catch_up()
