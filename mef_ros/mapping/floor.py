@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mef_ros.filter import se3
-from mef_ros.mapping.plane import Ground
+from mef_ros.mapping.plane import DEEP, Ground
 from mef_ros.mapping.view import View
 
 
@@ -15,6 +15,11 @@ class Floor:
     def __init__(self) -> None:
         self.n: np.ndarray | None = None
         self._measured: Ground | None = None  # in the reference
+
+    def hold_against(self, expected: np.ndarray | None) -> None:
+        """One that lies far beneath where the camera's height puts it has been a mirror image."""
+        if self.n is not None and expected is not None and DEEP**2 * (self.n @ self.n) < expected @ expected:
+            self.n = self._measured = None
 
     def follow(self, view: View, ground: Ground | None, lost: bool) -> None:
         """If something hides the ground, a vehicle still stands on it as before."""

@@ -68,7 +68,7 @@ def doubted_beneath(d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray,
 
 
 def going_our_way(view: View, seen: np.ndarray | None, expected: np.ndarray | None, grid: Grid) -> np.ndarray:
-    """The upright surfaces that seem to reach beneath the ground, unless most do, as over a mirror.
+    """The upright surfaces that seem to reach beneath the ground, unless nearly all do, as over a mirror.
 
     The ground is n in the tracker's unit. One that is only `expected` may be a little lower.
     """
@@ -77,7 +77,7 @@ def going_our_way(view: View, seen: np.ndarray | None, expected: np.ndarray | No
         return np.zeros(grid.shape, bool)
     columns = Columns(view.belief.pixels.d, view.belief.sigma(), view.frame.grey, n * view.unit, grid)
     own = _sunken(columns, np.zeros(columns.q.shape[1], np.float32), columns.near & columns.sure)[0]
-    own *= np.count_nonzero(own) < MOSTLY * len(own)
+    own *= np.mean(own == 0) > PARTLY
     return turned_back((own < OTHER * columns.q) & (columns.q < OTHER * own) & ~columns.ground, n)
 
 

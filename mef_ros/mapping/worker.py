@@ -150,6 +150,7 @@ class MappingWorker:
             view, self._grid, mounting, searched and wanted, height, frame.unit_drift
         )
         self._floor.follow(view, None if ground.doubt else plane, frame.reinitialized or not frame.support)
+        self._floor.hold_against(request.ground if height else None)
         if plane and view.renewed:
             self._mapper.lean_to(plane, frame.local_map.id)
         return ground

@@ -111,7 +111,7 @@ def test_a_robot_halts_behind_a_trolley_on_a_plain_floor():
     drive = hall(55, SMALL, plain=True)
     way = np.cumsum(np.interp(drive.times, [3.5, 4.5], [0.06, 0]))
     drive = replace(drive, base_poses=np.array([placed(x, 0) for x in way]))
-    drive = among(drive, (2.4, 0.2, 0), (0.8, 0.9, 1.6), (0.35, 0, 0))
+    drive = among(drive, (2.7, 0.2, 0), (0.8, 0.8, 1.6), (0.35, 0, 0))
     assert (
         run(drive, Settings(), mounting=drive.mounting, twists=twist_samples(drive)).error(30, 54)[0] < 0.05
     )

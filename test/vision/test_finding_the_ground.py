@@ -5,6 +5,7 @@ from mef_ros import Camera
 from mef_ros.filter import se3
 from mef_ros.filter.dense.belief import Belief, Disparities, Motion
 from mef_ros.filter.grid import Grid
+from mef_ros.mapping.floor import Floor
 from mef_ros.vision.ground import find_ground
 
 GRID = Grid(160, 90, Camera.from_fov(160, 90, 80).matrix)
@@ -32,3 +33,11 @@ def test_the_height_is_found_whatever_the_mounting(scene):
 @pytest.mark.parametrize("scene", [{"wall": 0.4}, {"p": 0.1}], ids=["hidden", "unsure"])
 def test_no_ground_is_made_up(scene):
     assert ground_seen(**scene) is None
+
+
+@pytest.mark.parametrize(("seen", "kept"), [(0.5, True), (1.4, True), (3, False)])
+def test_a_floor_far_beneath_the_one_that_the_height_gives_is_dropped(seen, kept):
+    floor = Floor()
+    floor.n = np.array([0, 1 / seen, 0])
+    floor.hold_against(np.array([0, 1.0, 0]))
+    assert (floor.n is not None) == kept
