@@ -37,7 +37,7 @@ class PoseIntegrator:
             self._anchor, self._unscaled = self._target, np.eye(4)
 
     def led_back(self, frame: TrackedFrame, scale: Scale) -> TrackedFrame:
-        """Back in an older local map, the correction must undo the way since, in whatever scale that was added."""
+        """Back in an older local map, the correction undoes the way since, whatever scale that had."""
         last, target = self._left.get(frame.local_map.id, (None, self._target))
         same = last and last.local_map.unit == frame.local_map.unit and frame.follows_keyframe
         if not (last and same and frame.support) or frame.correction is None:

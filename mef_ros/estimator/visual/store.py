@@ -199,7 +199,7 @@ class MapStore:
         return (way > LEFT) | (self.noise > GATE)
 
     def _confirm(self, slots: np.ndarray, moved: np.ndarray) -> None:
-        """What stays behind in the image fits a point at infinity, but may be dirt, and may be most of them."""
+        """What stays behind in the image fits a point at infinity, but may be dirt, even if most do so."""
         stuck = moved < min(np.quantile(moved, 0.8) / 4 - 0.1, STUCK) if len(slots) else False
         self.confirmed[slots] = np.where(stuck, 0, self.confirmed[slots] + 1)
 
