@@ -1,4 +1,4 @@
-"""ORB features, which relate two images without a prediction."""
+"""Two ways to relate images that need no prediction: ORB features, and the shift of the whole picture."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from mef_ros.native.hamming import nearest_two
 FEATURES = 1000
 BORDER = 19  # pixels in which ORB finds nothing
 DISTINCT = 0.85  # a match's distance over that of the next best
+THUMBNAIL = 3000  # pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,3 +47,24 @@ def paired(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     nearest, bits, next_bits = nearest_two(ours, theirs)
     (distinct,) = np.nonzero(bits < DISTINCT * next_bits)
     return np.array([distinct, nearest[distinct]])
+
+
+def shift(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """By how many pixels the picture has moved, up to half its size. Blur does not hinder this."""
+    height, width = later.shape
+    shrink = max(np.sqrt(height * width / THUMBNAIL), 1)
+    size = max(round(width / shrink), 4), max(round(height / shrink), 4)
+    before, after = (_contrast(cv2.resize(f, size, interpolation=cv2.INTER_AREA)) for f in (earlier, later))
+    x, y = size[0] // 2, size[1] // 2
+    product, overlap = (
+        cv2.matchTemplate(cv2.copyMakeBorder(a, y, y, x, x, cv2.BORDER_CONSTANT), b, cv2.TM_CCORR)
+        for a, b in ((after, before), (np.ones_like(after),) * 2)
+    )
+    peak = cv2.minMaxLoc(product / np.sqrt(np.maximum(overlap, 1)))[3]
+    return (np.array(peak) - [x, y]) * [width, height] / size
+
+
+def _contrast(image: np.ndarray) -> np.ndarray:
+    smooth = cv2.GaussianBlur(image.astype(np.float32), (0, 0), 0.8)
+    detail = smooth - cv2.GaussianBlur(smooth, (0, 0), 3)
+    return detail / (cv2.GaussianBlur(np.abs(detail), (0, 0), 4) + 1)

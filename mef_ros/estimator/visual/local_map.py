@@ -135,6 +135,8 @@ class LocalMap:
         if follow:
             yield from ((self.last, prediction, MATURE) for prediction in predictions)
             yield self.last, predictions[0], 1  # the oldest may be the very ones that something hides
+        if follow and search:
+            yield self.last, predictions[0].towards(self._relocalizer.turned(self.last, frame)), MATURE
         if search:
             for place, pose in self._relocalizer.recognised(self.last, frame):
                 yield place, predictions[0].towards(pose), MATURE

@@ -15,7 +15,7 @@ from mef_ros.estimator.visual.locator import Snapshot
 from mef_ros.estimator.visual.store import MapStore
 from mef_ros.filter import se3
 from mef_ros.filter.window import FEWEST, seen_from
-from mef_ros.frontend.features import Features
+from mef_ros.frontend.features import Features, shift
 from mef_ros.frontend.frame import GreyFrame
 
 PLACES = 24
@@ -35,6 +35,15 @@ class Relocalizer:
             self._places.append(
                 replace(keyframe, frame=GreyFrame(keyframe.frame.grey, keyframe.frame.usable))
             )
+
+    def turned(self, last: Snapshot, frame: GreyFrame) -> np.ndarray:
+        """The pose if the camera had only turned."""
+        grid, half = self._store.grid, shift(last.frame.grey, frame.grey) / 2
+        centre = np.array([grid.width, grid.height]) / 2
+        before, after = grid.to_rays(np.column_stack([centre - half, centre + half])).T
+        axis = np.cross(after, before)
+        turn = axis / (np.linalg.norm(axis) + 1e-12) * np.arctan2(np.linalg.norm(axis), after @ before)
+        return last.pose @ se3.exp(np.r_[0, 0, 0, turn])
 
     def recognised(self, last: Snapshot, frame: GreyFrame) -> Iterator[tuple[Snapshot, np.ndarray]]:
         """Poses from the features shared with the last frame, the newest place, and a few others in turn."""
