@@ -13,6 +13,7 @@ from mef_ros.filter.dense.observation import MIN_DEPTH_RATIO
 from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.optics import READOUT, Optics
+from mef_ros.filter.small import median
 from mef_ros.filter.window import GATE, NOW, UNSEEN, Window, seen_from, triangulate
 from mef_ros.frontend.patches import Matches
 from mef_ros.native import landmarks as native
@@ -199,8 +200,8 @@ class MapStore:
         return (way > LEFT) | (self.noise > GATE)
 
     def _confirm(self, slots: np.ndarray, moved: np.ndarray) -> None:
-        """What stays behind in the image fits a point at infinity, but may be dirt, even if most do so."""
-        stuck = moved < min(np.quantile(moved, 0.8) / 4 - 0.1, STUCK) if len(slots) else False
+        """What stays behind in the image fits a point at infinity, but may be dirt on the lens."""
+        stuck = moved < min(median(moved) / 4 - 0.1, STUCK) if len(slots) else False
         self.confirmed[slots] = np.where(stuck, 0, self.confirmed[slots] + 1)
 
     def set_views(
