@@ -194,7 +194,8 @@ class Odometer:
         awaited = self._queue.collect() if first_metres or method_of(self.settings).gives_motion else []
         if not awaited:
             return pending, frame, None
-        self._estimator.join(awaited[0].term, awaited[0].movers)
+        self._estimator.join(awaited[0].term)
+        self._estimator.dismiss(awaited[0].movers)
         return pending, awaited[0].frame, awaited[0].ground
 
     def _accepted(self, settings: object) -> Settings:
@@ -209,7 +210,8 @@ class Odometer:
     def _take_maps(self, wait: bool = True) -> None:
         for result in self._queue.collect(wait):
             self._estimator.measure(result.ground)
-            self._estimator.join(result.term, result.movers)
+            self._estimator.join(result.term)
+            self._estimator.dismiss(result.movers)
 
     def _start(self) -> None:
         self._estimator.restart(self._frontend.fine_grid, self.settings)

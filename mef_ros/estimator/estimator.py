@@ -81,12 +81,15 @@ class Estimator:
         if ground:
             self._scale.measure(ground)
 
-    def join(self, term: DenseTerm | None, movers: np.ndarray | None) -> None:
-        """A map's say: its term counts from the window's next correction on, and these landmarks no more."""
+    def join(self, term: DenseTerm | None) -> None:
+        """It counts from the window's next correction on."""
         if term:
             self._tracker.join(term)
-        if movers is not None and len(movers):
-            self._tracker.dismiss(movers)
+
+    def dismiss(self, landmark_ids: np.ndarray | None) -> None:
+        """A map has shown that these move."""
+        if landmark_ids is not None and len(landmark_ids):
+            self._tracker.dismiss(landmark_ids)
 
     def catch_up(self) -> None:
         self._tracker.catch_up()

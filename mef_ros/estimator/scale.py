@@ -9,6 +9,7 @@ from mef_ros.estimate import OTHER
 from mef_ros.estimator.clones import SensedScale
 from mef_ros.estimator.outputs import TrackedFrame
 from mef_ros.filter.scale import Measurement, Scale
+from mef_ros.filter.window import WINDOW
 from mef_ros.sensors.ground import MIRROR, NOT_LOWEST, GroundMeasurement
 
 FASTER = 2.0  # than it has ever been, a vehicle is taken not to go
@@ -27,6 +28,7 @@ class ScaleEstimator:
         self._guessed: dict[int, bool] = {}  # whether its unit is not the first
         self._anew = self._elevated = False
         self._proven = 0  # the last local map whose unit has stood firm
+        self._stood = False  # some unit has, or has at least lasted for a window
         self._fastest = 0.0  # in m/s
         self._doubt: str | None = None  # of the ground
         self.warnings: list[str] = []
@@ -39,9 +41,11 @@ class ScaleEstimator:
     def follow(self, frame: TrackedFrame) -> None:
         self.by_height = self._scales[frame.local_map.id] = self.of(frame)
         if frame.reinitialized:
-            anew = self._guessed.get(frame.local_map.id, bool(self._proven))
+            anew = self._guessed.get(frame.local_map.id, self._stood)
             self._guessed[frame.local_map.id] = anew or self._proven == frame.local_map.id
         self._proven = frame.local_map.id if frame.local_map.proven else self._proven
+        lasted = frame.local_map.initialized and len(frame.local_map.keyframe_ids) >= WINDOW
+        self._stood |= frame.local_map.proven or lasted
         self._scales, self._guessed = frame.pruned(self._scales), frame.pruned(self._guessed)
         self._anew = self._guessed.get(frame.local_map.id, False)
 

@@ -67,18 +67,17 @@ def doubted_beneath(d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray,
     return Columns(*deep.maps(), view.frame.grey, n, grid).maps()[1]
 
 
-def going_our_way(view: View, seen: np.ndarray | None, expected: np.ndarray | None, grid: Grid) -> np.ndarray:
-    """The upright surfaces that seem to reach beneath the ground, unless nearly all do, as over a mirror.
+def going_our_way(view: View, n: np.ndarray | None, grid: Grid) -> np.ndarray:
+    """Upright surfaces that seem to reach well beneath the ground, unless nearly all do, as over a mirror.
 
-    The ground is n in the tracker's unit. One that is only `expected` may be a little lower.
+    `n` is in the tracker's unit. What stands downhill seems to reach only a little beneath.
     """
-    n = seen if seen is not None or expected is None else expected / OTHER
     if n is None or abs(n[2]) > STEEPEST * np.linalg.norm(n):
         return np.zeros(grid.shape, bool)
-    columns = Columns(view.belief.pixels.d, view.belief.sigma(), view.frame.grey, n * view.unit, grid)
+    columns = Columns(view.belief.pixels.d, view.belief.sigma(), view.frame.grey, n * view.unit / OTHER, grid)
     own = _sunken(columns, np.zeros(columns.q.shape[1], np.float32), columns.near & columns.sure)[0]
     own *= np.mean(own == 0) > PARTLY
-    return turned_back((own < OTHER * columns.q) & (columns.q < OTHER * own) & ~columns.ground, n)
+    return turned_back((own < OTHER * columns.q) & (columns.q < OTHER * own), n)
 
 
 def _sunken(columns: Columns, elsewhere: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, Strips]:

@@ -130,7 +130,7 @@ class MappingWorker:
         result = replace(self._result(request, frame), ground=ground, floor=self._floor.n)
         standing = view
         if view.renewed and frame.support and view.measured is not None:
-            going = going_our_way(view, self._floor.n, request.ground, self._grid)
+            going = going_our_way(view, request.ground if result.floor is None else result.floor, self._grid)
             pixels = self._grid.to_pixels(seen_from(frame.support.inliers, frame.pose)[0])
             result = replace(
                 result, movers=frame.support.landmark_ids[going.take(self._grid.nearest(pixels))]
