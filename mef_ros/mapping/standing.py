@@ -76,7 +76,7 @@ def going_our_way(view: View, n: np.ndarray | None, grid: Grid) -> np.ndarray:
         return np.zeros(grid.shape, bool)
     columns = Columns(view.belief.pixels.d, view.belief.sigma(), view.frame.grey, n * view.unit / OTHER, grid)
     own = _sunken(columns, np.zeros(columns.q.shape[1], np.float32), columns.near & columns.sure)[0]
-    own *= np.mean(own == 0) > PARTLY
+    own *= 2 * THIN < np.count_nonzero(own) < (1 - PARTLY) * len(own)  # a slim one has no weight
     return turned_back((own < OTHER * columns.q) & (columns.q < OTHER * own), n)
 
 

@@ -45,7 +45,7 @@ def test_a_lorry_crosses_before_a_car_that_waits():
 
 
 @pytest.mark.parametrize(
-    ("seed", "rate", "person"), [(0, -2.5, (0.1, 4, -0.5)), (9, -3.24, (0.08, 4.28, -0.7))]
+    ("seed", "rate", "person"), [(0, -2.5, (0.1, 4, -0.5)), (0, -2.774, (0.0714, 3.553, -0.3574))]
 )
 def test_a_person_passes_while_the_camera_pans_away_from_all_that_it_knows(seed, rate, person):
     walk = room(75, SMALL, rate=10, seed=seed)

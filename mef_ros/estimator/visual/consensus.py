@@ -24,8 +24,9 @@ BETTER = 2.5  # and the factor by which some landmarks then fit better without t
 class Consensus:
     def __init__(self, store: MapStore, phi: Charbonnier, seniority: int = MATURE) -> None:
         self._store, self._phi, self._seniority = store, phi, seniority
-        self._wary = (store.moving & store.alive).sum() >= FEWEST  # new landmarks may lie on those bodies too
-        self._quorum = QUORUM
+        # Among things that move, fewer old landmarks are better judges than many new ones.
+        self._wary = (store.moving & store.alive).sum() >= FEWEST
+        self._quorum = QUORUM // 2 if self._wary else QUORUM
 
     def mature(self, slots: np.ndarray) -> np.ndarray:
         """Those that keyframes have confirmed, if they are enough to judge the others."""
