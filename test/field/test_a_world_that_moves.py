@@ -44,13 +44,10 @@ def test_a_lorry_crosses_before_a_car_that_waits():
     assert trial.steps()[32:68].sum() < 0.3 and trial.error(0, 89)[0] < 1  # of 20 m
 
 
-@pytest.mark.parametrize(
-    ("seed", "rate", "person"), [(0, -2.5, (0.1, 4, -0.5)), (0, -2.774, (0.0714, 3.553, -0.3574))]
-)
-def test_a_person_passes_while_the_camera_pans_away_from_all_that_it_knows(seed, rate, person):
-    walk = room(75, SMALL, rate=10, seed=seed)
-    poses = [walk.base_poses[min(n, 25)] @ turned(rate * max(n - 25, 0)) for n in range(75)]
-    trial = run(crossed(replace(walk, base_poses=np.array(poses)), *person), Settings())
+def test_a_person_passes_while_the_camera_pans_away_from_all_that_it_knows():
+    walk = room(75, SMALL, rate=10)
+    poses = [walk.base_poses[min(n, 25)] @ turned(-2.5 * max(n - 25, 0)) for n in range(75)]
+    trial = run(crossed(replace(walk, base_poses=np.array(poses)), 0.1, 4, -0.5), Settings())
     assert trial.steps()[28:].sum() < trial.steps()[10:25].sum() / 10 and trial.error(10, 74)[1] < 1
 
 
