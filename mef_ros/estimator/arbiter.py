@@ -32,9 +32,7 @@ class Arbiter:
         self._mounting: np.ndarray | None = None
         self._surges = Surges()
         self._measured = False  # there have been metres
-        self._credit = (
-            0  # of the wheels: frames in which they were right while the camera travelled in metres
-        )
+        self._credit = 0  # frames in which the wheels were right while the camera travelled in metres
         self._seen = self._rolled = np.eye(4)  # the way that is in question: in the tracker's unit; in metres
 
     def judged(

@@ -26,9 +26,8 @@ class PoseIntegrator:
         self._anchor = np.eye(4)  # until there are metres: a pose that is right in any unit,
         self._unscaled: np.ndarray | None = np.eye(4)  # and the way since, in the tracker's
         self._metres = 1.0
-        self._left: dict[
-            int, tuple[TrackedFrame, np.ndarray]
-        ] = {}  # each local map's last frame, and the target
+        # Each local map's last located frame, and the target then.
+        self._left: dict[int, tuple[TrackedFrame, np.ndarray]] = {}
 
     def settle(self, covariance: np.ndarray) -> None:
         """The present pose has been told from elsewhere."""
