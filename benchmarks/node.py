@@ -39,7 +39,7 @@ def imu_message(stamp, row):
     return Imu(header=MESSAGES.header(stamp, "imu"), angular_velocity=turn, linear_acceleration=force)
 
 
-def send_on_time(robot, camera, frames, samples):
+def send_on_time(robot, camera, frames, samples, slower):
     """All but the first frame. As little as can be is done meanwhile: a driver would not be in Python."""
     start, topics = frames[0][0], ("imu", "front/camera_info", robot.image_topic)
 
@@ -52,23 +52,23 @@ def send_on_time(robot, camera, frames, samples):
         messages = MESSAGES.camera_info(header, camera), MESSAGES.image(header, image)
         due += [(stamp, kind, serialize_message(message)) for kind, message in enumerate(messages, 1)]
     publishers = [robot.publisher(topic, kind) for topic, kind in zip(topics, (Imu, CameraInfo, Image))]
-    offset = time.monotonic() - start
+    begun = time.monotonic()
     for stamp, kind, message in sorted(due):
-        time.sleep(max(stamp + offset - time.monotonic(), 0))
+        time.sleep(max(begun + slower * (stamp - start) - time.monotonic(), 0))
         publishers[kind].publish(message)
         if topics[kind] == robot.image_topic:
             take_all(robot)
     robot.at("~/odom", nanoseconds(frames[-1][0]))
 
 
-def measure(title, camera, frames, config, height, map_frame, samples=()):
+def measure(title, camera, frames, config, height, map_frame, samples=(), pace=None):
     """`samples` are rows of an IMU like the simulation's."""
     flow_call = Bench(camera, frames[:16], height).flow_call
     unit = flow_call()
     rate = (len(frames) - 1) / (frames[-1][0] - frames[0][0])
-    print(
-        f"{title}: {len(frames)} frames of {camera.width}x{camera.height} at {rate:.0f} Hz, config {config}"
-    )
+    slower = max(pace * unit * rate / 1e3, 1) if pace else 1
+    size = f"{camera.width}x{camera.height}"
+    print(f"{title}: {len(frames)} frames of {size} at {rate / slower:.0f} Hz, config {config}")
     with listening_robot() as robot, tempfile.TemporaryDirectory() as folder:
         write_figures(asdict(IMU), imu_file := Path(folder, "imu.yaml"))
         atlas = {"map_frame": map_frame} if map_frame else {}
@@ -80,7 +80,7 @@ def measure(title, camera, frames, config, height, map_frame, samples=()):
         robot.publisher("imu", Imu)
         ready = float(re.findall(r"\[(\d+\.\d+)\].*ready for images", robot.log)[0])
         robot.step(frames[0][1], 10**9)
-        send_on_time(robot, camera, frames, samples)
+        send_on_time(robot, camera, frames, samples, slower)
         reports = [{v.key: v.value for v in array.status[0].values} for array in robot.heard["/diagnostics"]]
         reports = [report for report in reports if int(report["frames processed"]) >= WINDOW]
         reports.append(robot.status(lambda _: True))
@@ -99,7 +99,7 @@ def measure(title, camera, frames, config, height, map_frame, samples=()):
                 ("building and publishing all outputs, ms", publishing.mean(), None),
                 ("  in % of a frame", 100 * publishing.mean() / frame.mean(), 15),
                 ("a flow call, ms", unit, None),
-                ("peak resident memory, MB", megabytes(robot, "VmHWM"), 300),
+                ("peak resident memory, MB", megabytes(robot, "VmHWM"), 400),
                 ("from launch to ready for images, s", ready - launched, 2),
             ]
         )

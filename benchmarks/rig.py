@@ -17,6 +17,7 @@ from harness import FRAME as FRAME
 from harness import Robot
 
 from mef_ros.ros.conversions import message_type
+from mef_ros.ros.spinner import deliver
 
 
 def listening_robot() -> Robot:
@@ -30,12 +31,13 @@ def listening_robot() -> Robot:
 def take_all(robot: Robot) -> None:
     """What has arrived, without the executor, which costs more than the messages."""
     for subscription in robot.node.subscriptions:
-        with subscription.handle:
-            while taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
-                subscription.callback(taken[0])
+        while deliver(subscription):
+            pass
 
 
 def megabytes(robot: Robot, field: str) -> float:
-    """The node's resident memory: VmRSS now, VmHWM at its peak."""
-    status = Path(f"/proc/{robot.process.pid}/status").read_text()
-    return int(re.findall(rf"{field}:\s*(\d+) kB", status)[0]) * 1024 / 1e6
+    """Resident in all the node's processes: VmRSS now, VmHWM at its peak. What they share counts twice."""
+    status = "".join(
+        Path(f"/proc/{pid}/status").read_text() for pid in [robot.process.pid, *robot.children()]
+    )
+    return sum(map(int, re.findall(rf"{field}:\s*(\d+) kB", status))) * 1024 / 1e6

@@ -1,7 +1,9 @@
 """The one exception that blames the input rather than the program."""
 
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -24,3 +26,9 @@ def writing(path: object) -> Iterator[None]:
         yield
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), error.filename or str(path)) from None
+
+
+def located(error: BaseException) -> str:
+    """One line that tells where an exception was raised, and what it is."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{Path(place.filename).name}:{place.lineno}: {error!r:.300}"

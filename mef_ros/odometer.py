@@ -17,7 +17,7 @@ from mef_ros.filter.small import is_covariance
 from mef_ros.frontend.frontend import Frontend
 from mef_ros.frontend.intake import Capture
 from mef_ros.mapping.method import method_of
-from mef_ros.mapping.queue import MapQueue, Pending
+from mef_ros.mapping.queue import Elsewhere, MapQueue, Pending
 from mef_ros.mapping.tracked import Tracked
 from mef_ros.native.cores import Cores
 from mef_ros.native.kernels import check_build
@@ -93,15 +93,17 @@ class Odometer:
         speed: float | None = None,
         flow: np.ndarray | None = None,
         hurry: bool = False,
+        late: bool = False,
     ) -> Tracked:
         """As `process`, and with the same results, but it returns as soon as the pose is known.
 
         In a `hurry` it does not wait for the last map; if that is still under way, this frame may get none.
+        With `threads=1`, a frame that is `late` gets one only if later maps need that.
         """
         capture = self._prepare(image, stamp, speed, flow)
         prediction = self._estimator.predict(capture)
         frame = self._estimator.track(capture, prediction)  # a keyframe? then it corrects the window
-        pending, frame, ground = self._submit(capture, frame, hurry)
+        pending, frame, ground = self._submit(capture, frame, hurry or late, late)
         odometry = self._estimator.update(capture, frame, ground)
         return Tracked(odometry, pending, self._frontend.rectifier, capture.fine)
 
@@ -113,13 +115,13 @@ class Odometer:
 
     def reset(self) -> None:
         """Back to the origin, as if new."""
-        self._frontend, self._queue = Frontend(self.camera, self.settings), MapQueue(self._cores)
+        self._frontend, self._queue = Frontend(self.camera, self.settings), self._queue.successor()
         self._estimator.reset(self._frontend.fine_grid, self.settings)
 
     def rewind(self) -> None:
         """As `reset`, to be given the same images and samples again: lengths now begin in the last unit."""
         self._take_maps()
-        self._frontend, self._queue = Frontend(self.camera, self.settings), MapQueue(self._cores)
+        self._frontend, self._queue = Frontend(self.camera, self.settings), self._queue.successor()
         self._estimator.rewind(self._frontend.fine_grid, self.settings)
 
     def restart(self) -> None:
@@ -165,6 +167,10 @@ class Odometer:
             self._estimator.forget_height()
         self.settings = settings
 
+    def map_in(self, process: Elsewhere | None) -> None:
+        """For the node, before the first frame."""
+        self._queue = MapQueue(self._cores, process)
+
     def rectify(self, image: np.ndarray) -> np.ndarray:
         """The image in the maps' geometry: uint8, and in colour if it is."""
         return self._frontend.rectifier_for(image, self.settings)(image)
@@ -181,12 +187,15 @@ class Odometer:
         return self._frontend.cleaned(capture)
 
     def _submit(
-        self, capture: Capture, frame: TrackedFrame, hurry: bool
+        self, capture: Capture, frame: TrackedFrame, hurry: bool, late: bool
     ) -> tuple[Pending | None, TrackedFrame, GroundMeasurement | None]:
         """The pose waits for its own map only if that has its motion, or may have its first metres."""
         hurry = hurry and self._queue.dispensable(capture, frame)
         self._take_maps(wait=not hurry)
         unscaled = not self._estimator.scaled_by_height(frame)
+        if hurry and not self._queue.has_room(frame, late):
+            self._queue.skip(frame)
+            return None, frame, None
         pending = self._queue.submit(capture, frame, unscaled, self._estimator.ground(capture, frame))
         first_metres = (
             self.settings.camera_height and unscaled and not (hurry or self._estimator.scaled_by_sensors)
@@ -194,8 +203,7 @@ class Odometer:
         awaited = self._queue.collect() if first_metres or method_of(self.settings).gives_motion else []
         if not awaited:
             return pending, frame, None
-        self._estimator.join(awaited[0].term)
-        self._estimator.dismiss(awaited[0].movers)
+        self._estimator.learn(awaited[0])
         return pending, awaited[0].frame, awaited[0].ground
 
     def _accepted(self, settings: object) -> Settings:
@@ -208,10 +216,9 @@ class Odometer:
         return settings
 
     def _take_maps(self, wait: bool = True) -> None:
-        for result in self._queue.collect(wait):
-            self._estimator.measure(result.ground)
-            self._estimator.join(result.term)
-            self._estimator.dismiss(result.movers)
+        for findings in self._queue.collect(wait):
+            self._estimator.measure(findings.ground)
+            self._estimator.learn(findings)
 
     def _start(self) -> None:
         self._estimator.restart(self._frontend.fine_grid, self.settings)

@@ -20,9 +20,9 @@ from mef_ros.sensors.witnesses import Surges, Witnesses
 
 PROBATION = 10  # frames in which it must be right again
 
-UNFIT = "the camera is not used: it does not see the way that the wheels roll, and its residuals are large"
+UNFIT = "the camera is not used: it sees another motion than the wheels give, and its features fit badly"
 OUTVOTED = "the camera is not used: the wheels and the IMU agree on another motion than it sees"
-ANEW = "the camera is not used: it has started anew, and has not yet seen the motion that the wheels give"
+ANEW = "the camera is not used: tracking has restarted, and has not yet seen the motion that the wheels give"
 
 
 class Arbiter:

@@ -16,7 +16,7 @@ LEARNT = 0.03  # the share of focal length or distortion that a good calibration
 WIDEST = 1.0  # the radius up to which it is judged; beyond 45°, rectified pixels are too stretched to tell
 NOISE = 3.0  # the residuals' variance over what the matches claim
 UNFIT = "the images do not fit the calibration: its focal length or its distortion is off"
-ROUGH = "the residuals stay large: the calibration is off, or the images are blurred"
+ROUGH = "the tracked features keep fitting badly: the calibration is off, or the images are blurred"
 
 
 class CalibrationMonitor:

@@ -8,7 +8,7 @@ from mef_ros.estimate import Estimate, State
 from mef_ros.estimator.arbiter import Arbiter
 from mef_ros.estimator.calibration_monitor import CalibrationMonitor
 from mef_ros.estimator.integrator import PoseIntegrator
-from mef_ros.estimator.outputs import DenseTerm, Odometry, TrackedFrame
+from mef_ros.estimator.outputs import MapFindings, Odometry, TrackedFrame
 from mef_ros.estimator.planar import Planar
 from mef_ros.estimator.scale import ScaleEstimator
 from mef_ros.estimator.smoother import Smoother
@@ -24,7 +24,9 @@ from mef_ros.sensors.imu_calibration import Imu
 from mef_ros.settings import Settings
 
 FROZEN = "the camera repeats one picture, so its motion is unknown"
-AMBIGUOUS = "two motions explain the images about equally well; more travel will tell"
+AMBIGUOUS = (
+    "two motions explain the images about equally well; move the camera further, best in another direction"
+)
 
 
 class Estimator:
@@ -81,15 +83,9 @@ class Estimator:
         if ground:
             self._scale.measure(ground)
 
-    def join(self, term: DenseTerm | None) -> None:
-        """It counts from the window's next correction on."""
-        if term:
-            self._tracker.join(term)
-
-    def dismiss(self, landmark_ids: np.ndarray | None) -> None:
-        """A map has shown that these move."""
-        if landmark_ids is not None and len(landmark_ids):
-            self._tracker.dismiss(landmark_ids)
+    def learn(self, findings: MapFindings) -> None:
+        """What a map has found counts from the window's next correction on."""
+        self._tracker.learn(findings)
 
     def catch_up(self) -> None:
         self._tracker.catch_up()

@@ -13,6 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from mef_ros.estimate import Estimate, State
+from mef_ros.sensors.ground import GroundMeasurement
 
 Value = TypeVar("Value")
 
@@ -137,3 +138,13 @@ class DenseTerm(Frozen):
     points: np.ndarray  # k×n×2, in the tracker's pixels
     weights: np.ndarray  # k×n×3: xx, xy and yy of Q⁻¹
     d: np.ndarray  # in the newest; a first iterate
+
+
+@dataclass(frozen=True, eq=False)
+class MapFindings(Frozen):
+    """All that goes from a frame's dense map back to the estimator."""
+
+    frame: TrackedFrame  # the paper's filter gives it a motion of its own
+    ground: GroundMeasurement | None = None
+    term: DenseTerm | None = None
+    movers: np.ndarray | None = None  # the ids of the landmarks that it shows to move

@@ -30,7 +30,7 @@ ITERATIONS, CONVERGED = 5, 0.03  # the second is a change of the scale's logarit
 CLAIMED = 0.055  # the standard deviation of the scale, as a share, at which it is first called metres
 
 UNEXCITED = "not metric: the IMU needs a change of velocity"
-COASTING = "the scale coasts, as the IMU feels no change of velocity"
+COASTING = "the scale is not being measured and may drift, as the IMU feels no change of velocity"
 
 
 @dataclass(eq=False)

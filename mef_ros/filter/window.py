@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from mef_ros.filter import se3
 from mef_ros.filter.dense.observation import MIN_DEPTH_RATIO
@@ -179,6 +178,8 @@ def parallax(points: np.ndarray, pose: np.ndarray, earlier: np.ndarray) -> float
 
 def _solved(Z: np.ndarray, right: np.ndarray) -> np.ndarray:
     """By Cholesky's method."""
+    from scipy.linalg.lapack import dposv  # here, as the maps' process starts twice as quickly without SciPy
+
     _, solution, failure = dposv(Z, right)
     if failure:
         raise np.linalg.LinAlgError("Z is not positive definite")

@@ -27,6 +27,10 @@ class GreyFrame:
     def __init__(self, grey: np.ndarray, usable: np.ndarray) -> None:
         self.grey, self.usable = grey, usable
 
+    def __reduce__(self) -> tuple[type, tuple[np.ndarray, np.ndarray]]:
+        """Without what is derived."""
+        return GreyFrame, (self.grey, self.usable)
+
     @cached_property
     def coarse(self) -> np.ndarray:
         """At half size."""

@@ -20,6 +20,11 @@ RIM = np.ones((2 * FRINGE + 1,) * 2, np.uint8)
 FOOT_SIGMA = 1.5, 0.03  # pixels, and a share
 
 
+def looks_down(n: np.ndarray) -> bool:
+    """So steeply that there are no columns."""
+    return bool(abs(n[2]) > STEEPEST * np.linalg.norm(n))
+
+
 def upright(image: np.ndarray, n: np.ndarray) -> np.ndarray:
     """A view of it, turned by quarters so that the ground with normal n lies at its foot."""
     return np.rot90(image, quarters) if (quarters := _quarters(n)) else image
@@ -94,6 +99,8 @@ class Columns:
     def doubt_beyond_feet(self, mask: np.ndarray) -> None:
         """A body may reach down to the first pixel that is surely ground, so it is no further than that."""
         (u,) = np.nonzero(mask.any(0))
+        if not len(u):
+            return
         rows, ground = np.arange(len(mask))[:, None], self.ground[:, u]
         ground = ground & (rows > len(mask) - 1 - mask[::-1, u].argmax(0))
         feet = np.where(ground.any(0), ground.argmax(0), len(mask) - 1)

@@ -44,8 +44,9 @@ class Mapper:
         local_map, self._references = frame.local_map, frame.pruned(self._references)
         reference = self._references.get(local_map.id)
         if reference is None or local_map.index(reference.keyframe) is None:
-            view = replace(View.unknown(image, local_map.typical), renewed=True)
-            self._references[local_map.id] = Reference(view, local_map.newest, frame.time, view)
+            view = replace(View.unknown(image, local_map.typical), renewed=bool(frame.keyframe))
+            if frame.keyframe:  # only its pose is kept by the window
+                self._references[local_map.id] = Reference(view, local_map.newest, frame.time, view)
             return view, frame
         if frame.support is None:
             return replace(reference.latest, measured=None, renewed=False, mismatch=None), frame

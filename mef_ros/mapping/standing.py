@@ -8,7 +8,7 @@ import numpy as np
 from mef_ros.estimate import OTHER, SURE
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.small import median
-from mef_ros.mapping.columns import FRINGE, ON_GROUND, STEEPEST, Columns, Strips, turned_back, upright
+from mef_ros.mapping.columns import FRINGE, ON_GROUND, Columns, Strips, looks_down, turned_back, upright
 from mef_ros.mapping.descent import descend
 from mef_ros.mapping.plane import AROUND, FARTHEST
 from mef_ros.mapping.view import View
@@ -36,7 +36,7 @@ def stand_up(
 
     `movers` have an outline but no depth yet. `moving` is all that has been seen to move.
     """
-    if abs(n[2]) > STEEPEST * np.linalg.norm(n):
+    if looks_down(n):
         return d, sigma
     columns = Columns(d, sigma, view.frame.grey, n, grid)
     things = _Things(columns)
@@ -58,10 +58,9 @@ def stand_up(
 
 def doubted_beneath(d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray, grid: Grid) -> np.ndarray:
     """σ, where the ground is known but not seen. What reaches beneath it is a mirror image, or moves."""
-    if abs(n[2]) > STEEPEST * np.linalg.norm(n):
+    if looks_down(n):
         return sigma
-    deep = Columns(d, sigma, view.frame.grey, n / OTHER, grid)  # a whole wall is at stake
-    sunken = _sunken(deep, np.zeros(deep.q.shape[1]), deep.near & deep.sure)[1]
+    deep, _, sunken = _well_beneath(d, sigma, view, n, grid)  # a whole wall is at stake
     if len(sunken.columns) < MOSTLY * np.count_nonzero(deep.sure.any(0)):  # over a mirror, all seems sunken
         deep.doubt(sunken)
     return Columns(*deep.maps(), view.frame.grey, n, grid).maps()[1]
@@ -72,12 +71,19 @@ def going_our_way(view: View, n: np.ndarray | None, grid: Grid) -> np.ndarray:
 
     `n` is in the tracker's unit. What stands downhill seems to reach only a little beneath.
     """
-    if n is None or abs(n[2]) > STEEPEST * np.linalg.norm(n):
+    if n is None or looks_down(n):
         return np.zeros(grid.shape, bool)
-    columns = Columns(view.belief.pixels.d, view.belief.sigma(), view.frame.grey, n * view.unit / OTHER, grid)
-    own = _sunken(columns, np.zeros(columns.q.shape[1], np.float32), columns.near & columns.sure)[0]
+    columns, own, _ = _well_beneath(view.belief.pixels.d, view.belief.sigma(), view, n * view.unit, grid)
     own *= 2 * THIN < np.count_nonzero(own) < (1 - PARTLY) * len(own)  # a slim one has no weight
     return turned_back((own < OTHER * columns.q) & (columns.q < OTHER * own), n)
+
+
+def _well_beneath(
+    d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray, grid: Grid
+) -> tuple[Columns, np.ndarray, Strips]:
+    """The columns over a lowered ground, and what is surely sunken even then."""
+    deep = Columns(d, sigma, view.frame.grey, n / OTHER, grid)
+    return deep, *_sunken(deep, np.zeros(deep.q.shape[1], np.float32), deep.near & deep.sure)
 
 
 def _sunken(columns: Columns, elsewhere: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, Strips]:
@@ -85,10 +91,13 @@ def _sunken(columns: Columns, elsewhere: np.ndarray, among: np.ndarray) -> tuple
 
     The map flattens a slim one, so that need only be half as deep, if the ground on both sides is not.
     """
-    beside = cv2.morphologyEx(columns.q, cv2.MORPH_CLOSE, np.ones((1, 2 * THIN + 1), np.uint8))
-    level = np.maximum(columns.floor, np.minimum(beside, columns.floor) * (1 + ON_GROUND / 2))
-    beneath = among & (columns.q * (1 + ON_GROUND) < level)
-    beneath = cv2.morphologyEx(beneath.view(np.uint8), cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
+    low = np.s_[max(int(among.any(1).argmax()) - 1, 0) :]  # the sky need not be searched
+    q, floor, beneath = columns.q[low], columns.floor[low], np.zeros(among.shape, np.uint8)
+    beside = cv2.morphologyEx(q, cv2.MORPH_CLOSE, np.ones((1, 2 * THIN + 1), np.uint8))
+    deep = among[low] & (
+        q * (1 + ON_GROUND) < np.maximum(floor, np.minimum(beside, floor) * (1 + ON_GROUND / 2))
+    )
+    beneath[low] = cv2.morphologyEx(deep.view(np.uint8), cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
     (u,) = np.nonzero(beneath.any(0))
     if not len(u):
         return elsewhere, Strips(u, u, u)
@@ -127,7 +136,8 @@ def _hiding(columns: Columns, refuted: np.ndarray) -> np.ndarray:
 
     Level with the epipole, one that crosses moves along the epipolar lines, and so fits a depth there.
     """
-    hidden = refuted & columns.near
+    if not (hidden := refuted & columns.near).any():
+        return hidden
     (u,), mask = np.nonzero(hidden.sum(0, np.uint16) > THIN), np.zeros_like(hidden)
     mask[::-1, u] = np.logical_or.accumulate(hidden[::-1, u])
     return mask & ~columns.ground

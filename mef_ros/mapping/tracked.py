@@ -11,6 +11,7 @@ from mef_ros.estimate import Estimate
 from mef_ros.estimator.outputs import Odometry
 from mef_ros.frontend.frame import GreyFrame
 from mef_ros.mapping.queue import Pending
+from mef_ros.mapping.worker import Maps
 from mef_ros.vision.rectifier import Rectifier
 
 Value = TypeVar("Value")
@@ -49,11 +50,15 @@ class Tracked:
         """The estimate with its maps, if it gets any. They are made now, unless they have been started."""
         if self._map:
             self._map.result()  # or its fault
-        if self._mapped is None and (maps := self._finish and self._finish.result()):
-            (d, sigma, unit, floor), metres = maps, self.odometry.metres
-            sigma = sigma if self.odometry.believed else 2 * d
-            unit, ground = metres * unit, None if floor is None else floor / metres
-            self._mapped = replace(
-                self.estimate, disparity=d / unit, disparity_sigma=sigma / unit, ground=ground
-            )
-        return self._mapped or self.estimate
+        if self._mapped is None:
+            self._mapped = with_maps(self.odometry, self._finish.result() if self._finish else None)
+        return self._mapped
+
+
+def with_maps(odometry: Odometry, maps: Maps | None) -> Estimate:
+    if maps is None:
+        return odometry.estimate
+    d, sigma, unit, floor = maps
+    sigma = sigma if odometry.believed else 2 * d
+    unit, ground = odometry.metres * unit, None if floor is None else floor / odometry.metres
+    return replace(odometry.estimate, disparity=d / unit, disparity_sigma=sigma / unit, ground=ground)

@@ -1,4 +1,4 @@
-"""The mapping worker: immutable requests in, immutable results out. It could be a process of its own."""
+"""The mapping worker: immutable requests in, immutable results out. The node gives it a process."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from mef_ros.estimate import State
-from mef_ros.estimator.outputs import DenseTerm, Frozen, TrackedFrame
+from mef_ros.estimator.outputs import Frozen, MapFindings, TrackedFrame
 from mef_ros.filter.window import seen_from
 from mef_ros.frontend.flow import Flow
 from mef_ros.frontend.frame import GreyFrame
@@ -49,13 +49,10 @@ class MapRequest(Frozen):
 @dataclass(frozen=True, eq=False)
 class MapResult(Frozen):
     request: MapRequest
-    frame: TrackedFrame  # the paper's filter gives it a motion of its own
+    findings: MapFindings
     way: np.ndarray  # the sum of all motions since the restart
-    ground: GroundMeasurement | None = None
     view: View | None = None
     floor: np.ndarray | None = None  # n of the ground, in the frame's unit
-    term: DenseTerm | None = None
-    movers: np.ndarray | None = None  # the ids of the landmarks that it shows to move
 
 
 class MappingWorker:
@@ -108,39 +105,37 @@ class MappingWorker:
         self._last = None
 
     def _map(self, request: MapRequest, method: Windowed) -> MapResult:
-        frame, image, flow, settings, last = (
-            request.frame,
-            request.image,
-            request.flow,
-            request.settings,
-            self._last,
-        )
+        frame, settings, last = request.frame, request.settings, self._last
+        image, flow = request.image, request.flow
         if not settings.dense_map:
             if not settings.camera_height:
                 self._forget()
             if not (settings.camera_height and frame.keyframe):
-                return self._result(request, frame)
+                return self._result(request, MapFindings(frame))
             image, flow = image.halved if self._halved else image, None
         if last and not method.gives_motion and _unchanged(last, request):
-            return replace(self._result(request, frame), view=last.view, floor=last.floor)
+            return self._result(request, MapFindings(frame), last.view, last.floor)
 
         view, frame = self._mapper.update(image, frame, flow, settings, method)
-        frame = method.finished(frame, last.frame if last else None)
-        ground = self._find_ground(request, frame, view)
-        result = replace(self._result(request, frame), ground=ground, floor=self._floor.n)
-        standing = view
-        if view.renewed and frame.support and view.measured is not None:
-            going = going_our_way(view, request.ground if result.floor is None else result.floor, self._grid)
-            pixels = self._grid.to_pixels(seen_from(frame.support.inliers, frame.pose)[0])
-            result = replace(
-                result, movers=frame.support.landmark_ids[going.take(self._grid.nearest(pixels))]
-            )
-            standing = replace(view, measured=view.measured & ~going)
-        if not settings.dense_map:
-            return result
-        joint = view.renewed and settings.joint and not method.gives_motion and flow is None
-        term = self._sampler.term(standing, frame, request.fine, settings.anchors) if joint else None
-        return replace(result, view=view, term=term)
+        frame = method.finished(frame, last.findings.frame if last else None)
+        ground, floor = self._find_ground(request, frame, view), self._floor.n
+        standing, movers = self._standing(view, frame, request.ground if floor is None else floor)
+        joint = settings.dense_map and settings.joint and not method.gives_motion and flow is None
+        sampled = joint and view.renewed
+        term = self._sampler.term(standing, frame, request.fine, settings.anchors) if sampled else None
+        findings = MapFindings(frame, ground, term, movers)
+        return self._result(request, findings, view if settings.dense_map else None, floor)
+
+    def _standing(
+        self, view: View, frame: TrackedFrame, n: np.ndarray | None
+    ) -> tuple[View, np.ndarray | None]:
+        """A new reference without what goes our way, and the ids of the landmarks on that."""
+        if not (view.renewed and frame.support) or view.measured is None:
+            return view, None
+        going = going_our_way(view, n, self._grid)
+        pixels = self._grid.to_pixels(seen_from(frame.support.inliers, frame.pose)[0])
+        movers = frame.support.landmark_ids[going.take(self._grid.nearest(pixels))]
+        return replace(view, measured=view.measured & ~going), movers
 
     def _find_ground(self, request: MapRequest, frame: TrackedFrame, view: View) -> GroundMeasurement:
         height, mounting = request.settings.camera_height, request.mounting
@@ -155,9 +150,15 @@ class MappingWorker:
             self._mapper.lean_to(plane, frame.local_map.id)
         return ground
 
-    def _result(self, request: MapRequest, frame: TrackedFrame) -> MapResult:
-        self._way = self._way @ request.skipped @ frame.motion
-        return MapResult(request, frame, self._way)
+    def _result(
+        self,
+        request: MapRequest,
+        findings: MapFindings,
+        view: View | None = None,
+        floor: np.ndarray | None = None,
+    ) -> MapResult:
+        self._way = self._way @ request.skipped @ findings.frame.motion
+        return MapResult(request, findings, self._way, view, floor)
 
 
 def _unchanged(last: MapResult, request: MapRequest) -> bool:

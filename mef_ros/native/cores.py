@@ -1,22 +1,19 @@
 """A second thread, for work that releases the interpreter's lock. No result depends on whether it is used."""
 
-import os
-import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
 First = TypeVar("First")
 Second = TypeVar("Second")
 NAME = "mef_second_core"
-NICER = 8
 
 
 class Cores:
     def __init__(self, count: int) -> None:
+        self.count = count
         self._other = ThreadPoolExecutor(1, NAME) if count > 1 else None
 
     def submit(self, work: Callable[[], First]) -> Future[First]:
@@ -41,13 +38,6 @@ class Cores:
         while current:
             result, current = current.result(), next(futures, None)
             yield result
-
-
-def give_way() -> None:
-    """Let the second core's thread, if that calls this, yield to others for good. Only Linux can."""
-    if sys.platform == "linux" and _on_second_core():
-        with suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, 0, os.getpriority(os.PRIO_PROCESS, os.getpid()) + NICER)
 
 
 def _on_second_core() -> bool:

@@ -141,6 +141,12 @@ def __getattr__(name: str) -> Callable[..., Any]:
     return globals().setdefault(name, KERNELS[name].compiled())
 
 
+def load_all() -> None:
+    """Now, for a program whose first frames must not wait for it."""
+    for name in KERNELS.keys() - globals().keys():
+        __getattr__(name)
+
+
 def integer(value: Any, name: str) -> int:
     try:
         return operator.index(value)

@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 import threading
 import time
-import traceback
 from collections import Counter, deque
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from mef_ros.errors import located
 from mef_ros.estimate import Estimate, State
+from mef_ros.native.remote import RemoteFault
 
 PERIOD = 1.0  # seconds between diagnostics while nothing changes
 LINGER = 5.0  # seconds that a passing problem stays in them, and at least between two log lines of a kind
@@ -34,6 +34,16 @@ class _Problem:
     text: str
     error: bool
     until: float
+
+
+@dataclass
+class Timing:
+    """Of one frame, by the monotonic clock."""
+
+    arrived: float
+    begun: float
+    sent: float  # its tf
+    publishing: float  # seconds spent on its outputs so far
 
 
 class Health:
@@ -76,19 +86,16 @@ class Health:
 
     def fault(self, error: Exception) -> None:
         """An exception that is ours, not the input's."""
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        where = f"{Path(place.filename).name}:{place.lineno}"
         self.count("faults")
-        self.passing("fault", f"recovered from a fault at {where}: {error!r:.300}", error=True)
+        where = str(error) if isinstance(error, RemoteFault) else located(error)
+        self.passing("fault", f"recovered from a fault at {where}", error=True)
 
-    def processed(
-        self, estimate: Estimate, arrived: float, begun: float, estimated: float, sent: float
-    ) -> None:
-        """Account for a frame whose outputs are all out. `sent` is when its pose was; times are monotonic."""
+    def processed(self, estimate: Estimate, timing: Timing) -> None:
+        """Account for a frame whose outputs are all out."""
         now = time.monotonic()
         with self._lock:
             self._counts["frames processed"] += 1
-            self._timings.append((now, sent - arrived, now - begun, now - estimated))
+            self._timings.append((now, timing.sent - timing.arrived, now - timing.begun, timing.publishing))
             self._state, self._scale = str(estimate.state), estimate.scale_source
         self.set("lost", "the image gives no motion" if estimate.state == State.LOST else None)
         if estimate.state != State.LOST and not self._problems.keys() & {"image", "mounting"}:

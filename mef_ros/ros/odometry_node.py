@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from rclpy.exceptions import InvalidHandle
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from std_srvs.srv import SetBool, Trigger
 
@@ -18,6 +17,7 @@ from mef_ros.ros.parameters import Parameters
 from mef_ros.ros.processor import Arrival, Processor
 from mef_ros.ros.sensor_subscriber import SensorSubscriber
 from mef_ros.ros.set_pose import SetPose
+from mef_ros.ros.spinner import Spinner
 from mef_ros.ros.tf_tree import TfTree
 from mef_ros.ros.worker import Worker
 
@@ -63,15 +63,15 @@ class OdometryNode:
 
     def spin(self, stop: Sequence[int]) -> None:
         """Until `stop` is no longer empty."""
-        executor, due = SingleThreadedExecutor(), 0.0
-        executor.add_node(self._node)
+        spinner, due = Spinner(self._node), 0.0
         try:
             while not stop:
                 try:
                     if time.monotonic() >= due:
                         due = time.monotonic() + TICK
                         self._tick()
-                    executor.spin_once(timeout_sec=TICK)
+                        spinner.serve()
+                    spinner.spin(due - time.monotonic())
                     if self._camera.camera:
                         self._worker.start()
                 except InvalidHandle:
@@ -80,7 +80,7 @@ class OdometryNode:
                     self._health.fault(error)
         finally:
             self._worker.stop()
-            self._processor.wait()
+            self._processor.close()
             if self._localization:
                 self._localization.close()
 

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import itertools
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Future
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +17,6 @@ from mef_ros.errors import InputError
 from mef_ros.estimate import Estimate, State
 from mef_ros.mapping.relief import Limits
 from mef_ros.mapping.tracked import Tracked
-from mef_ros.native.cores import give_way
 from mef_ros.node_options import frame_name
 from mef_ros.odometer import Odometer
 from mef_ros.products.cloud import Thinning
@@ -29,12 +27,13 @@ from mef_ros.products.outputs import PICTURE, STATIC, TOPICS, Outputs
 from mef_ros.robot.rig import Rig
 from mef_ros.ros import images
 from mef_ros.ros.conversions import MESSAGES, message_type, nanoseconds
-from mef_ros.ros.diagnostics import Health
+from mef_ros.ros.diagnostics import Health, Timing
 from mef_ros.ros.map_publisher import MapPublisher, Posed
 from mef_ros.ros.parameters import Parameters, with_qos_overrides
 from mef_ros.ros.sensor_subscriber import SensorSubscriber
 from mef_ros.ros.set_pose import GivenPose, SetPose
 from mef_ros.ros.tf_tree import TfTree
+from mef_ros.ros.warm_up import warm_up
 from mef_ros.vision.camera import Camera
 
 if TYPE_CHECKING:
@@ -43,7 +42,6 @@ if TYPE_CHECKING:
 # Frames for which maps give way to poses, once an image has had to wait. A sender that waits for each
 # answer never causes that, and so gets every map, and the numbers of `mef run`.
 HURRIED = 300
-BACKLOG = 3  # frames whose maps may still be unpublished
 
 
 @dataclass(frozen=True)
@@ -81,15 +79,18 @@ class Processor:
         self._odometer: Odometer | None = None
         self._camera: Camera | None = None
         self._settings = parameters.settings
-        self._resets, self._set_pose, self._maps = 0, set_pose, MapPublisher(health, self._publish)
+        self._resets, self._set_pose = 0, set_pose
+        self._maps = MapPublisher(health, self._publish, self._settings)
         self._from_the_origin()
-        self._finishing: deque[Future[None]] = deque()
         images.bridge()  # loaded now, so that the first frame does not wait for it
+        warm_up()
 
     def work(self, arrival: Arrival, camera: Camera, camera_frame: str) -> None:
         """Never raises: a bad frame is skipped, and after a fault the odometer starts afresh."""
         try:
-            self._process(arrival, camera, camera_frame)
+            with self._maps.held_back():
+                frame, timing = self._pose_first(arrival, camera, camera_frame)
+            self._maps.publish(frame, timing)
             if self._odometer:
                 self._odometer.catch_up()
         except InputError as error:
@@ -99,12 +100,11 @@ class Processor:
             self._health.fault(error)
             self._faulted = True
 
-    def wait(self, left: int = 0) -> None:
-        """Until the maps of all frames but the last few are out."""
-        while len(self._finishing) > left:
-            self._finishing.popleft().result()
+    def close(self) -> None:
+        """Once the maps of all frames are out."""
+        self._maps.close()
 
-    def _process(self, arrival: Arrival, camera: Camera, camera_frame: str) -> None:
+    def _pose_first(self, arrival: Arrival, camera: Camera, camera_frame: str) -> tuple[Posed, Timing]:
         begun = time.monotonic()
         options, stamp = self._options, nanoseconds(arrival.message.header)
         for name in "odom_frame", "map_frame":
@@ -112,6 +112,8 @@ class Processor:
                 raise InputError(f"its frame_id is {camera_frame}, as is {name}; set camera_frame")
         image = images.decode(arrival.message)
         odometer = self._odometer_for(camera, arrival.resets)
+        self._hurried = HURRIED if self._maps.mend() else self._hurried
+        self._maps.give_way(self._hurried > 0)
         child = options.base_frame or camera_frame
         mounting = None if child == camera_frame else self._tree.mounting(child, camera_frame, stamp / 10**9)
         odometer.set_mounting(mounting)
@@ -121,8 +123,9 @@ class Processor:
             self._place(given, odometer, mounting)
         if placeable and self._localization:
             self._localization.take_hint(arrival.resets, mounting)
-        tracked = odometer.track(image, stamp / 10**9, hurry=self._hurried > 0)
-        self._hurried = HURRIED if self._behind() else self._hurried - 1
+        late = self._behind()
+        tracked = odometer.track(image, stamp / 10**9, hurry=self._hurried > 0, late=late)
+        self._hurried = HURRIED if late or self._behind() else self._hurried - 1
         estimate = (
             self._way.follow(tracked.odometry, mounting) if options.require_metric else tracked.estimate
         )
@@ -141,24 +144,7 @@ class Processor:
             if PICTURE in wanted:  # so a viewer is open
                 self._publish(self._outputs.view(stamp, child, mounting))
         self._remark(estimate, stamp)
-        publishing = time.monotonic() - estimated
-        if tracked.skipped:
-            self._health.count("maps skipped")
-            self._health.processed(estimate, arrival.time, begun, estimated, sent)
-            return
-
-        def finish() -> None:
-            """On the second core, while the worker may already track the next frame."""
-            try:
-                if self._hurried > 0:
-                    give_way()
-                mapped = self._maps.publish(frame, odometer.settings.dense_map)
-                self._health.processed(estimate, arrival.time, begun, mapped - publishing, sent)
-            except Exception as error:
-                self._health.fault(error)
-
-        self._finishing.append(tracked.then(finish))
-        self.wait(BACKLOG)
+        return frame, Timing(arrival.time, begun, sent, time.monotonic() - estimated)
 
     def _wanted(self, tracked: Tracked) -> set[str]:
         topics = {
@@ -172,6 +158,7 @@ class Processor:
         settings = self._parameters.settings
         if self._odometer is None:
             self._odometer = (self._localization.begin if self._localization else Odometer)(camera, settings)
+            self._odometer.map_in(self._maps.process)
             self._camera, self._settings = camera, settings
             frames = self._options.base_frame, self._options.odom_frame
             self._rig = Rig(self._odometer, self._tree.frames, self._parameters.imu, *frames)
@@ -197,7 +184,8 @@ class Processor:
     def _from_the_origin(self) -> None:
         options = self._options
         thinning = Thinning(options.cloud_stride, options.cloud_range)
-        self._outputs = Outputs(
+        outputs = partial(
+            Outputs,
             MESSAGES,
             options.odom_frame,
             invert_tf=options.invert_tf,
@@ -205,6 +193,8 @@ class Processor:
             thinning=thinning,
             view_frame=self._view_frame,
         )
+        self._outputs = outputs()
+        self._maps.begin(outputs)
         self._gate, self._way = Gate(options.require_metric), MetricWay()
         self._pose, self._hurried = np.eye(4), 0
 

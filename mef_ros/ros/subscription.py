@@ -15,6 +15,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from mef_ros.ros.conversions import message_type, nanoseconds
 from mef_ros.ros.parameters import with_qos_overrides
+from mef_ros.ros.spinner import deliver
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ class AdaptiveSubscription:
 
 
 class BatchSubscription(AdaptiveSubscription):
-    """Its callback runs only in `fetch` and `adapt`: waking the executor costs far more than a message."""
+    """Its callback runs only in `fetch` and `adapt`: waking a thread costs far more than a message."""
 
     def __init__(self, *arguments: Any, **named: Any):
         self._group, self._lock = _Unattended(), threading.RLock()
@@ -141,13 +142,12 @@ class BatchSubscription(AdaptiveSubscription):
         """For any thread."""
         with self._lock:
             for subscription in self._subscriptions.values():
-                with subscription.handle:
-                    while taken := subscription.handle.take_message(subscription.msg_type, False):
-                        subscription.callback(taken[0])
+                while deliver(subscription):
+                    pass
 
 
 class _Unattended(CallbackGroup):
-    """The executor does not wait for its members."""
+    """Nobody waits for its members."""
 
     def can_execute(self, entity: Any) -> bool:
         return False

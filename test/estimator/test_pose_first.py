@@ -163,6 +163,30 @@ def test_in_a_hurry_poses_go_on_while_the_second_core_is_held_up():
     assert np.nanmedian(np.abs(last.depth / expected.depth - 1)) < 0.02
 
 
+def test_on_one_core_late_frames_get_a_map_only_as_keyframes_and_lose_no_metres():
+    slow = simulation.street(30, DRIVE.camera, speed=2)
+    odometer = Odometer(slow.camera, HEIGHT.replace(threads=1))
+    tracked = [odometer.track(slow.image(i), time, late=10 < i < 25) for i, time in enumerate(slow.times)]
+    expected = [i for i in range(11, 25) if not tracked[i].odometry.frame.keyframe]
+    assert [i for i, each in enumerate(tracked) if each.skipped] == expected != []
+    assert np.nanmedian(tracked[-1].mapped().depth / slow.depth(29)) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("failing", range(12, 16))
+def test_the_map_after_a_failed_one_claims_no_wrong_depth(failing, monkeypatch):
+    slow = simulation.street(22, DRIVE.camera, speed=2)
+    odometer = Odometer(slow.camera, HEIGHT)
+    for i, time in enumerate(slow.times):
+        tracked = odometer.track(slow.image(i), time)
+        if i == failing:
+            with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+                patch.setattr("mef_ros.mapping.mapper.Mapper.update", lambda *_: 1 / 0)
+                tracked.mapped()
+        elif (estimate := tracked.mapped()).metric and i > failing:
+            assert np.mean(np.abs(estimate.depth / slow.depth(i) - 1) > 0.25) < 0.02
+    assert estimate.sure.mean() > 0.3
+
+
 def test_the_pose_alone_is_the_same_and_still_finds_metres():
     alone = Settings.named("pose")
     assert_same(

@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 import rclpy
@@ -94,6 +95,11 @@ class Robot:
         for number in signals or [signal.SIGINT]:
             self.process.send_signal(number)
         return self.process.wait(PATIENCE)
+
+    def children(self):
+        """The ids of the processes that the node has started."""
+        stats = {int(path.parent.name): stat_of(path) for path in Path("/proc").glob("[0-9]*/stat")}
+        return [pid for pid, stat in stats.items() if stat[1:2] == [str(self.process.pid)]]
 
     @property
     def log(self):
@@ -240,6 +246,14 @@ class Robot:
     def set(self, name, value):
         parameter = Parameter(name, value=value).to_parameter_msg()
         return self.call(SetParameters, "set_parameters", parameters=[parameter]).results[0]
+
+
+def stat_of(path):
+    """A process's state, its parent and so on; nothing if it is gone."""
+    try:
+        return Path(path).read_text().rpartition(")")[2].split()
+    except OSError:
+        return []
 
 
 def _meets(status, condition):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mef_ros.estimate import State
-from mef_ros.estimator.outputs import DenseTerm, KeyframePrior, TrackedFrame
+from mef_ros.estimator.outputs import KeyframePrior, MapFindings, TrackedFrame
 from mef_ros.estimator.visual import covariance
 from mef_ros.estimator.visual.blur import Blur
 from mef_ros.estimator.visual.ids import Ids
@@ -79,13 +79,11 @@ class Tracker:
             return False
         return self.last.state is State.STILL or not self._moves(self.last.unseen)
 
-    def join(self, term: DenseTerm) -> None:
-        if self.last and self._map.unit == term.unit:
-            self._map.pixels.add(term)
-
-    def dismiss(self, landmark_ids: np.ndarray) -> None:
-        if self.last:
-            self._map.store.dismiss(landmark_ids)
+    def learn(self, findings: MapFindings) -> None:
+        if self.last and findings.term and self._map.unit == findings.term.unit:
+            self._map.pixels.add(findings.term)
+        if self.last and findings.movers is not None and len(findings.movers):
+            self._map.store.dismiss(findings.movers)
 
     def catch_up(self) -> None:
         if self.last and self.last.support:

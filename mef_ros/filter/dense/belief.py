@@ -90,8 +90,8 @@ class Belief:
 
     def sigma(self) -> np.ndarray:
         """The standard deviation of each disparity."""
-        shared = self.pixels.shared_variance(self.motion.P) if len(self.pixels.K) else 0
-        return group.slope(self.pixels.d) * np.sqrt(self.pixels.p + shared)
+        d, p, K = self.pixels.d, self.pixels.p, self.pixels.K
+        return group.slope(d) * np.sqrt(p + self.pixels.shared_variance(self.motion.P) if len(K) else p)
 
 
 def _per_unit(rows: int, factor: float) -> np.ndarray:
