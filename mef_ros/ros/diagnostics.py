@@ -36,16 +36,6 @@ class _Problem:
     until: float
 
 
-@dataclass
-class Timing:
-    """Of one frame, by the monotonic clock."""
-
-    arrived: float
-    begun: float
-    sent: float  # its tf
-    publishing: float  # seconds spent on its outputs so far
-
-
 class Health:
     def __init__(self, node: Node):
         self._node = node
@@ -90,12 +80,14 @@ class Health:
         where = str(error) if isinstance(error, RemoteFault) else located(error)
         self.passing("fault", f"recovered from a fault at {where}", error=True)
 
-    def processed(self, estimate: Estimate, timing: Timing) -> None:
-        """Account for a frame whose outputs are all out."""
+    def processed(
+        self, estimate: Estimate, arrived: float, begun: float, estimated: float, sent: float
+    ) -> None:
+        """Account for a frame whose outputs are all out. `sent` is when its pose was; times are monotonic."""
         now = time.monotonic()
         with self._lock:
             self._counts["frames processed"] += 1
-            self._timings.append((now, timing.sent - timing.arrived, now - timing.begun, timing.publishing))
+            self._timings.append((now, sent - arrived, now - begun, now - estimated))
             self._state, self._scale = str(estimate.state), estimate.scale_source
         self.set("lost", "the image gives no motion" if estimate.state == State.LOST else None)
         if estimate.state != State.LOST and not self._problems.keys() & {"image", "mounting"}:

@@ -23,7 +23,8 @@ from mef_ros.products.outputs import STATIC, Outputs
 from mef_ros.ros.warm_up import warm_up
 
 Value = TypeVar("Value")
-Parcel = tuple[list[tuple[str, Any]], float]  # topics with their messages, and the seconds that those took
+# Topics with their messages, and the seconds that those took; None if the process has ended.
+Parcel = tuple[list[tuple[str, Any]], float | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +76,9 @@ class MapProcess:
             _unless_ended, finished, None
         )
 
-    def order(self, order: MapOrder, odometry: Odometry) -> Callable[[], Parcel | None]:
+    def order(self, order: MapOrder, odometry: Odometry) -> Callable[[], Parcel]:
         """Of the frame that was sent last."""
-        return partial(_unless_ended, self._remote.call("messages", order, odometry), None)
+        return partial(_unless_ended, self._remote.call("messages", order, odometry), ([], None))
 
     def close(self) -> None:
         self._remote.close()

@@ -22,7 +22,7 @@ from mef_ros.native.remote import RemoteFault
 from mef_ros.products.gate import Gate
 from mef_ros.products.optical_frame import OpticalFrame
 from mef_ros.products.outputs import PICTURE, TOPICS, Outputs
-from mef_ros.ros.diagnostics import Health, Timing
+from mef_ros.ros.diagnostics import Health
 from mef_ros.ros.map_process import MapOrder, MapProcess, Parcel
 from mef_ros.settings import Settings
 
@@ -59,6 +59,16 @@ class Posed:
         coloured = self.wanted & {"~/points", PICTURE} and self.image.ndim == 3  # the estimate's is grey
         colours = self.tracked.rectify(self.image) if coloured else None
         return MapOrder(self.stamp, self.name, base, colours, self.wanted)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Of one frame, by the monotonic clock."""
+
+    arrived: float
+    begun: float
+    sent: float  # its tf
+    publishing: float  # seconds that its pose's outputs took
 
 
 class MapPublisher:
@@ -112,8 +122,7 @@ class MapPublisher:
     def publish(self, frame: Posed, timing: Timing) -> None:
         """On another thread, if the odometer has one."""
         if frame.tracked.skipped:
-            self._health.count("maps skipped")
-            self._health.processed(frame.tracked.estimate, timing)
+            self._account(frame.tracked.estimate, timing, None)
             return
         order = frame.order()
         parcel = self.process.order(order, frame.tracked.odometry) if self.process else None
@@ -131,22 +140,26 @@ class MapPublisher:
             self._unpublished.popleft().result()
 
     def _finish(
-        self, frame: Posed, order: MapOrder, parcel: Callable[[], Parcel | None] | None, timing: Timing
+        self, frame: Posed, order: MapOrder, parcel: Callable[[], Parcel] | None, timing: Timing
     ) -> None:
         try:
             estimate = frame.tracked.mapped()
             frame.gate.grounded = estimate.ground is not None
-            if made := parcel() if parcel else (order.messages(frame.outputs, estimate), 0.0):
-                self._idle.wait()
-                (messages, seconds), begun = made, time.monotonic()
-                self._send(messages)
-                timing.publishing += seconds + time.monotonic() - begun
-            else:
-                self._health.count("maps skipped")
+            messages, seconds = parcel() if parcel else (order.messages(frame.outputs, estimate), 0.0)
+            self._idle.wait()
+            begun = time.monotonic()
+            self._send(messages)
             self._remark(estimate, frame)
-            self._health.processed(estimate, timing)
+            self._account(estimate, timing, None if seconds is None else seconds + time.monotonic() - begun)
         except Exception as error:
             self._health.fault(error)
+
+    def _account(self, estimate: Estimate, timing: Timing, seconds: float | None) -> None:
+        """`seconds` were spent on its maps' outputs, if it had any."""
+        if seconds is None:
+            self._health.count("maps skipped")
+        estimated = time.monotonic() - timing.publishing - (seconds or 0)
+        self._health.processed(estimate, timing.arrived, timing.begun, estimated, timing.sent)
 
     def _remark(self, estimate: Estimate, frame: Posed) -> None:
         doubt = None if frame.mounting is None else self._optical.doubt(frame.mounting, estimate)

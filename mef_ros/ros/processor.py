@@ -27,8 +27,8 @@ from mef_ros.products.outputs import PICTURE, STATIC, TOPICS, Outputs
 from mef_ros.robot.rig import Rig
 from mef_ros.ros import images
 from mef_ros.ros.conversions import MESSAGES, message_type, nanoseconds
-from mef_ros.ros.diagnostics import Health, Timing
-from mef_ros.ros.map_publisher import MapPublisher, Posed
+from mef_ros.ros.diagnostics import Health
+from mef_ros.ros.map_publisher import MapPublisher, Posed, Timing
 from mef_ros.ros.parameters import Parameters, with_qos_overrides
 from mef_ros.ros.sensor_subscriber import SensorSubscriber
 from mef_ros.ros.set_pose import GivenPose, SetPose

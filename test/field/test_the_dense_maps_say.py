@@ -23,8 +23,10 @@ CROSSED = replace(
 
 def terms_of(sequence, monkeypatch):
     """Each with the frames that its keyframes were made of."""
-    terms, frames, join = [], {}, Estimator.join
-    monkeypatch.setattr(Estimator, "join", lambda self, term: (terms.append(term), join(self, term)))
+    terms, frames, learn = [], {}, Estimator.learn
+    monkeypatch.setattr(
+        Estimator, "learn", lambda self, found: (terms.append(found.term), learn(self, found))
+    )
     odometer = Odometer(CAMERA, Settings(threads=1))
     for index, (image, stamp) in enumerate(zip(images_of(sequence), sequence.times)):
         if keyframe := odometer.track(image, stamp).odometry.frame.keyframe:

@@ -42,7 +42,9 @@ def stamp(index):
 
 
 def alive(pid):
-    return stat_of(f"/proc/{pid}/stat")[:1] not in ([], ["Z"])
+    """It is a zombie before its last thread has ended, and its parent learns of it only then."""
+    stat = stat_of(f"/proc/{pid}/stat")
+    return bool(stat) and (stat[0], stat[17]) != ("Z", "1")
 
 
 @pytest.mark.parametrize("threads", [1, 2])
