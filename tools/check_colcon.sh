@@ -7,7 +7,7 @@ mkdir -p "$2/src/mef_ros"
 git ls-files -z --cached --others --exclude-standard | tar -c --null -T - | tar -x -C "$2/src/mef_ros"
 cd "$2"
 
-colcon build
+CFLAGS=-DKERNEL= colcon build  # for one processor, which compiles in a third of the time
 # The whole suite has run already. These need the installed files, the C kernels and the node.
 colcon test --return-code-on-test-failure \
   --pytest-args test/packaging test/products test/ros/test_demo_run.py

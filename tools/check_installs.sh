@@ -44,4 +44,4 @@ check() {
 
 "$python" -m pip wheel --quiet --no-deps --wheel-dir wheel "$url"
 check from_wheel wheel/*.whl
-check from_git "$url"
+CFLAGS=-DKERNEL= check from_git "$url"  # for one processor, which compiles in a third of the time

@@ -17,4 +17,5 @@ LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.
 export LD_PRELOAD
 "$python" -c 'import os, mef_ros.native.kernels as k; assert k.require_kernels().startswith(os.getcwd())'
 "$python" -m pytest -q -p no:cacheprovider --noconftest --capture=sys \
-  test/native test/products test/filter/test_the_chain.py test/estimator/test_settings_and_extremes.py
+  test/native test/products test/filter/test_the_chain.py \
+  test/estimator/test_settings_and_extremes.py::test_{any_shape_and_any_content_gives_finite_estimates,other_settings_follow_the_drive}

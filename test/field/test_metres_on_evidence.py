@@ -156,7 +156,8 @@ def test_nor_is_a_trolley_ahead_that_seems_to_reach_beneath_a_plain_floor():
 def test_nor_is_a_mirror_image_once_the_ground_is_known_though_the_camera_stands():
     shiny = hall(12, CAMERA, plain=True, gloss=0.5)
     odometer, worker = Odometer(CAMERA), Movers(CAMERA.grid())
-    view = [odometer.track(shiny.image(n), n / 10) for n in range(12)][-1]._map.result().view
+    [odometer.track(shiny.image(n), n / 10) for n in range(12)][-1].wait()
+    view = odometer._queue._worker._last.view
     ground = -shiny.mounting[2, :3] * 2 * view.belief.pixels.d.max() / view.unit
     before, after = (worker.maps(view, np.eye(4), None, n)[1] for n in (None, ground))
     assert (after > before).mean() > 0.1
