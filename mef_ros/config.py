@@ -115,9 +115,9 @@ _PAGE = """\
 # Settings
 
 The same names serve as ROS parameters of the node, in `mef run --set NAME=VALUE`, in a
-[config file](recordings.md#config-files), and in Python as `Settings(name=value)`. A live setting can be
+[config file](formats.md#config-files), and in Python as `Settings(name=value)`. A live setting can be
 changed with `ros2 param set` while the node runs. Most users need only `camera_height`, a mask and a
-named config. The [glossary](glossary.md) explains the names.
+named config. [The method](method.md) explains the rest.
 
 | setting | default | values | live | meaning |
 |---|---|---|---|---|

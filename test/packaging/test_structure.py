@@ -74,3 +74,12 @@ def test_one_name_is_one_class():
     living = (tree for name, tree in TREES.items() if not name.startswith("compat"))
     names = collections.Counter(n.name for tree in living for n in tree.body if isinstance(n, ast.ClassDef))
     assert [name for name in names if names[name] > 1] == []
+
+
+def test_the_manuals_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            assert (target := page.parent / (path or page.name)).exists(), (page.name, path)
+            titles = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8")) if anchor else [""]
+            anchors = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+            assert anchor in anchors, (page.name, path, anchor)
