@@ -3,6 +3,7 @@
 Without a SEQUENCE it drives the rendered street three times: in grey at KITTI's size and 10 Hz on `default`,
 in grey at 752x480 and 30 Hz with an IMU on `default`, and in colour at 640x480 and 30 Hz on `fast`.
 With --map-frame the node also keeps an atlas, so two runs tell what that adds to the pose's delay.
+--pace slows the camera to a number of flow calls per frame, so a slow machine can stand in for a faster one.
 The unit is the flow call of speed.py. Exits 1 if a target is missed.
 """
 
@@ -61,17 +62,17 @@ def send_on_time(robot, camera, frames, samples, slower):
     robot.at("~/odom", nanoseconds(frames[-1][0]))
 
 
-def measure(title, camera, frames, config, height, map_frame, samples=(), pace=None):
+def measure(title, camera, frames, config, height, options, samples=()):
     """`samples` are rows of an IMU like the simulation's."""
     flow_call = Bench(camera, frames[:16], height).flow_call
     unit = flow_call()
     rate = (len(frames) - 1) / (frames[-1][0] - frames[0][0])
-    slower = max(pace * unit * rate / 1e3, 1) if pace else 1
+    slower = max(options.pace * unit * rate / 1e3, 1)
     size = f"{camera.width}x{camera.height}"
     print(f"{title}: {len(frames)} frames of {size} at {rate / slower:.0f} Hz, config {config}")
     with listening_robot() as robot, tempfile.TemporaryDirectory() as folder:
         write_figures(asdict(IMU), imu_file := Path(folder, "imu.yaml"))
-        atlas = {"map_frame": map_frame} if map_frame else {}
+        atlas = {"map_frame": options.map_frame} if options.map_frame else {}
         if atlas:
             robot.listen("~/pose", PoseWithCovarianceStamped, lambda _: None, raw=True)
         launched = time.time()
@@ -106,15 +107,15 @@ def measure(title, camera, frames, config, height, map_frame, samples=(), pace=N
 
 
 def on_the_street(
-    count: int,
+    options: argparse.Namespace,
     width: int,
     height: int,
     rate: float,
     config: str,
-    map_frame: str,
     grey: bool,
     imu: bool = False,
 ) -> bool:
+    count = options.frames
     drive = street(count, Camera.from_fov(width, height, 80), rate=rate)
     images = (drive.image(index) for index in range(count))
     frames = zip(
@@ -122,7 +123,7 @@ def on_the_street(
     )
     title, samples = ("street with an IMU at 200 Hz", imu_samples(drive)) if imu else ("street", ())
     return measure(
-        f"rendered {title}", drive.camera, list(frames), config, drive.mounting[2, 3], map_frame, samples
+        f"rendered {title}", drive.camera, list(frames), config, drive.mounting[2, 3], options, samples
     )
 
 
@@ -133,20 +134,21 @@ def main() -> int:
     parser.add_argument("--camera-height", type=float, default=0.0, help="for the sequence")
     parser.add_argument("--frames", type=int, default=300, help="at most; they are held in memory")
     parser.add_argument("--map-frame", nargs="?", const="map", default="", help="run with an atlas")
+    parser.add_argument("--pace", type=float, default=0.0, help="flow calls between frames, at least")
     options = parser.parse_args()
     keep_freed_memory()
     cv2.setNumThreads(1)
 
     if not options.sequence:
         met = [
-            on_the_street(options.frames, 1241, 376, 10, "default", options.map_frame, grey=True),
-            on_the_street(options.frames, 752, 480, 30, "default", options.map_frame, grey=True, imu=True),
-            on_the_street(options.frames, 640, 480, 30, "fast", options.map_frame, grey=False),
+            on_the_street(options, 1241, 376, 10, "default", grey=True),
+            on_the_street(options, 752, 480, 30, "default", grey=True, imu=True),
+            on_the_street(options, 640, 480, 30, "fast", grey=False),
         ]
         return 0 if all(met) else 1
     recording = open_recording(options.sequence)
     frames = [(f.stamp, f.image) for f in itertools.islice(recording, options.frames) if f.image is not None]
-    settings = options.config, options.camera_height, options.map_frame
+    settings = options.config, options.camera_height, options
     return 0 if measure(recording.name, recording.camera, frames, *settings) else 1
 
 

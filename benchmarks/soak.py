@@ -50,6 +50,7 @@ def main() -> int:
     parser.add_argument("--loop", type=int, default=300, help="frames after which the stamps jump back")
     parser.add_argument("--width", type=int, default=640, help="of the images, in pixels")
     parser.add_argument("--config", default="default")
+    parser.add_argument("--map-frame", nargs="?", const="map", default="", help="run with an atlas")
     options = parser.parse_args()
 
     rng = np.random.default_rng(0)
@@ -63,8 +64,9 @@ def main() -> int:
     with listening_robot() as robot:
         robot.mount("base_link", "optical", drive.mounting)
         robot.mount("base_link", "imu_link", drive.mounting @ IMU.T_cam_imu)
+        atlas = {"map_frame": options.map_frame} if options.map_frame else {}
         robot.start(
-            base_frame="base_link", config=options.config, camera_height=drive.mounting[2, 3]
+            base_frame="base_link", config=options.config, camera_height=drive.mounting[2, 3], **atlas
         ).connected()
         for count, fate in enumerate(fates):
             image, stamp = images[count % len(images)], 10**9 + count % len(images) * 10**8
