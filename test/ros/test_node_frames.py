@@ -40,18 +40,24 @@ def test_without_its_mounting_there_is_no_pose_and_a_late_one_loses_nothing():
     with Robot() as robot:
         robot.start(base_frame="base_link").connected().send_info(CAMERA)
         robot.mount("base_link", FRAME, MOUNTING * [1, 1, 1, np.nan])
-        robot.drive(images(6), answer="~/points")
-        assert (
-            robot.status(f"waiting for the transform from base_link to {FRAME}")["waiting for"] == "mounting"
-        )
+        frames = images(6)
+        robot.drive(frames, answer="~/points")
+
+        def one_more_frame():
+            frames.append(images(len(frames) + 1)[-1])
+            robot.step(frames[-1], EPOCH + (len(frames) - 1) * 10**8, answer="~/points")
+            return robot.status(lambda status: status["frames processed"] == len(frames))
+
+        # After a stall of the machine, it rightly waits for an image too.
+        statuses = (one_more_frame() for _ in range(5))
+        status = next(each for each in statuses if "image" not in each["waiting for"])
+        assert f"waiting for the transform from base_link to {FRAME}" in status["message"]
+        assert status["waiting for"] == "mounting"
         assert not any(robot.heard[topic] for topic in ("/tf", "~/odom", "~/path"))
 
         robot.mount("base_link", FRAME, MOUNTING)
-        frames = images(6)
         while not robot.heard["~/odom"]:
-            frames = images(len(frames) + 1)
-            robot.step(frames[-1], EPOCH + (len(frames) - 1) * 10**8, answer="~/points")
-            robot.status(lambda status: status["frames processed"] == len(frames))  # noqa: B023
+            one_more_frame()
         expected = MOUNTING @ direct(frames)[-1].pose @ se3.inverse(MOUNTING)
         answer = robot.at("~/odom", EPOCH + (len(frames) - 1) * 10**8)
         np.testing.assert_allclose(pose_of(answer), expected, atol=1e-6)
