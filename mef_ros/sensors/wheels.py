@@ -15,6 +15,7 @@ from mef_ros.sensors.dead_reckoning import DeadReckoning
 from mef_ros.sensors.samples import PATIENCE, SampleBuffer
 
 FASTEST = 1e3  # m/s or rad/s; more is a broken sensor
+HARDEST, PERIOD = 50.0, 0.02  # m/s² or rad/s² that no vehicle reaches; seconds that a sample may be late
 # Standard deviations of a link's mean rate: a floor, and a share.
 ALONG = 0.005, 0.02  # m/s
 ACROSS = 0.02, 0.1  # a mounting is a little off, and a body sways
@@ -30,6 +31,7 @@ SLIPPING = "the wheels' speed does not fit what the camera sees, so they may be 
 ELSEWHERE = (
     "the wheels point another way than the camera travels, so only their speed is used: check the mounting"
 )
+LEAPING = "samples that rise faster than a vehicle can speed up; they are left out"
 NOT_TURNING = "the wheels' turn rate does not fit what the camera sees, and is not used"
 
 
@@ -49,6 +51,7 @@ class WheelSensor:
 
     def __init__(self) -> None:
         self.samples = SampleBuffer("the wheels' speed", 7, FASTEST)  # the twist, and 1 if it is the camera's
+        self._last, self._top = -math.inf, 0.0  # of the samples that were taken: the stamp, the highest speed
         self.reset()
 
     def reset(self) -> None:
@@ -57,6 +60,12 @@ class WheelSensor:
         self._heading = np.zeros((3, 3))  # takes the wheels' way to the camera's, as it was last seen
 
     def add(self, row: tuple[float, ...], mounting: np.ndarray | None) -> None:
+        """An encoder that overflows gives a spike. A lasting step is believed once there was time for it."""
+        if math.isfinite(row[0]) and (speed := math.hypot(*row[1:])) < FASTEST:
+            if speed > self._top + HARDEST * (abs(row[0] - self._last) + PERIOD):
+                self.samples.notice(LEAPING)
+                return
+            self._last, self._top = row[0], max(self._top, speed)
         if mounting is not None and np.isfinite(row).all():
             row = (row[0], *(se3.adjoint(se3.inverse(mounting)) @ row[1:]).tolist())
         self.samples.add((*row, float(mounting is not None)))
@@ -65,7 +74,7 @@ class WheelSensor:
         """The camera's own, since the last frame."""
         if abs(speed) < FASTEST:
             for share in 0.999, 0:
-                self.add((stamp - share * interval, abs(speed), 0, 0, 0, 0, 0), None)
+                self.samples.add((stamp - share * interval, abs(speed), 0, 0, 0, 0, 0, 0.0))
 
     @property
     def measuring(self) -> bool:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mef_ros.estimator.outputs import Odometry
+from mef_ros.estimator.smoother import LONGEST
 from mef_ros.filter import se3, sim3
 from mef_ros.slam.link import Link, diagonal, separation
 
@@ -105,7 +106,8 @@ class Way:
             if frame.reinitialized and frame.correction is not None:
                 covariance = covariance + np.diag(se3.log(frame.correction) ** 2)
         if self._broken or local_map.id > self._local_map:
-            if not self._broken and (odometry.estimate.up is not None or odometry.wheel_twist is not None):
+            felt = odometry.estimate.up is not None and 0 < odometry.estimate.stamp - last.stamp < LONGEST
+            if not self._broken and (felt or odometry.wheel_twist is not None):
                 blind += 1
             else:
                 piece, self._pieces, variances = self._pieces + 1, self._pieces + 1, variances + UNKNOWN

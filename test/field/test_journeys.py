@@ -8,7 +8,7 @@ import pytest
 from mef_ros import Camera, Settings, Slam
 from mef_ros.evaluation.fixes import faults, visited
 from mef_ros.evaluation.verdict import fed
-from mef_ros.simulation import aisles, floors, tour
+from mef_ros.simulation import IMU, aisles, floors, street, tour
 from mef_ros.simulation.journeys import Journey, carried, filmed, journey
 from mef_ros.slam.location import LOST
 
@@ -62,3 +62,11 @@ def test_when_no_place_looks_as_it_did_it_is_lost_but_its_fix_stands():
 @pytest.mark.parametrize("seed", [2006, 3023], ids=["by hand", "on wheels"])
 def test_when_the_tracker_returns_to_its_first_map_after_being_carried_all_poses_follow(seed):
     assert faults(journey(seed), SETTINGS) == ([], [])
+
+
+def test_no_sensor_bridges_a_jump_in_the_stamps():
+    """As when a bag loops, or the node was paused."""
+    first, second = (filmed(street(30, CAMERA, seed=seed), "imu", "wheels") for seed in (1, 2))
+    slam = Slam(CAMERA, SETTINGS, imu=IMU, mounting=first.sequence.mounting)
+    assert all([slam.location for _ in fed(slam, first)][10:])
+    assert not any(slam.location for _ in fed(slam, second))

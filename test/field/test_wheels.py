@@ -11,7 +11,7 @@ from mef_ros import Camera, Settings
 from mef_ros.estimator.arbiter import ANEW, OUTVOTED, UNFIT
 from mef_ros.estimator.planar import OFF_THE_PLANE
 from mef_ros.filter import se3
-from mef_ros.sensors.wheels import ELSEWHERE, NOT_TURNING, SLIPPING, STANDING
+from mef_ros.sensors.wheels import ELSEWHERE, LEAPING, NOT_TURNING, SLIPPING, STANDING
 from mef_ros.simulation import IMU, hall, imu_samples, mounted, twist_samples
 from mef_ros.simulation.scene import placed
 
@@ -85,6 +85,13 @@ def test_the_scale_outlasts_wheels_that_fail(twists, warning):
     trial = roll(WEAVE, twists)
     assert warning in trial.said
     assert all(estimate.metric for estimate in trial.estimates[10:])
+    assert_in_metres(trial)
+
+
+@pytest.mark.parametrize("start", [2.0, 2.4, 2.8], ids=["before it", "in it", "after it"])
+def test_an_encoder_that_overflows_around_darkness_moves_nothing(start):
+    trial = roll(WEAVE, scaled(100, start, start + 0.1), dark=slice(22, 28))
+    assert LEAPING in trial.said
     assert_in_metres(trial)
 
 
