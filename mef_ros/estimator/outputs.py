@@ -16,6 +16,7 @@ from mef_ros.estimate import Estimate, State
 from mef_ros.sensors.ground import GroundMeasurement
 
 Value = TypeVar("Value")
+LONGEST_LINK = 5.0  # seconds between two frames that an IMU or wheels still bridge
 
 
 class Frozen:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mef_ros.estimate import State
 from mef_ros.estimator.clones import Clones, SensedScale
-from mef_ros.estimator.outputs import KeyframePrior, TrackedFrame
+from mef_ros.estimator.outputs import LONGEST_LINK, KeyframePrior, TrackedFrame
 from mef_ros.estimator.visual_pose import prior_on_keyframes
 from mef_ros.filter.chain import BIASES, GRAVITY, INERTIAL, SCALE, UNKNOWN, Chain, Links, Solution, Term
 from mef_ros.filter.scale import GATE
@@ -25,7 +25,6 @@ from mef_ros.sensors.wheels import WheelSensor
 from mef_ros.sensors.witnesses import Witnesses
 
 CLONES = 16
-LONGEST = 5.0  # seconds of one link
 ITERATIONS, CONVERGED = 5, 0.03  # the second is a change of the scale's logarithm
 CLAIMED = 0.055  # the standard deviation of the scale, as a share, at which it is first called metres
 
@@ -93,12 +92,13 @@ class Smoother:
     @property
     def wheel_twist(self) -> np.ndarray | None:
         """The camera's since the last frame, by the wheels alone."""
-        return self._wheels.twist(self._before, self._now) if 0 < self._now - self._before < LONGEST else None
+        linked = 0 < self._now - self._before < LONGEST_LINK
+        return self._wheels.twist(self._before, self._now) if linked else None
 
     def witnesses(self) -> Witnesses | None:
         """What the wheels and the IMU have stated since the last frame, whatever the camera says of it."""
         span, sensor = (self._before, self._now), self._imu.sensor
-        if not 0 < self._now - self._before < LONGEST or (wheels := self._wheels.stated(*span)) is None:
+        if not 0 < self._now - self._before < LONGEST_LINK or (wheels := self._wheels.stated(*span)) is None:
             return None
         if not (sensor and sensor.reaches(*span)):
             return Witnesses(wheels)
@@ -129,7 +129,7 @@ class Smoother:
         self._wheels.samples.advance(self._now)
         if self._imu.sensor:
             self._imu.sensor.samples.advance(self._now)
-        if self._chain and not -1 < self._now - self._chain.stamps[-1] < LONGEST:
+        if self._chain and not -1 < self._now - self._chain.stamps[-1] < LONGEST_LINK:
             self._chain = None
         chain = self._chain
         if not chain or not chain.stamps[-1] <= self._before < self._now:

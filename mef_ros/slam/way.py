@@ -10,8 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mef_ros.estimator.outputs import Odometry
-from mef_ros.estimator.smoother import LONGEST
+from mef_ros.estimator.outputs import LONGEST_LINK, Odometry
 from mef_ros.filter import se3, sim3
 from mef_ros.slam.link import Link, diagonal, separation
 
@@ -106,7 +105,8 @@ class Way:
             if frame.reinitialized and frame.correction is not None:
                 covariance = covariance + np.diag(se3.log(frame.correction) ** 2)
         if self._broken or local_map.id > self._local_map:
-            felt = odometry.estimate.up is not None and 0 < odometry.estimate.stamp - last.stamp < LONGEST
+            estimate = odometry.estimate
+            felt = estimate.up is not None and 0 < estimate.stamp - last.stamp < LONGEST_LINK
             if not self._broken and (felt or odometry.wheel_twist is not None):
                 blind += 1
             else:
