@@ -117,7 +117,9 @@ def test_slow_maps_give_way_to_poses_once_an_image_has_had_to_wait_and_not_for_g
     niceness = tmp_path / "niceness"
     note = f"print(os.nice(0), file=open({str(niceness)!r}, 'a')); time.sleep(0.3)"
     with Robot() as robot:
-        robot.start(command=with_each_map(note, tmp_path), threads=2).connected().send_info(CAMERA)
+        # A busy DDS loses packets, and sends a map again only while the publisher still keeps it.
+        kept = {f"qos_overrides.{robot.namespace}/mef/depth/image.publisher.depth": 20}
+        robot.start(command=with_each_map(note, tmp_path), threads=2, **kept).connected().send_info(CAMERA)
         robot.drive(images(6))
         for index in 6, 7:
             robot.send(images(8)[index], stamp(index))
