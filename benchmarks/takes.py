@@ -78,18 +78,15 @@ def main():
     columns = *COLUMNS, *["metric_after_s"] * options.imu
     print(f"| sequence | {' | '.join(columns)} |\n{'|---' * (1 + len(columns))}|")
     with ProcessPoolExecutor() as pool:
-        jobs = {
-            Path(folder): [
-                pool.submit(
-                    play, Path(folder), name, settings.replace(camera_height=height or 0), options.imu
-                )
-                for name in (*TAKES, *[LAGGING] * options.imu)
-            ]
-            for folder, _, height in (sequence.partition("=") for sequence in options.sequences)
-        }
-        for folder, takes in jobs.items():
+        jobs = []
+        for folder, _, height in (sequence.partition("=") for sequence in options.sequences):
+            own = settings.replace(camera_height=height or 0)
+            names = *TAKES, *[LAGGING] * options.imu
+            jobs.append([pool.submit(play, Path(folder), name, own, options.imu) for name in names])
+        for sequence, takes in zip(options.sequences, jobs):
             takes = [figures for job in takes if (figures := job.result())]
-            print(f"| {folder.name} | {' | '.join(cell(name, takes) for name in columns)} |", flush=True)
+            cells = Path(sequence).name, *(cell(name, takes) for name in columns)
+            print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
