@@ -135,7 +135,10 @@ def test_an_interrupted_run_leaves_valid_results(folder, number):
         os.link(folder / f"{n % 3}.png", folder / f"{n}.png")
     extras = [f"--save-{name}" for name in ("disparity", "map", "video", "bag")]
     with subprocess.Popen(
-        [*MEF, *RUN, "--out", "out", *extras], stderr=subprocess.PIPE, text=True
+        [*MEF, *RUN, "--out", "out", *extras],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),  # pytest itself may run under nohup
     ) as process:
         while process.poll() is None and not Path("out/disparity/000003.npy").exists():
             time.sleep(0.01)
