@@ -11,6 +11,8 @@ import numpy as np
 from mef_ros.estimator.outputs import TrackedFrame
 from mef_ros.estimator.visual_pose import VisualPose
 from mef_ros.filter import scale
+from mef_ros.filter.chain import HEIGHT, SCALE, Chain
+from mef_ros.sensors.ground import STATED, GroundMeasurement
 
 SPACING = 0.14, 0.24  # seconds from one clone to the next: for a keyframe, and for any frame
 NEW_UNIT = 1.0  # the standard deviation of its logarithm, given the old one
@@ -24,10 +26,40 @@ class SensedScale:
     logarithm: float = 0.0
     sigma: float = math.inf
     source: str = "none"
+    height: float = 0.0  # the logarithm of the camera's, in metres
+    height_sigma: float = math.inf
+    covariance: float = 0.0  # of the two
+
+    @classmethod
+    def of(cls, chain: Chain, epoch: int, source: str) -> SensedScale:
+        own, height = ((float(chain.states[-1, part]), chain.sigma(part)) for part in (SCALE, HEIGHT))
+        return cls(epoch, *own, source, *height, float(chain.P[SCALE, HEIGHT]))
 
     @property
     def metric(self) -> bool:
         return self.source != "none" and self.sigma < scale.LOOSEST
+
+    def refutes(self, camera_height: float) -> bool:
+        """The state has been found without it, so that it cannot vouch for itself."""
+        known = camera_height > 0 and self.height_sigma < scale.LOOSEST
+        return known and self._innovation(camera_height) ** 2 > scale.GATE * self._spread
+
+    def given(self, camera_height: float) -> scale.Scale:
+        """With the height that the user has stated, if any, as one more measurement of the state."""
+        if not camera_height or self.refutes(camera_height):
+            return scale.Scale(math.exp(self.logarithm), self.sigma**2, self.source)
+        gain = self.covariance / self._spread
+        metres = math.exp(self.logarithm + gain * self._innovation(camera_height))
+        variance = self.sigma**2 - gain * self.covariance
+        mostly = self.source == "imu" and 2 * variance < self.sigma**2
+        return scale.Scale(metres, variance, "height" if mostly else self.source)
+
+    def _innovation(self, camera_height: float) -> float:
+        return math.log(camera_height) - self.height
+
+    @property
+    def _spread(self) -> float:
+        return self.height_sigma**2 + STATED**2
 
 
 @dataclass(eq=False)
@@ -37,6 +69,7 @@ class Clone:
     drift: np.ndarray  # the covariance that the camera's way has gained since the last one,
     rescaling: float  # and the variance that its unit has
     inflation: float = 1.0  # of the IMU's variance
+    ground: GroundMeasurement | None = None  # the last before the next clone
 
 
 class Clones(list[Clone]):

@@ -49,7 +49,8 @@ class Estimator:
         self._scale.follow(frame)
         self.measure(ground)
         self._smoother.update(frame, capture.mounting)
-        scale = self._scale.joined(self._smoother.scale, self._smoother.scale_doubt)
+        height = capture.settings.camera_height
+        scale = self._scale.joined(self._smoother.scale, self._smoother.scale_doubt, height)
         witnesses = self._smoother.witnesses()
         frame, scale = self._arbiter.judged(frame, scale, witnesses, capture.mounting, capture.tick.interval)
         self._scale.bound(scale, frame, capture.tick.interval)
@@ -80,8 +81,12 @@ class Estimator:
 
     def measure(self, ground: GroundMeasurement | None) -> None:
         """Of the map of a frame that has been updated."""
-        if ground:
-            self._scale.measure(ground)
+        if (
+            ground
+            and self._scale.measure(ground)
+            and (self._scale.by_height.settled or self.scaled_by_sensors)
+        ):
+            self._smoother.add_ground(ground)  # in a new unit, a first plane alone might pass for the old one
 
     def learn(self, findings: MapFindings) -> None:
         """What a map has found counts from the window's next correction on."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 from mef_ros.estimate import OTHER
 from mef_ros.estimator.clones import SensedScale
 from mef_ros.estimator.outputs import TrackedFrame
-from mef_ros.filter.scale import Measurement, Scale
+from mef_ros.filter.scale import Scale
 from mef_ros.filter.window import WINDOW
 from mef_ros.sensors.ground import MIRROR, NOT_LOWEST, GroundMeasurement
 
@@ -49,13 +49,13 @@ class ScaleEstimator:
         self._scales, self._guessed = frame.pruned(self._scales), frame.pruned(self._guessed)
         self._anew = self._guessed.get(frame.local_map.id, False)
 
-    def measure(self, ground: GroundMeasurement) -> None:
-        """Of a frame in the unit that was last followed."""
+    def measure(self, ground: GroundMeasurement) -> bool:
+        """Of a frame in the unit that was last followed. Whether it is taken for the ground."""
         scale, self._doubt = self.by_height, ground.doubt if ground.camera_height else None
         if ground.drift is not None:
             scale.predict(ground.drift)
         if not (measurement := ground.of_scale()):
-            return
+            return False
         self._elevated = ground.elevated(self._elevated)
         if self._elevated and (scale.source == "none" or not scale.settled):
             self._doubt = self._doubt or NOT_LOWEST
@@ -64,19 +64,22 @@ class ScaleEstimator:
             scale.revoke()  # it came from this very plane
         # The frames of one reference share their errors, and must not add up to a sure scale.
         elif not self._doubt and (ground.drift is not None or measurement.decisive):
-            scale.correct(measurement)
+            return scale.correct(measurement)
         elif not self._rehearsed:
             scale.suggest(measurement.metres)
+        return False
 
-    def joined(self, sensed: SensedScale, doubt: str | None) -> Scale:
-        """The frame's scale: that by the height, together with what the IMU and the wheels have found."""
+    def joined(self, sensed: SensedScale, doubt: str | None, camera_height: float) -> Scale:
+        """The frame's scale: the smoother's, once an IMU or wheels have given it one."""
         scale, self.warnings = self.by_height, [doubt] if doubt and self.by_height.source == "none" else []
+        if refuted := sensed.refutes(camera_height):
+            self.warnings.append(OTHER_HEIGHT)
         if sensed.metric:
-            found = Measurement(math.exp(sensed.logarithm), sensed.sigma**2, sensed.source)
-            if scale.source == "none":  # so that the unit stays if the claim lapses
-                scale.metres = found.metres
-            self.warnings += [OTHER_HEIGHT] * scale.contradicts(found)
-            scale = scale.joined(found)
+            scale = sensed.given(camera_height)
+            if self.by_height.source == "none":  # so that the unit stays if the claim lapses
+                self.by_height.metres = scale.metres
+        elif refuted and scale.source != "none":
+            scale = Scale(scale.metres * math.exp(sensed.height) / camera_height)
         self._rehearsed &= scale.source == "none"
         if scale.source == "none":
             self.warnings += [GUESSED] * self._anew + [DISPUTED] * self.by_height.disputed

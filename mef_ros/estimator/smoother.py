@@ -12,12 +12,24 @@ from mef_ros.estimate import State
 from mef_ros.estimator.clones import Clones, SensedScale
 from mef_ros.estimator.outputs import LONGEST_LINK, KeyframePrior, TrackedFrame
 from mef_ros.estimator.visual_pose import prior_on_keyframes
-from mef_ros.filter.chain import BIASES, GRAVITY, INERTIAL, SCALE, UNKNOWN, Chain, Links, Solution, Term
+from mef_ros.filter.chain import (
+    BIASES,
+    GRAVITY,
+    HEIGHT,
+    INERTIAL,
+    SCALE,
+    UNKNOWN,
+    Chain,
+    Links,
+    Solution,
+    Term,
+)
 from mef_ros.filter.scale import GATE
 from mef_ros.frontend.clock import Tick
 from mef_ros.sensors import kinematics
 from mef_ros.sensors.camera import VisualMotion
 from mef_ros.sensors.dead_reckoning import DeadReckoning
+from mef_ros.sensors.ground import GroundMeasurement, ground_term
 from mef_ros.sensors.imu import SCALED, ImuSensor
 from mef_ros.sensors.imu_calibration import Imu
 from mef_ros.sensors.imu_monitor import OUTLIER, ImuMonitor
@@ -120,6 +132,13 @@ class Smoother:
         self._stamped = True
         self._wheels.add(row, mounting)
 
+    def add_ground(self, ground: GroundMeasurement) -> None:
+        """Of a frame in the present unit. It counts from the next correction on."""
+        if self._chain and self._clones.current:
+            if not ground.fits(self._chain):
+                self._forget_height(self._chain)
+            self._clones[-1].ground = ground
+
     def predict(self, stamp: float, tick: Tick, speed: float | None) -> DeadReckoning | None:
         """What the sensors have felt since the last frame."""
         own_clock = not self._stamped and self._chain is not None  # a speed needs no stamps
@@ -205,6 +224,7 @@ class Smoother:
         clones, imu, wheels, prior = self._clones, self._imu, self._wheels, None
         if links := wheels.outvoting():
             clones.doubt_scale(links)
+            self._forget_height(chain)
         solution = self._minimise(chain, seen)
         if imu.used and not imu.monitor.judge(imu.used, chain.links, seen, clones.inflation):
             self._leave_imu_out(chain)
@@ -216,7 +236,7 @@ class Smoother:
             source = "speed" if wheels.measuring else "imu" if imu.believed else self.scale.source
             sigma, sure = chain.sigma(SCALE), frame.state is not State.INITIALIZING
             source = source if self.scale.source != "none" or (sure and sigma < CLAIMED) else "none"
-            clones.know(SensedScale(self.scale.epoch, float(chain.states[-1, SCALE]), sigma, source))
+            clones.know(SensedScale.of(chain, self.scale.epoch, source))
         self._news |= bool(imu.believed) and chain.stamps[-1] == self._now
         self._cruising = bool(imu.believed and len(chain) >= CLONES and seen.travelled.all())
         if imu.believed:
@@ -232,10 +252,16 @@ class Smoother:
 
     def _leave_imu_out(self, chain: Chain) -> None:
         self._imu.used = None
-        chain.forget(INERTIAL, 0, kinematics.CALIBRATED[:-1])
+        kinematics.forget(chain, INERTIAL)
+        self._forget_height(chain)
         void = self.scale.source == "none" or (self._imu.monitor.never_right and not self._wheels.measuring)
         sigma = UNKNOWN if void else self.scale.sigma
         chain.forget(slice(SCALE, SCALE + 1), self.scale.logarithm, sigma)
+
+    def _forget_height(self, chain: Chain) -> None:
+        kinematics.forget(chain, slice(HEIGHT, HEIGHT + 1))
+        for clone in self._clones:
+            clone.ground = None
 
     def _minimise(self, chain: Chain, seen: VisualMotion) -> Solution:
         """A link that does not fit has the IMU's variance inflated until it does."""
@@ -253,10 +279,12 @@ class Smoother:
     def _terms(self, links: Links, seen: VisualMotion) -> list[Term]:
         """The camera's comes first."""
         clones, imu = self._clones, self._imu.used
+        grounds = [clone.ground for clone in clones[1:]]
         return [
             seen.term(links),
             kinematics.motion(links, clones.typical),
             kinematics.drift(links, imu.walks if imu else None, *clones.scales()),
             *([imu.term(links, clones.inflation, self.scale.sigma)] if imu else []),
             *([self._wheels.term(links, seen, self.scale.sigma)] if self._wheels.samples else []),
+            *([ground_term(links, grounds)] if any(grounds) else []),
         ]

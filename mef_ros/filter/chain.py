@@ -25,8 +25,9 @@ GYRO_BIAS, ACCEL_BIAS = slice(18, 21), slice(21, 24)  # in the IMU's frame
 MISALIGNMENT = slice(24, 27)  # the turn that the IMU's stated mounting lacks
 LAG = 27  # seconds by which the IMU's stamps are late
 WHEEL_GAIN = 28  # the logarithm of true metres over the wheels'
-SCALE = 29  # the logarithm of metres per unit
-SIZE = 30
+HEIGHT = 29  # the logarithm of the camera's metres above the ground
+SCALE = 30  # the logarithm of metres per unit
+SIZE = 31
 BIASES, INERTIAL, CALIBRATION = slice(18, 24), slice(18, WHEEL_GAIN), slice(18, SCALE)
 
 UNKNOWN = 2.0  # the standard deviation of a scale that is a mere guess

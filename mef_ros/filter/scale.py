@@ -75,29 +75,19 @@ class Scale:
     def predict(self, drift: float) -> None:
         self._variance += drift**2
 
-    def joined(self, other: Measurement) -> Scale:
-        """With an independent estimate, which prevails if the two cannot both be right."""
-        if self.source == "none" or self.contradicts(other):
-            return Scale(other.metres, other.variance, other.source)
-        gain = self._variance / (self._variance + other.variance)
-        source = other.source if gain > 0.5 or other.source == "speed" else self._source
-        return Scale(self.metres * (other.metres / self.metres) ** gain, (1 - gain) * self._variance, source)
-
-    def contradicts(self, other: Measurement) -> bool:
-        surprise = math.log(other.metres / self.metres) ** 2 / (self._variance + other.variance)
-        return self.source != "none" and surprise > GATE
-
-    def correct(self, measurement: Measurement) -> None:
+    def correct(self, measurement: Measurement) -> bool:
+        """Whether it has passed the gate."""
         innovation, variance = math.log(measurement.metres / self.metres), measurement.variance
         surprise = innovation**2 / (variance + self._variance)
         if surprise > GATE:
             alike = abs(innovation - self._rival) < abs(innovation) / 3
             self._disputed, self._rival = self._disputed + 1 if alike else max(self._disputed, 1), innovation
             if not self.disputed or (measurement.one_sided and innovation > 0 and self.settled):
-                return
+                return False
             self._variance, self._agreed, surprise = UNKNOWN**2, 0, 0.0
         variance *= 1 + surprise / 4  # heavy tails: a pavement is not the road
         gain = self._variance / (self._variance + variance)
         self.metres = min(max(self.metres * math.exp(gain * innovation), 1e-9), 1e9)
         self._variance *= 1 - gain
         self._source, self._agreed, self._disputed = measurement.source, self._agreed + 1, 0
+        return True

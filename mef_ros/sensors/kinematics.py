@@ -23,9 +23,10 @@ from mef_ros.sensors.camera import VisualMotion
 from mef_ros.sensors.imu import G, ImuSensor
 
 DEPTH = 4.0  # metres: the first guess at the scene's
-# Standard deviations of the biases, the misalignment, the lag and the wheels' gain: at first, and per √s.
-CALIBRATED = np.repeat([0.05, 0.15, 0.02, 0.02, 0.015], [3, 3, 3, 1, 1])
-WALKS = np.repeat([5e-5, 3e-3, 2e-5, 2e-5, 2e-4], [3, 3, 3, 1, 1])
+# Standard deviations of the biases, the misalignment, the lag, the wheels' gain and the height: at first,
+# and per √s.
+CALIBRATED = np.repeat([0.05, 0.15, 0.02, 0.02, 0.015, 10 * UNKNOWN], [3, 3, 3, 1, 1, 1])
+WALKS = np.repeat([5e-5, 3e-3, 2e-5, 2e-5, 2e-4, 1e-3], [3, 3, 3, 1, 1, 1])
 G_SIGMA = 0.05  # m/s², anywhere on Earth
 TILTING = 1e-4  # rad/√s
 # So loose that they only hold what no sensor says anything about.
@@ -41,6 +42,11 @@ def first_state(stamp: float, typical: float, scale: tuple[float, float] | None)
     sigmas[JITTER] = 1e-3 * np.repeat([1 / typical, 1], 3)
     sigmas[VELOCITY], sigmas[CALIBRATION] = ACCELERATION / typical, CALIBRATED
     return Chain(stamp, mean, sigmas)
+
+
+def forget(chain: Chain, part: slice) -> None:
+    """This part of the calibration is as unknown as at first."""
+    chain.forget(part, 0, CALIBRATED[part.start - CALIBRATION.start : part.stop - CALIBRATION.start])
 
 
 def guess(chain: Chain, stamp: float, seen: VisualMotion, imu: ImuSensor | None) -> np.ndarray:

@@ -182,6 +182,23 @@ def test_a_wrong_height_is_named_and_the_wheels_prevail():
     assert_in_metres(trial)
 
 
+@pytest.mark.parametrize("stated", [0.2, 0.4])
+def test_the_true_height_is_learnt_and_gives_the_unit_after_the_wheels_have_stopped(stated):
+    twists, images = twist_samples(WEAVE), np.array(pictures(WEAVE))
+    images[28:31], images[31:] = 0, 255 - images[31:]  # so that there is no way back
+    trial = run(
+        WEAVE,
+        Settings(camera_height=stated),
+        images=images,
+        mounting=MOUNTING,
+        twists=twists[twists[:, 0] < 2.7],
+    )
+    true = np.linalg.norm(np.diff(WEAVE.poses[:, :3, 3], axis=0), axis=1)
+    metric = np.array([estimate.metric for estimate in trial.estimates[1:]])
+    assert metric[-5:].all() and "camera_height does not fit" in " ".join(trial.estimates[-1].warnings)
+    assert trial.steps()[40:][metric[40:]].sum() == pytest.approx(true[40:][metric[40:]].sum(), rel=0.06)
+
+
 def test_planar_keeps_the_base_on_the_floor():
     trial = roll(WEAVE, twist_samples(WEAVE), Settings(planar=True))
     bases = MOUNTING @ trial.poses @ se3.inverse(MOUNTING)

@@ -12,6 +12,7 @@ from mef_ros.filter.chain import GRAVITY, JITTER, SCALE, SIZE, TURN, WAY, Chain,
 from mef_ros.native.inertial import integrate
 from mef_ros.sensors import kinematics
 from mef_ros.sensors.camera import PoseMeasurement, VisualMotion
+from mef_ros.sensors.ground import GroundMeasurement, ground_term
 from mef_ros.sensors.imu import ImuSensor
 from mef_ros.sensors.wheels import WheelIncrements, WheelSensor
 from mef_ros.simulation import IMU
@@ -39,7 +40,7 @@ def sensor():
 def links_of(seed):
     """Where the residuals of the turn are small, as their Jacobians assume."""
     states = np.random.default_rng(seed).normal(0, 1, (3, SIZE)) * np.repeat(
-        [1, 0.01, 1, 0.02, 0.5], [6, 6, 6, 11, 1]
+        [1, 0.01, 1, 0.02, 0.5], [6, 6, 6, 11, 2]
     )
     states[:, GRAVITY] *= 6
     links = Links(states[:-1].copy(), states[1:].copy(), STAMPS[:-1], STAMPS[1:])
@@ -75,8 +76,12 @@ def drift(links):
     return lambda at: kinematics.drift(at, np.array([0.1, 0.2]), *np.full((3, 2), 0.3))
 
 
+def ground(links):
+    return lambda at: ground_term(at, [None, GroundMeasurement(1.5, None, None, 0.7, 0.02)])
+
+
 @pytest.mark.parametrize("seed", [0, 1])
-@pytest.mark.parametrize("make", [inertial, wheels, camera, motion, drift])
+@pytest.mark.parametrize("make", [inertial, wheels, camera, motion, drift, ground])
 @pytest.mark.parametrize("end", ["earlier", "later"])
 def test_jacobians(make, end, seed):
     links = links_of(seed)
