@@ -17,7 +17,6 @@ READOUT, FOCAL, RADIAL = 0, 1, slice(2, 5)  # seconds per unit of y; an error as
 RIPPLES = np.array([[1, -1.5, 3], [0, 1.5, -7.5], [0, 0, 5]])
 OVERCOUNTED = 4  # views share their errors, so they say this much less about the optics than they claim
 TREMOR = 0.1, 0.1  # of the turning about its mean between two frames: rad/s, and a share of that mean
-GAIN = 0.02  # the share of a correction that is kept, as the next ones will have most of its views again
 
 
 def displacement(optics: np.ndarray, rate: np.ndarray, z: np.ndarray, d: np.ndarray | float) -> np.ndarray:
@@ -43,7 +42,7 @@ def lens_error(optics: np.ndarray, grid: Grid, radius: float = math.inf) -> floa
 
 @dataclass(frozen=True, eq=False)
 class Optics:
-    """What earlier corrections of the window have said of them: the prior of the next."""
+    """What the keyframes so far have said of them."""
 
     mean: np.ndarray
     Z: np.ndarray
@@ -69,10 +68,11 @@ class Optics:
         readout = math.sqrt(self.mean[READOUT] ** 2 + 1 / self.Z[READOUT, READOUT])
         return readout * (TREMOR[0] + TREMOR[1] * math.hypot(*rate[3:6]))
 
-    def held(self, at: np.ndarray) -> Optics:
-        return Optics(at, 1e14 * np.eye(len(at)))
+    @classmethod
+    def held(cls, at: np.ndarray) -> Optics:
+        return cls(at, 1e14 * np.eye(len(at)))
 
-    def learnt(self, corrected: np.ndarray, Z: np.ndarray) -> Optics:
-        """With a share of what a correction from here has added."""
-        old, new = (1 - GAIN) * self.Z, GAIN * Z
-        return Optics(np.linalg.solve(old + new, old @ self.mean + new @ corrected), old + new)
+    def learnt(self, at: np.ndarray, H: np.ndarray, descent: np.ndarray) -> Optics:
+        """With one more quadratic energy, which has this H and −G at those optics."""
+        Z = self.Z + H
+        return Optics(at + np.linalg.solve(Z, descent + self.Z @ (self.mean - at)), Z)

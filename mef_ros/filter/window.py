@@ -44,6 +44,13 @@ class Window:
         which = np.flatnonzero(which) if which.dtype == bool else which
         return Window(self.poses, self.rates, self.optics, self.landmarks.take(which))
 
+    def seen_in(self, frames: np.ndarray, fewest: int = 2) -> Window:
+        """With the views of these frames alone, and the landmarks that then have so many."""
+        window = self.copy()
+        seen_by = window.landmarks["views"]["frame"]
+        seen_by[~np.isin(seen_by, frames)] = UNSEEN
+        return window.of(np.count_nonzero(seen_by != UNSEEN, axis=1) >= fewest)
+
     def joined(self, landmarks: np.ndarray) -> Window:
         """With more of them."""
         both = np.concatenate([self.landmarks.view(RECORD), landmarks.view(RECORD)])
@@ -108,12 +115,6 @@ class Correction:
     def P(self) -> np.ndarray:
         return _solved(self.Z, np.eye(len(self.Z)))
 
-    @property
-    def optics_Z(self) -> np.ndarray:
-        """With the frames eliminated too."""
-        root = np.linalg.cholesky(self.Z)[-OPTICS:, -OPTICS:]
-        return root @ root.T
-
 
 def correct(
     start: Window,
@@ -121,14 +122,13 @@ def correct(
     phi: Charbonnier,
     iterations: int,
     converged: float = 1.0,
-    at_once: float = 0.0,
 ) -> Correction:
     """Minimise the energy. `converged` is the squared length of a last step, in standard deviations.
 
-    The first step is the last if it is shorter than `at_once`. Z is that of the last step's start.
+    Z is that of the last step's start.
     """
     window = start.copy()
-    for done in range(max(iterations, 1)):
+    for _ in range(max(iterations, 1)):
         H, descent, couplings = window.energy(phi).linearised(prior.frames)
         Z = prior.Z + H
         if not iterations:
@@ -137,10 +137,19 @@ def correct(
         window.move(prior.frames, step)
         window.optics[:] += step[-OPTICS:]
         move_landmarks(window.landmarks, pulls_after(step, couplings, len(window.landmarks)))
-        if step @ Z @ step < (converged if done else at_once):
+        if step @ Z @ step < converged:
             break
     offset = prior.offset(window)
     return Correction(window, Z, window.energy(phi).pulls()[1] + float(offset @ prior.Z @ offset) / 2)
+
+
+def on_optics(window: Window, prior: Prior, phi: Charbonnier) -> tuple[np.ndarray, np.ndarray]:
+    """H and −G of the views, with the landmarks and the prior's frames eliminated."""
+    H, descent, _ = window.energy(phi).linearised(prior.frames)
+    frames, optics = slice(-OPTICS), slice(-OPTICS, None)
+    pull = descent[frames] - (prior.Z @ prior.offset(window))[frames]
+    K = _solved((H + prior.Z)[frames, frames], H[frames, optics]).T
+    return H[optics, optics] - K @ H[frames, optics], descent[optics] - K @ pull
 
 
 def correct_newest(

@@ -1,4 +1,4 @@
-"""The ground's term: s·h = H, for a height h that the dense map has measured, and the true one H in metres."""
+"""The ground's term: s·h = H, with the height h that the dense map measures, and the true one H in metres."""
 
 from __future__ import annotations
 

@@ -103,9 +103,7 @@ class Initializer:
         """The winner, unless that is the present explanation."""
         count = len(fix.matches)
         window = fix.window.of(np.unique(np.linspace(0, count - 1, two_view.MOST_POINTS).astype(int)))
-        frames = window.landmarks["views"]["frame"]
-        frames[~np.isin(frames, [NOW, *baseline.frames])] = UNSEEN
-        window = window.of(np.count_nonzero(frames != UNSEEN, axis=1) > 1)
+        window = window.seen_in(np.append(baseline.frames, NOW))
 
         noise = max(UNNOTICED / self._store.grid.focal, baseline.parallax / 30)
         motions = two_view.general_motions(baseline.observation, baseline.rotation, noise)

@@ -9,9 +9,10 @@ from mef_ros.estimator.visual.dense_pixels import DensePixels
 from mef_ros.estimator.visual.motion_model import HELD
 from mef_ros.estimator.visual.store import MapStore
 from mef_ros.filter.energy import Charbonnier
+from mef_ros.filter.grid import Grid
 from mef_ros.filter.optics import Optics
 from mef_ros.filter.small import block_diagonal, median
-from mef_ros.filter.window import FEWEST, GATE, WINDOW, Correction, Prior, correct, seen_from
+from mef_ros.filter.window import FEWEST, GATE, WINDOW, Prior, correct, seen_from
 from mef_ros.frontend import corners, patches
 from mef_ros.frontend.frame import GreyFrame
 from mef_ros.frontend.patches import Matches
@@ -19,9 +20,10 @@ from mef_ros.native.matches import distortion
 from mef_ros.native.points import neighbours_medians
 from mef_ros.settings import Settings
 
-SETTLED = 1.0  # the squared length of a correction, in standard deviations, that needs no second step
+ITERATIONS = 4  # at most; before a wall the energy has a long, flat valley
 PARALLAX = 0.07  # radians, of the nearer landmarks, from one keyframe to the next
 KEPT = 0.7  # the share of the last keyframe's landmarks below which the next is due
+UNCOVERED = 0.15  # the share of the image that a turn may bring into view before it gets landmarks
 GAUGE = 0.5  # the share by which a known d may move in one correction; all of them together hold the unit
 WORN = 0.35, 0.85  # a patch is cut anew beyond this distortion, or below this correlation
 
@@ -37,34 +39,36 @@ def keyframe_prior(
     return Prior(frames, poses[frames], optics.mean, block_diagonal(np.diag(sigmas**-2.0), optics.Z))
 
 
+def uncovered(grid: Grid, pose: np.ndarray, earlier: np.ndarray) -> float:
+    """The share of the image that the turn since an earlier pose has brought into view, while it is small."""
+    x, y, _ = np.abs(pose[:3, 2] @ earlier[:3, :3]).tolist()
+    return grid.focal * (x / grid.width + y / grid.height)
+
+
 def adjust(
     store: MapStore,
     pixels: DensePixels,
-    optics: Optics,
+    optics: np.ndarray,
     sensed: KeyframePrior | None,
     settings: Settings,
     travels: bool,
-    prune: bool,
-) -> Correction:
+) -> None:
     """Correct the newest keyframes together with all that they show. Views that do not fit are dropped."""
     frames = store.newest(WINDOW + 1)[1:]
-    recent = np.flatnonzero(
-        store.alive & ~store.moving & (store.seen >= store.keyframe_ids[frames].min(initial=store.newest_id))
-    )
+    recent = store.shown_since(frames[0])
     slots = recent[store.drop_views(recent)[0] > 1]
-    prior = keyframe_prior(store, frames, store.window.poses, optics, travels)
+    prior = keyframe_prior(store, frames, store.window.poses, Optics.held(optics), travels)
     if sensed and (theirs := store.slots_of(sensed.keyframe_ids)) is not None:
         prior = prior.joined(theirs, sensed.poses, sensed.Z, store.window)
     window = store.window.of(slots).joined(pixels.seen_by(frames))
-    result = correct(window, prior, Charbonnier(settings.beta, settings.nu), 2, at_once=SETTLED)
+    result = correct(window, prior, Charbonnier(settings.beta, settings.nu), ITERATIONS)
     store.write(slots, result.window.of(np.arange(len(slots))))
     pixels.write(result.window.landmarks[len(slots) :])
-    views, outliers = store.drop_views(slots, 2 * GATE if prune else np.inf)
+    views, outliers = store.drop_views(slots, 2 * GATE if store.proven else np.inf)
     store.remove(slots[3 * outliers >= views])
     known, landmarks = slots[store.known(slots)], store.window.landmarks
     landmarks["prior_d"][known] = d = landmarks["d"][known]
     landmarks["prior_p"][known] = (GAUGE * np.maximum(d, store.typical)) ** 2
-    return result
 
 
 def renew_patches(store: MapStore, frame: GreyFrame, matches: Matches, pose: np.ndarray) -> None:

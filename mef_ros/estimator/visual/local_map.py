@@ -16,7 +16,9 @@ from mef_ros.estimator.visual.initializer import Initializer
 from mef_ros.estimator.visual.locator import Fix, Locator, Snapshot
 from mef_ros.estimator.visual.motion_model import PosePrediction
 from mef_ros.estimator.visual.relocalizer import Relocalizer
+from mef_ros.estimator.visual.self_calibration import SelfCalibration
 from mef_ros.estimator.visual.store import KEYFRAMES, MapStore
+from mef_ros.filter.energy import Charbonnier
 from mef_ros.filter.window import FEWEST, GATE, NOW, Window, parallax
 from mef_ros.frontend import corners
 from mef_ros.frontend.flow import Flow
@@ -35,7 +37,7 @@ class LocalMap:
         """With this frame as its first keyframe."""
         self.store, self.time = store, time  # of the last frame that was located
         self.initializer, self._relocalizer = Initializer(store), Relocalizer(store)
-        self.pixels = DensePixels(store)
+        self.pixels, self._calibration = DensePixels(store), SelfCalibration(store)
         self._left: Callable[[], None] | None = None
         none = self._movers = Matches.none()
         self._slot = store.add_keyframe(none.slots, store.observed(none, pose, np.zeros(FRAME)), time)
@@ -102,6 +104,8 @@ class LocalMap:
         if fix.contested or len(self.last.slots) < keyframes.KEPT * self._population:
             return True
         enough, there = min(keyframes.PARALLAX, settings.reference_parallax), fix.window.poses[self._slot]
+        if keyframes.uncovered(self.store.grid, fix.pose, there) > keyframes.UNCOVERED:
+            return True
         return self.initializer.initialized and parallax(fix.points, fix.pose, there) >= enough
 
     def add_keyframe(self, capture: Capture, fix: Fix, sensed: KeyframePrior | None) -> Fix:
@@ -111,13 +115,18 @@ class LocalMap:
         self._slot = store.add_keyframe(matches.slots, fix.window.of(kept), self.time)
         if fix.reinitialized:
             self.unit, self.pixels = store.newest_id, DensePixels(store)
-        self._adjust(fix.held, sensed if sensed and sensed.unit == self.unit else None, capture.settings)
+            self._calibration.optics = store.window.optics
+        travels, sensed = (
+            self.initializer.initialized and not fix.held,
+            sensed if sensed and sensed.unit == self.unit else None,
+        )
+        keyframes.adjust(store, self.pixels, self._calibration.optics, sensed, capture.settings, travels)
         self._remember(capture, store.window, self._slot, matches)
         fix = replace(fix, window=store.observed(fix.matches, self.last.pose, self.last.rate))
         matches = matches[store.alive[matches.slots]]
         self.keyframe = self._as_keyframe(capture, matches)
         noise = fix.noise if self.initializer.initialized and not fix.reinitialized else 1.0
-        self._left = partial(self._replenish, capture, matches, noise)
+        self._left = partial(self._finish, capture, matches, noise, travels)
         if fix.reinitialized:  # the map needs the depth of the scene in the new unit
             self.catch_up()
         return fix
@@ -145,21 +154,11 @@ class LocalMap:
         """Under an explanation that may be wrong, an outlier may be the very landmark that refutes it."""
         return fix.inliers | (not (self.initializer.proven or fix.held))
 
-    def _adjust(self, held: bool, sensed: KeyframePrior | None, settings: Settings) -> None:
-        """The optics learn nothing while there is a rival: they would hold a false explanation in place."""
-        store, initializer = self.store, self.initializer
-        optics = store.optics if initializer.initialized else store.optics.held(store.window.optics)
-        result = keyframes.adjust(
-            store,
-            self.pixels,
-            optics,
-            sensed,
-            settings,
-            initializer.initialized and not held,
-            initializer.proven,
-        )
-        if initializer.initialized and not initializer.doubt.any():
-            store.optics = optics.learnt(result.window.optics, result.optics_Z)
+    def _finish(self, capture: Capture, matches: Matches, noise: float, travels: bool) -> None:
+        if self.initializer.initialized:
+            phi = Charbonnier(capture.settings.beta, capture.settings.nu)
+            self._calibration.step(phi, travels, bool(self.initializer.doubt.any()))
+        self._replenish(capture, matches, noise)
 
     def _replenish(self, capture: Capture, matches: Matches, noise: float) -> None:
         """Where landmarks have crowded together, all but the oldest rest until there is room again."""

@@ -90,6 +90,10 @@ class MapStore:
         p, d = self.window.landmarks["p"][slots], self.window.landmarks["d"][slots]
         return p < (KNOWN_DEPTH * np.maximum(d, self.typical)) ** 2
 
+    def shown_since(self, slot: int) -> np.ndarray:
+        """The landmarks that stand, and that this keyframe or a later one shows."""
+        return np.flatnonzero(self.alive & ~self.moving & (self.seen >= self.keyframe_ids[slot]))
+
     def births(self, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The ids and first views of those that were born in the keyframe before the newest."""
         views = self.window.landmarks["views"][:, VIEWS - 1].take(slots)

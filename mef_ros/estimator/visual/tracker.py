@@ -88,7 +88,7 @@ class Tracker:
     def catch_up(self) -> None:
         if self.last and self.last.support:
             self._map.catch_up()
-            self.typical = self._map.store.typical
+            self._optics, self.typical = self._map.store.optics, self._map.store.typical
 
     def _locate(self, capture: Capture, last: TrackedFrame) -> tuple[LocalMap, Fix] | None:
         """In a local map that was lost if possible, as that has the heading and the unit."""
