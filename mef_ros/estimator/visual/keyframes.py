@@ -25,7 +25,7 @@ PARALLAX = 0.07  # radians, of the nearer landmarks, from one keyframe to the ne
 KEPT = 0.7  # the share of the last keyframe's landmarks below which the next is due
 UNCOVERED = 0.15  # the share of the image that a turn may bring into view before it gets landmarks
 GAUGE = 0.5  # the share by which a known d may move in one correction; all of them together hold the unit
-WORN = 0.35, 0.85  # a patch is cut anew beyond this distortion, or below this correlation
+WORN = 0.2, 0.85  # a patch is cut anew beyond this distortion, which biases it, or below this correlation
 
 
 def keyframe_prior(
