@@ -19,14 +19,9 @@ NOISE = 0.7, 0.1  # grey levels, and a share of the contrast
 TOLL = 0.1  # the log-odds against a surface going on for one more row
 
 
-def descend(
-    columns: Columns, own: np.ndarray, view: View, fall: float = 0.0
-) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest row of a surface whose q is `own` in each column, and whether that is beneath the ground.
-
-    Its rival is a ground that may `fall` away, by this share of the way to the surface's q.
-    """
-    gains, feet = descents(odds := _log_odds(columns, own, view, fall))
+def descend(columns: Columns, own: np.ndarray, view: View) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest row of a surface whose q is `own` in each column, and whether that is beneath the ground."""
+    gains, feet = descents(odds := _log_odds(columns, own, view))
     feet = running_median(len(columns.q) - len(odds) + feet, FRINGE)
     at_foot = columns.footing(feet, np.arange(len(feet)))[0]
     beneath = (gains > 0) & (at_foot > np.maximum(own * (1 + ON_GROUND), 1 / FARTHEST))
@@ -36,7 +31,7 @@ def descend(
     return feet, beneath & significant[things]
 
 
-def _log_odds(columns: Columns, own: np.ndarray, view: View, fall: float) -> np.ndarray:
+def _log_odds(columns: Columns, own: np.ndarray, view: View) -> np.ndarray:
     """For the rows below the horizon: by Laplacian errors, each hypothesis with its own scale."""
     if view.widest is None:
         return np.zeros((1, len(own)))
@@ -47,7 +42,7 @@ def _log_odds(columns: Columns, own: np.ndarray, view: View, fall: float) -> np.
         for each in (columns.grey[first:], earlier.grey)
     )
     floor = columns.floor[first:]
-    hypotheses = np.maximum(floor + fall * (own - floor), columns.q[first:]), np.tile(own, (len(floor), 1))
+    hypotheses = np.maximum(floor, columns.q[first:]), np.tile(own, (len(floor), 1))
     still, upright = (
         _contrast(now - cv2.remap(before, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE))
         for x, y in (columns.seen_from(E, q) for q in hypotheses)

@@ -17,7 +17,6 @@ from mef_ros.native.columns import blank_stretches, running_median, summits, sum
 BODY = np.linspace(0.1, 0.6, 8)[:, None]  # where a thing is probed, from its foot to the horizon
 MOSTLY, PARTLY = 0.6, 0.3
 SLENDER = 1.3  # the height over the width of a person, and of little that floats
-DOWNHILL = 0.5  # a ground that falls away lies between the level one and what is seen beyond it
 THIN = 12  # pixels across a pole; a body has more
 STEP = 4  # grey levels over two rows: an edge
 
@@ -43,8 +42,7 @@ def stand_up(
     own, sunken = _sunken(columns, things.own, columns.near)
     feet, going = descend(columns, own, view)
     columns.doubt(sunken)
-    if len((strips := _going(columns, own, feet, going)).columns):  # to claim one takes more than to doubt
-        columns.stand(strips[descend(columns, own, view, DOWNHILL)[1][strips.columns]])
+    columns.stand(_going(columns, own, feet, going))
     columns.stand(things.moving(going))
     if movers is not None and movers.any():
         columns.stand(_outlined(columns, upright(movers, n)))
@@ -113,16 +111,23 @@ def _sunken(columns: Columns, elsewhere: np.ndarray, among: np.ndarray) -> tuple
 
 
 def _going(columns: Columns, own: np.ndarray, feet: np.ndarray, found: np.ndarray) -> Strips:
-    """Things that go our way, from their feet up to where the map leaves their disparity."""
+    """Things that go our way, from their feet up to where the map leaves their disparity.
+
+    One whose body has no sure disparity, as near the epipole, is taken to reach the horizon.
+    """
     u = np.arange(len(feet))
     if not found.any():
         return Strips(u, u, u)[found]
     at_foot, grounded = columns.footing(feet, u)
     seeming = columns.horizon + (feet - columns.horizon) * own / np.maximum(at_foot, own)
-    tops = _smoothed(summits_of_alike(columns.q, own, ON_GROUND, np.clip(seeming, 0, feet).astype(int)))
-    found = found & grounded & (own * OTHER < at_foot) & (tops < feet)
+    seeming = np.clip(seeming, 0, feet).astype(int)
+    tops = summits_of_alike(columns.q, own, ON_GROUND, seeming)
+    far = _far_behind(own, at_foot)
+    vague = far & ~columns.sure.take(columns.index((tops + seeming) // 2, u))
+    tops = _smoothed(np.where(vague, np.clip(np.rint(columns.horizon), 0, tops), tops))
+    found = found & grounded & (tops < feet)
     no_crest = columns.ground.mean(1)[feet - FRINGE] > PARTLY  # beside it, the ground goes on
-    found &= no_crest | _far_behind(own, at_foot)
+    found &= no_crest | far
     return Strips(u, tops, feet)[found & (running_median(found, FRINGE // 2) > 0)]
 
 

@@ -9,6 +9,8 @@ from trial import run
 
 from mef_ros import Settings
 from mef_ros.simulation import mounted
+from mef_ros.simulation.scene import Paint
+from mef_ros.simulation.textures import Tile
 
 
 def shares(trial, index):
@@ -54,6 +56,21 @@ def test_nor_is_one_so_slim_that_the_map_flattens_it():
         hall([((3.3, -0.25, 0), (0.6, 0.07, 0.9), POSTER)], (0.11, 0, 0)), Settings(camera_height=0.4)
     )
     assert np.mean([shares(trial, index)[1] for index in range(19, 40)]) < 0.06
+
+
+def at_the_epipole(seed):
+    random = np.random.default_rng(seed)
+    speed, width, aside = random.uniform((0.22, 0.12, -0.05), (0.28, 0.18, 0.05))
+    paint = Paint(Tile.GRAIN, (int(random.integers(150, 200)),) * 3, 0.5)
+    thing = (1.7 + 3.9 * (0.5 - speed), aside, 0), (0.4, width, 0.5), paint
+    trial = run(hall([thing], (speed, 0, 0)), Settings(camera_height=0.4))
+    return [shares(trial, index) for index in range(30, 40)]
+
+
+def test_slim_and_faint_things_at_the_epipole_are_seen_above_their_feet():
+    """The map has no disparity for their bodies."""
+    right, wrong = np.mean([at_the_epipole(seed) for seed in range(3)], axis=(0, 1))
+    assert right > 0.42 and wrong < 0.06, (right, wrong)
 
 
 def test_a_vehicle_is_seen_to_pass_while_we_stand():
