@@ -8,6 +8,7 @@ import pytest
 from trial import CAMERA, CAR, DRIVE, Trial, clean, drive, images_of, run
 
 from mef_ros import Camera, InputError, Odometer, Settings
+from mef_ros.filter.optics import FOCAL
 from mef_ros.simulation import mounted, room, street
 from mef_ros.vision.wide_lenses import projected
 
@@ -133,3 +134,13 @@ def test_a_principal_point_that_was_only_assumed_is_learnt():
 
     assert tilt(assumed) * assumed.fx == pytest.approx([-5, 3], abs=1.5)
     assert tilt(walk.camera) == pytest.approx([0, 0], abs=1e-4)
+
+
+@pytest.mark.parametrize("error", [-0.03, 0.03])
+def test_most_of_a_focal_lengths_error_is_learnt(error):
+    """Though it is three times what `lens_sigma` expects."""
+    true = Camera.from_fov(240, 180, 70)
+    walk, stated = room(80, true, rate=5), true.fx * (1 + error)
+    odometer = Odometer(dataclasses.replace(true, fx=stated, fy=stated), Settings(dense_map=False))
+    optics = list(map(odometer.track, images_of(walk), walk.times))[-1].odometry.frame.local_map.optics
+    assert stated * (1 + optics[FOCAL]) == pytest.approx(true.fx, rel=0.01)

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 from mef_ros.filter import se3
 from mef_ros.filter.energy import Charbonnier
-from mef_ros.filter.optics import displacement
+from mef_ros.filter.optics import Optics, displacement
 from mef_ros.filter.window import (
     NOW,
     UNSEEN,
@@ -17,6 +17,7 @@ from mef_ros.filter.window import (
     Window,
     correct,
     correct_newest,
+    on_optics,
     seen_from,
     triangulate,
 )
@@ -128,6 +129,18 @@ def test_the_correction_converges_to_the_dense_integration(W):
     """The theorem is exact to the second order of the energy, so the two part with the error's square."""
     coarse, fine = errors(1e-2, W), errors(1e-3, W)
     assert (fine < coarse / 5).all() and (fine < 0.01).all(), (coarse, fine)
+
+
+def test_the_optics_alone_learn_what_the_whole_window_would():
+    window, prior = problem(h(1e-3 * OFFSET))
+    Z = block_diag(prior.Z[:-OPTICS, :-OPTICS], prior.Z[-OPTICS:, -OPTICS:])
+    prior = Prior(prior.frames, prior.poses, prior.optics + 1e-3, Z)
+    whole = correct(window, prior, QUADRATIC, 1)
+    alone = Optics(prior.optics, Z[-OPTICS:, -OPTICS:]).learnt(
+        window.optics, *on_optics(window, prior, QUADRATIC)
+    )
+    np.testing.assert_allclose(alone.mean, whole.window.optics, rtol=1e-5)
+    np.testing.assert_allclose(np.linalg.inv(alone.Z), whole.P[-OPTICS:, -OPTICS:], rtol=1e-5, atol=1e-12)
 
 
 def test_the_energy_is_the_plain_sum():

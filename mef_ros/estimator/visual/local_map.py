@@ -92,7 +92,7 @@ class LocalMap:
         fix = movers.set_apart(fix, self.last, store, self.initializer.unrivalled or fix.held)
         self._movers, self.time, store.noise = fix.movers, time, min(fix.noise, 1.1 * store.noise)
         fix = self.initializer.review(fix, time, capture.settings)
-        matches, store.proven = fix.matches[self._kept(fix)], self.initializer.proven
+        matches = fix.matches[self._kept(fix)]
         store.count_misses(fix.sought, matches.slots, fix.pose)
         stopped = store.alive & store.moving
         stopped[fix.movers.slots] = False
@@ -120,7 +120,15 @@ class LocalMap:
             self.initializer.initialized and not fix.held,
             sensed if sensed and sensed.unit == self.unit else None,
         )
-        keyframes.adjust(store, self.pixels, self._calibration.optics, sensed, capture.settings, travels)
+        keyframes.adjust(
+            store,
+            self.pixels,
+            self._calibration.optics,
+            sensed,
+            capture.settings,
+            travels,
+            self.initializer.proven,
+        )
         self._remember(capture, store.window, self._slot, matches)
         fix = replace(fix, window=store.observed(fix.matches, self.last.pose, self.last.rate))
         matches = matches[store.alive[matches.slots]]
