@@ -23,6 +23,14 @@ def test_twenty_blank_frames(level, noise):
     trial.assert_on_track(45)
 
 
+@pytest.mark.parametrize("seed", [2, 7, 8])
+def test_far_landmarks_alone_are_no_way_back_to_the_old_metres(seed):
+    sequence = street(60, CAMERA, first_turn=80, seed=seed)
+    dark = np.zeros((120, 320, 3), np.uint8)
+    trial = run(sequence, images=[dark if 15 <= i < 35 else sequence.image(i) for i in range(60)])
+    trial.assert_on_track(45, length=0.02)
+
+
 def test_jumps_of_exposure():
     gains = [1] * 14 + [0.4] * 14 + [1.6] * 14 + [0.8, 1.1] * 9
     trial = run(

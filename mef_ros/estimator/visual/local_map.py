@@ -19,6 +19,7 @@ from mef_ros.estimator.visual.relocalizer import Relocalizer
 from mef_ros.estimator.visual.self_calibration import SelfCalibration
 from mef_ros.estimator.visual.store import KEYFRAMES, MapStore
 from mef_ros.filter.energy import Charbonnier
+from mef_ros.filter.scale import LOOSEST
 from mef_ros.filter.window import FEWEST, GATE, NOW, Window, parallax
 from mef_ros.frontend import corners
 from mef_ros.frontend.flow import Flow
@@ -83,6 +84,11 @@ class LocalMap:
     def fits_as_usual(self, fix: Fix) -> bool:
         """Or nearly. A wrong pose widens its gates until it has support."""
         return fix.noise < GATE**2 * max(self.store.noise, LEAST_NOISE)
+
+    def carries_unit(self, fix: Fix) -> bool:
+        """Far landmarks alone do not: new ones would get their depths from baselines as vague as the place."""
+        vagueness = np.sqrt(np.trace(fix.P[:3, :3])) * self.store.typical
+        return bool(vagueness < LOOSEST * keyframes.PARALLAX)
 
     def update(self, capture: Capture, fix: Fix, time: float) -> Fix:
         """Take in a located frame. Returns its fix under the best explanation of the last keyframes."""

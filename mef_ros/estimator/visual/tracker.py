@@ -115,7 +115,8 @@ class Tracker:
 
     def _leads_back(self, fix: Fix, lost: LocalMap, prediction: PosePrediction) -> bool:
         """A pattern that repeats fits as well a period further on, but not with what the sensors felt."""
-        fits = fix.count >= 2 * FEWEST and lost.fits_as_usual(fix) and prediction.reaches(fix.pose, fix.P)
+        fits = fix.count >= 2 * FEWEST and lost.fits_as_usual(fix) and lost.carries_unit(fix)
+        fits = fits and prediction.reaches(fix.pose, fix.P)
         return fits and self._model.may_have_turned(lost.store.attitudes[NOW], lost.last.pose, fix.pose)
 
     def _credible(self, fix: Fix, predictions: list[PosePrediction]) -> bool:
