@@ -5,6 +5,7 @@ The window cannot: its older keyframes have been fitted under the old optics, an
 
 from __future__ import annotations
 
+from mef_ros.estimator.visual.consensus import MATURE
 from mef_ros.estimator.visual.keyframes import keyframe_prior
 from mef_ros.estimator.visual.store import MapStore
 from mef_ros.filter.energy import Charbonnier
@@ -24,7 +25,9 @@ class SelfCalibration:
         new = min(store.count - self._count, EVERY)
         if new < EVERY and store.count > WINDOW and not rivalled:
             return
-        window = store.window.of(store.shown_since(frames[-WINDOW:][0])).seen_in(frames, 3)
+        slots = store.shown_since(frames[-WINDOW:][0])
+        mature = slots[store.confirmed[slots] >= MATURE]  # dirt on the lens never is
+        window = store.window.of(mature).seen_in(frames, MATURE + 1)
         H, descent = on_optics(
             window, keyframe_prior(store, frames, window.poses, store.optics, travels), phi
         )
