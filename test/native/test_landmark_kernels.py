@@ -61,14 +61,16 @@ def test_a_warp_is_the_derivative_of_the_projection(born):
         assert_allclose(store.warps(matches.slots[2:], POSE)[..., axis], expected.T, atol=1e-4)
 
 
-def test_a_view_is_normalised_and_vaguer_at_the_rim(born):
+@pytest.mark.parametrize("proven", [False, True])
+def test_a_view_is_normalised_and_vaguer_at_the_rim(born, proven):
     store, matches = born
+    store.proven = proven
     views, y = (
         store.observed(matches, POSE, np.zeros(FRAME)).landmarks["views"],
         GRID.normalise(matches.points.T),
     )
     Q = np.linalg.inv(matches.weights[:, [[0, 1], [1, 2]]] * GRID.focal**2)
-    Q += np.square(RIM * np.hypot(*y) ** 3)[:, None, None] * np.eye(2)
+    Q += np.square(RIM[proven] * np.hypot(*y) ** 3)[:, None, None] * np.eye(2)
     assert_allclose(views["y"][:, NOW], y.T, atol=1e-6)
     assert_allclose(views["weight"][:, NOW][:, [[0, 1], [1, 2]]], np.linalg.inv(Q), rtol=1e-4)
 

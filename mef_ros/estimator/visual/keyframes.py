@@ -52,7 +52,6 @@ def adjust(
     sensed: KeyframePrior | None,
     settings: Settings,
     travels: bool,
-    prune: bool,
 ) -> None:
     """Correct the newest keyframes together with all that they show. Views that do not fit are dropped."""
     frames = store.newest(WINDOW + 1)[1:]
@@ -65,7 +64,7 @@ def adjust(
     result = correct(window, prior, Charbonnier(settings.beta, settings.nu), ITERATIONS)
     store.write(slots, result.window.of(np.arange(len(slots))))
     pixels.write(result.window.landmarks[len(slots) :])
-    views, outliers = store.drop_views(slots, 2 * GATE if prune else np.inf)
+    views, outliers = store.drop_views(slots, 2 * GATE if store.proven else np.inf)
     store.remove(slots[3 * outliers >= views])
     known, landmarks = slots[store.known(slots)], store.window.landmarks
     landmarks["prior_d"][known] = d = landmarks["d"][known]

@@ -17,9 +17,8 @@ from mef_ros.estimator.visual.locator import Fix, Locator, Snapshot
 from mef_ros.estimator.visual.motion_model import PosePrediction
 from mef_ros.estimator.visual.relocalizer import Relocalizer
 from mef_ros.estimator.visual.self_calibration import SelfCalibration
-from mef_ros.estimator.visual.store import KEYFRAMES, MapStore
+from mef_ros.estimator.visual.store import KEYFRAMES, KNOWN_DEPTH, MapStore
 from mef_ros.filter.energy import Charbonnier
-from mef_ros.filter.scale import LOOSEST
 from mef_ros.filter.window import FEWEST, GATE, NOW, Window, parallax
 from mef_ros.frontend import corners
 from mef_ros.frontend.flow import Flow
@@ -86,9 +85,9 @@ class LocalMap:
         return fix.noise < GATE**2 * max(self.store.noise, LEAST_NOISE)
 
     def carries_unit(self, fix: Fix) -> bool:
-        """Far landmarks alone do not: new ones would get their depths from baselines as vague as the place."""
+        """Far landmarks alone leave the place so vague that no new one would get a known depth."""
         vagueness = np.sqrt(np.trace(fix.P[:3, :3])) * self.store.typical
-        return bool(vagueness < LOOSEST * keyframes.PARALLAX)
+        return bool(vagueness < KNOWN_DEPTH * keyframes.PARALLAX)
 
     def update(self, capture: Capture, fix: Fix, time: float) -> Fix:
         """Take in a located frame. Returns its fix under the best explanation of the last keyframes."""
@@ -98,7 +97,7 @@ class LocalMap:
         fix = movers.set_apart(fix, self.last, store, self.initializer.unrivalled or fix.held)
         self._movers, self.time, store.noise = fix.movers, time, min(fix.noise, 1.1 * store.noise)
         fix = self.initializer.review(fix, time, capture.settings)
-        matches = fix.matches[self._kept(fix)]
+        matches, store.proven = fix.matches[self._kept(fix)], self.initializer.proven
         store.count_misses(fix.sought, matches.slots, fix.pose)
         stopped = store.alive & store.moving
         stopped[fix.movers.slots] = False
@@ -126,15 +125,7 @@ class LocalMap:
             self.initializer.initialized and not fix.held,
             sensed if sensed and sensed.unit == self.unit else None,
         )
-        keyframes.adjust(
-            store,
-            self.pixels,
-            self._calibration.optics,
-            sensed,
-            capture.settings,
-            travels,
-            self.initializer.proven,
-        )
+        keyframes.adjust(store, self.pixels, self._calibration.optics, sensed, capture.settings, travels)
         self._remember(capture, store.window, self._slot, matches)
         fix = replace(fix, window=store.observed(fix.matches, self.last.pose, self.last.rate))
         matches = matches[store.alive[matches.slots]]

@@ -5,7 +5,6 @@ The window cannot: its older keyframes have been fitted under the old optics, an
 
 from __future__ import annotations
 
-from mef_ros.estimator.visual.consensus import MATURE
 from mef_ros.estimator.visual.keyframes import keyframe_prior
 from mef_ros.estimator.visual.store import MapStore
 from mef_ros.filter.energy import Charbonnier
@@ -26,8 +25,8 @@ class SelfCalibration:
         if new < EVERY and store.count > WINDOW and not rivalled:
             return
         slots = store.shown_since(frames[-WINDOW:][0])
-        mature = slots[store.confirmed[slots] >= MATURE]  # dirt on the lens never is
-        window = store.window.of(mature).seen_in(frames, MATURE + 1)
+        confirmed = slots[store.confirmed[slots] >= 1]  # dirt on the lens never is
+        window = store.window.of(confirmed).seen_in(frames, 3)
         H, descent = on_optics(
             window, keyframe_prior(store, frames, window.poses, store.optics, travels), phi
         )

@@ -23,7 +23,9 @@ KEYFRAMES = 128
 CAPACITY = 8  # the landmarks that are remembered, over those in view
 FIRST_VIEWS = 3  # that a landmark keeps for good; its others give way to newer ones
 UNKNOWN_DEPTH = 4.0  # the standard deviation of a new landmark's d, as a share
-RIM = 0.004  # the error of a view that no calibration explains, over its radius cubed
+# The error of a view that no calibration explains, over its radius cubed: while rivals compete, and later.
+# At first it is taken to be less, as only the rim tells a turn from a travel.
+RIM = 0.002, 0.006
 BEYOND = 30  # pixels outside the image up to which the optics are applied
 STUCK = 1.0  # pixels from one keyframe to the next
 PROBATION = 0.5  # seconds of fitting that count as one keyframe
@@ -42,7 +44,7 @@ class MapStore:
         )
         self.grid, self.typical = grid, typical  # the median d in view
         self.noise = math.inf  # of its frames of late; it is slow to rise
-        self.optics, self._ids = optics, ids
+        self.optics, self._ids, self.proven = optics, ids, False
         self._pinhole = np.r_[grid.K.diagonal()[:2], grid.K[:2, 2], grid.width, grid.height, MIN_DEPTH_RATIO]
         self.count = self.newest_id = 0  # of all keyframes so far
         self.keyframe_ids = np.zeros(KEYFRAMES, np.int64)  # 0 at NOW
@@ -210,7 +212,7 @@ class MapStore:
         self, landmarks: np.ndarray, view: int, frame: int, points: np.ndarray, weights: np.ndarray
     ) -> None:
         """With y and Q⁻¹ in normalised coordinates. Calibrations are worst at the rim."""
-        native.set_views(landmarks, view, frame, points, weights, self._pinhole, rim=RIM)
+        native.set_views(landmarks, view, frame, points, weights, self._pinhole, rim=RIM[self.proven])
 
     def _vacate(self) -> int:
         """A free slot for a keyframe, or else that of the old one which the fewest landmarks need."""
