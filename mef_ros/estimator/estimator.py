@@ -81,12 +81,11 @@ class Estimator:
 
     def measure(self, ground: GroundMeasurement | None) -> None:
         """Of the map of a frame that has been updated."""
-        if (
-            ground
-            and self._scale.measure(ground)
-            and (self._scale.by_height.settled or self.scaled_by_sensors)
-        ):
-            self._smoother.add_ground(ground)  # in a new unit, a first plane alone might pass for the old one
+        if not (ground and self._scale.measure(ground)):
+            return
+        # In a new unit, the smoother has nothing to hold a first plane against.
+        if self._scale.by_height.settled or self.scaled_by_sensors:
+            self._smoother.add_ground(ground)
 
     def learn(self, findings: MapFindings) -> None:
         """What a map has found counts from the window's next correction on."""

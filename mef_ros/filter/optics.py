@@ -12,7 +12,7 @@ from mef_ros.filter.grid import Grid
 
 READOUT, FOCAL, RADIAL = 0, 1, slice(2, 5)  # seconds per unit of y; an error as a share; k₁, k₂ and k₃
 # Then follows the principal point's error, as the tilt that is left of it once a turn has taken up the shift.
-# So the keyframes that are held do not hold it too.
+# So the keyframes that are held stay right when it changes.
 # Each column is a way for k₁, k₂, k₃ to be wrong. The last two ripple across the image, and so stay small.
 RIPPLES = np.array([[1, -1.5, 3], [0, 1.5, -7.5], [0, 0, 5]])
 OVERCOUNTED = 4  # views share their errors, so they say this much less about the optics than they claim

@@ -121,10 +121,8 @@ class LocalMap:
         if fix.reinitialized:
             self.unit, self.pixels = store.newest_id, DensePixels(store)
             self._calibration.optics = store.window.optics
-        travels, sensed = (
-            self.initializer.initialized and not fix.held,
-            sensed if sensed and sensed.unit == self.unit else None,
-        )
+        travels = self.initializer.initialized and not fix.held
+        sensed = sensed if sensed and sensed.unit == self.unit else None
         keyframes.adjust(store, self.pixels, self._calibration.optics, sensed, capture.settings, travels)
         self._remember(capture, store.window, self._slot, matches)
         fix = replace(fix, window=store.observed(fix.matches, self.last.pose, self.last.rate))

@@ -27,9 +27,8 @@ class SelfCalibration:
         slots = store.shown_since(frames[-WINDOW:][0])
         confirmed = slots[store.confirmed[slots] >= 1]  # dirt on the lens never is
         window = store.window.of(confirmed).seen_in(frames, 3)
-        H, descent = on_optics(
-            window, keyframe_prior(store, frames, window.poses, store.optics, travels), phi
-        )
+        prior = keyframe_prior(store, frames, window.poses, store.optics, travels)
+        H, descent = on_optics(window, prior, phi)
         self.optics, self._count = store.optics.learnt(window.optics, H, descent).mean, store.count
         if not rivalled:
             share = new / SPAN  # the next steps will have most of these views again

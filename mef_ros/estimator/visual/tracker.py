@@ -141,7 +141,7 @@ class Tracker:
             fix = local_map.add_keyframe(capture, fix, priors.get(local_map.id))
         else:
             local_map.store.confirm(fix.matches.slots[fix.inliers], seconds)
-        self._map, self._optics, self.typical = local_map, local_map.store.optics, local_map.store.typical
+        self._map, self.typical = local_map, local_map.store.typical
         return self._arrive(fix, located, rate, seconds, capture.tick, first_depth, is_keyframe)
 
     def _arrive(
