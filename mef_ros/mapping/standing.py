@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import cv2
 import numpy as np
 
@@ -39,7 +41,8 @@ def stand_up(
         return d, sigma
     columns = Columns(d, sigma, view.frame.grey, n, grid)
     things = _Things(columns)
-    own, sunken = _sunken(columns, things.own, columns.near)
+    own, sunken = _sunken(columns, columns.near)
+    own = np.where(own > 0, own, things.own)
     feet, going = descend(columns, own, view)
     columns.doubt(sunken)
     columns.stand(_going(columns, own, feet, going))
@@ -58,7 +61,8 @@ def doubted_beneath(d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray,
     """σ, where the ground is known but not seen. What reaches beneath it is a mirror image, or moves."""
     if looks_down(n):
         return sigma
-    deep, _, sunken = _well_beneath(d, sigma, view, n, grid)  # a whole wall is at stake
+    deep = Columns(d, sigma, view.frame.grey, n / OTHER, grid)  # a lowered ground, as a whole wall is at stake
+    sunken = _sunken(deep, deep.near & deep.sure)[1]
     if len(sunken.columns) < MOSTLY * np.count_nonzero(deep.sure.any(0)):  # over a mirror, all seems sunken
         deep.doubt(sunken)
     return Columns(*deep.maps(), view.frame.grey, n, grid).maps()[1]
@@ -68,24 +72,20 @@ def going_our_way(view: View, n: np.ndarray | None, grid: Grid) -> np.ndarray:
     """Upright surfaces that seem to reach well beneath the ground, unless nearly all do, as over a mirror.
 
     `n` is in the tracker's unit. What stands downhill seems to reach only a little beneath.
+    One that keeps pace seems endlessly far, so each pixel is put as near as it may be, and all far ones alike.
     """
     if n is None or looks_down(n):
         return np.zeros(grid.shape, bool)
-    columns, own, _ = _well_beneath(view.belief.pixels.d, view.belief.sigma(), view, n * view.unit, grid)
+    n, d, sigma = n * view.unit / OTHER, view.belief.pixels.d, view.belief.sigma()
+    nearest = np.maximum(d + 2 * sigma, math.hypot(*n) / (2 * FARTHEST))
+    columns = Columns(nearest, sigma, view.frame.grey, n, grid)
+    own = _sunken(columns, columns.near)[0]
     own *= 2 * THIN < np.count_nonzero(own) < (1 - PARTLY) * len(own)  # a slim one has no weight
     return turned_back((own < OTHER * columns.q) & (columns.q < OTHER * own), n)
 
 
-def _well_beneath(
-    d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray, grid: Grid
-) -> tuple[Columns, np.ndarray, Strips]:
-    """The columns over a lowered ground, and what is surely sunken even then."""
-    deep = Columns(d, sigma, view.frame.grey, n / OTHER, grid)
-    return deep, *_sunken(deep, np.zeros(deep.q.shape[1], np.float32), deep.near & deep.sure)
-
-
-def _sunken(columns: Columns, elsewhere: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, Strips]:
-    """Upright surfaces that the map itself has beneath the ground: their q, and their strips.
+def _sunken(columns: Columns, among: np.ndarray) -> tuple[np.ndarray, Strips]:
+    """Upright surfaces that the map itself has beneath the ground: their q, or else 0, and their strips.
 
     The map flattens a slim one, so that need only be half as deep, if the ground on both sides is not.
     """
@@ -96,16 +96,15 @@ def _sunken(columns: Columns, elsewhere: np.ndarray, among: np.ndarray) -> tuple
         q * (1 + ON_GROUND) < np.maximum(floor, np.minimum(beside, floor) * (1 + ON_GROUND / 2))
     )
     beneath[low] = cv2.morphologyEx(deep.view(np.uint8), cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
-    (u,) = np.nonzero(beneath.any(0))
+    (u,), q = np.nonzero(beneath.any(0)), np.zeros(among.shape[1], np.float32)
     if not len(u):
-        return elsewhere, Strips(u, u, u)
+        return q, Strips(u, u, u)
     feet = len(beneath) - 1 - beneath[::-1, u].argmax(0)
     rows = np.maximum(feet - FRINGE - np.arange(FRINGE)[:, None], 0)
     own = np.median(columns.q.take(columns.index(rows, u)), axis=0)
     tops = summits_of_alike(columns.q[:, u], own, ON_GROUND, rows[0])
     rise = (columns.floor[rows[2], u] - columns.floor.take(columns.index(tops, u))) / own  # in camera heights
     tops, feet, tall = _smoothed(tops), _smoothed(feet), rise > 3 * ON_GROUND
-    q = elsewhere.copy()
     q[u[tall]] = own[tall]  # a lower one may be a slope, and is only doubted
     return q, Strips(u, tops, feet)[(rise > 2 * ON_GROUND) & (tops < feet)]
 
