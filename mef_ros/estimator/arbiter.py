@@ -97,7 +97,7 @@ class Arbiter:
 
         astray = frame.stands or seen[:3] @ wheels[:3] < ASKEW * speed * np.linalg.norm(seen[:3])
         surge, felt = np.square([self._surges.seen, self._surges.felt]).sum(1) / sigmas[0] ** 2
-        unfelt = min(way, surge) > GATE and GATE * felt < surge
+        unfelt = way > GATE and surge > GATE * max(felt, 1 / 4)
         # A wrong mounting would explain another way, but not another size of the turn as well.
         unlike = ((np.linalg.norm(seen[3:]) - turning) / sigmas[1]) ** 2 > GATE
         charges = {

@@ -9,10 +9,10 @@ import numpy as np
 from mef_ros.estimator.visual.locator import Fix, Snapshot
 from mef_ros.estimator.visual.store import MapStore
 from mef_ros.filter.window import FEWEST, NOW
-from mef_ros.frontend.patches import UNNOTICED
+from mef_ros.frontend.patches import UNNOTICED, Matches
 from mef_ros.native.points import neighbours_medians
 
-NEARER = 2.0  # times the scene's parallax, by which a match may miss its place if its depth is wrong
+NEARER = 2.0  # times the scene's parallax at its pixel, by which a match may miss its place if its depth is wrong
 
 
 def set_apart(fix: Fix, last: Snapshot, store: MapStore, trusted: bool) -> Fix:
@@ -25,13 +25,14 @@ def set_apart(fix: Fix, last: Snapshot, store: MapStore, trusted: bool) -> Fix:
         return replace(fix, movers=movers[np.zeros(len(movers), bool)])
     standing = np.full((len(store.alive), 2), np.nan)
     standing[last.slots] = last.standing(store, fix.pose, fix.window.rates[NOW])
-    parallax = np.linalg.norm((fix.pose - last.pose)[:3, 3]) * store.typical * store.grid.focal
-    slack = UNNOTICED * np.sqrt(max(fix.noise, 1)) + NEARER * parallax
-    strays, goes_on = (
-        np.hypot(*(each.points - standing[each.slots]).T) > slack for each in (matches, movers)
-    )
+    way = (fix.pose - last.pose)[:3, 3] @ last.pose[:3, :3] * store.typical * store.grid.focal
 
-    movers = movers[goes_on | store.disguised[movers.slots]]
+    def stray(each: Matches) -> np.ndarray:
+        parallax = np.hypot(*(way[2] * store.grid.normalise(each.points.T) - way[:2, None]))
+        slack = UNNOTICED * np.sqrt(max(fix.noise, 1)) + NEARER * parallax
+        return np.hypot(*(each.points - standing[each.slots]).T) > slack
+
+    strays, movers = stray(matches), movers[stray(movers) | store.disguised[movers.slots]]
     points, votes = np.r_[matches.points, movers.points], np.r_[strays & ~fix.inliers, np.ones(len(movers))]
     moving = trusted & strays & ~(fix.inliers & store.known(matches.slots))
     moving[moving] = neighbours_medians(points, votes, matches.points[moving]) > 0.5

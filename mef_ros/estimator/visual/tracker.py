@@ -109,7 +109,7 @@ class Tracker:
             local_map, least = self._map, AFTER_A_JUMP if tick.jumped else SUPPORT
             expected = predictions(local_map)
             fix = local_map.locate(capture.fine, capture.fine_flow, expected, least, settings)
-            if fix and not self._credible(fix, expected):
+            if fix and not self._credible(fix, expected, last.stands):
                 return None
         return (local_map, fix) if fix and not self._blur.spoils(fix, self._model) else None
 
@@ -119,12 +119,17 @@ class Tracker:
         fits = fits and prediction.reaches(fix.pose, fix.P)
         return fits and self._model.may_have_turned(lost.store.attitudes[NOW], lost.last.pose, fix.pose)
 
-    def _credible(self, fix: Fix, predictions: list[PosePrediction]) -> bool:
-        """One wall looks like the next, so a place that no prediction reaches must be beyond doubt."""
-        sure = fix.support >= AFTER_A_JUMP and self._map.fits_as_usual(fix)
-        return (
-            sure or not self._map.initializer.proven or any(p.reaches(fix.pose, fix.P) for p in predictions)
-        )
+    def _credible(self, fix: Fix, predictions: list[PosePrediction], stood: bool) -> bool:
+        """One wall looks like the next, so a place that no prediction reaches must be beyond doubt.
+
+        A camera that `stood` has no blur or parallax to excuse a bad fit: something has come before it.
+        """
+        if not self._map.initializer.proven:
+            return True
+        reached = any(each.reaches(fix.pose, fix.P) for each in predictions)
+        if self._map.fits_as_usual(fix):
+            return reached or fix.support >= AFTER_A_JUMP
+        return reached and not stood
 
     def _update(
         self, capture: Capture, local_map: LocalMap, fix: Fix, priors: Mapping[int, KeyframePrior]
