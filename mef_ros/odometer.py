@@ -168,7 +168,7 @@ class Odometer:
         self.settings = settings
 
     def map_in(self, process: Elsewhere | None) -> None:
-        """For the node, before the first frame."""
+        """For the node and `mef run`, before the first frame."""
         self._queue = MapQueue(self._cores, process)
 
     def rectify(self, image: np.ndarray) -> np.ndarray:

@@ -32,6 +32,7 @@ AMBIGUOUS = (
 class Estimator:
     def __init__(self, grid: Grid, settings: Settings) -> None:
         self._ids, self._smoother = Ids(), Smoother(None)
+        self._last: tuple[int, Scale]  # the last frame's unit, and its scale
         self.reset(grid, settings)
 
     def predict(self, capture: Capture) -> DeadReckoning | None:
@@ -49,6 +50,8 @@ class Estimator:
         self._scale.follow(frame)
         self.measure(ground)
         self._smoother.update(frame, capture.mounting)
+        if frame.reinitialized or self._last[1].source == "none":  # else the pose need not wait for that
+            self._smoother.catch_up()
         height = capture.settings.camera_height
         scale = self._scale.joined(self._smoother.scale, self._smoother.scale_doubt, height)
         witnesses = self._smoother.witnesses()
@@ -83,6 +86,7 @@ class Estimator:
         """Of the map of a frame that has been updated."""
         if not (ground and self._scale.measure(ground)):
             return
+        self._smoother.catch_up()
         # In a new unit, the smoother has nothing to hold a first plane against.
         if self._scale.by_height.settled or self.scaled_by_sensors:
             self._smoother.add_ground(ground)
@@ -92,6 +96,7 @@ class Estimator:
         self._tracker.learn(findings)
 
     def catch_up(self) -> None:
+        self._smoother.catch_up()
         self._tracker.catch_up()
 
     def scaled_by_height(self, frame: TrackedFrame) -> bool:
@@ -145,7 +150,7 @@ class Estimator:
     def reset(self, grid: Grid, settings: Settings, metres: float | None = None) -> None:
         """At the origin, with a first guess at the scale. The sensors keep their samples."""
         self._scale, self._integrator, self._planar = ScaleEstimator(metres), PoseIntegrator(), Planar()
-        self._arbiter, self._last = Arbiter(), (0, Scale())  # the last frame's unit, and its scale
+        self._arbiter, self._last = Arbiter(), (0, Scale())
         self._smoother.reset()
         self._tracker = Tracker(grid, settings, TYPICAL, self._ids)
         self._calibration = CalibrationMonitor(grid)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -29,7 +30,8 @@ from mef_ros.frontend.clock import Tick
 from mef_ros.sensors import kinematics
 from mef_ros.sensors.camera import VisualMotion
 from mef_ros.sensors.dead_reckoning import DeadReckoning
-from mef_ros.sensors.ground import GroundMeasurement, ground_term
+from mef_ros.sensors.ground import GroundMeasurement
+from mef_ros.sensors.height import fits, ground_term
 from mef_ros.sensors.imu import SCALED, ImuSensor
 from mef_ros.sensors.imu_calibration import Imu
 from mef_ros.sensors.imu_monitor import OUTLIER, ImuMonitor
@@ -71,7 +73,9 @@ class Smoother:
         self._clones, self._imu = Clones(), _Inertial(self._imu.sensor)
         self._now = self._before = -math.inf
         self._up: np.ndarray | None = None
+        self._pose = np.eye(4)  # of the present frame, once `up` has been told it
         self._news, self._cruising = False, False
+        self._left: Callable[[], None] | None = None
         self._wheels.reset()
 
     @property
@@ -121,6 +125,7 @@ class Smoother:
         return Witnesses(wheels, turn_rate, force + self._chain.states[-1, GRAVITY])
 
     def set_imu(self, imu: Imu | None) -> None:
+        self.catch_up()
         self._imu = _Inertial(ImuSensor(imu) if imu else None)
 
     def add_imu(self, row: tuple[float, ...]) -> None:
@@ -135,7 +140,7 @@ class Smoother:
     def add_ground(self, ground: GroundMeasurement) -> None:
         """Of a frame in the present unit. It counts from the next correction on."""
         if self._chain and self._clones.current:
-            if not ground.fits(self._chain):
+            if not fits(ground, self._chain):
                 self._forget_height(self._chain)
             self._clones[-1].ground = ground
 
@@ -162,6 +167,7 @@ class Smoother:
         return reckoning
 
     def update(self, frame: TrackedFrame, mounting: np.ndarray | None) -> None:
+        """The chain's correction is left to `catch_up`."""
         if not (self._imu.sensor or self._wheels.samples.heard):
             return
         self._imu.monitor.mounted_up = None if mounting is None else mounting[2, :3]
@@ -183,13 +189,21 @@ class Smoother:
             chain.extend(self._now, kinematics.guess(chain, self._now, seen, self._imu.used))
         self._imu.priors = frame.pruned(self._imu.priors)
         self._imu.priors.pop(frame.local_map.id, None)
-        try:
-            self._settle(chain, seen, frame)
-        except np.linalg.LinAlgError:  # readings that are absurd in a way that nobody has foreseen
-            self._chain = None
+        self._left = partial(self._settle, chain, seen, frame)
+
+    def catch_up(self) -> None:
+        """Due before the next frame, and before any other change."""
+        left, self._left = self._left, None
+        if left:
+            try:
+                left()
+            except np.linalg.LinAlgError:  # readings that are absurd in a way that nobody has foreseen
+                self._chain = None
+            self.up(self._pose)
 
     def up(self, pose: np.ndarray) -> np.ndarray | None:
         """The vertical in the frame that this camera's pose is given in."""
+        self._pose = pose
         if self._news and self._chain:
             g = self._chain.states[-1, GRAVITY]
             self._up = -pose[:3, :3] @ g / np.linalg.norm(g)

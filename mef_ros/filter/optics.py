@@ -68,10 +68,6 @@ class Optics:
         readout = math.sqrt(self.mean[READOUT] ** 2 + 1 / self.Z[READOUT, READOUT])
         return readout * (TREMOR[0] + TREMOR[1] * math.hypot(*rate[3:6]))
 
-    @classmethod
-    def held(cls, at: np.ndarray) -> Optics:
-        return cls(at, 1e14 * np.eye(len(at)))
-
     def learnt(self, at: np.ndarray, H: np.ndarray, descent: np.ndarray) -> Optics:
         """With one more quadratic energy, which has this H and −G at those optics."""
         Z = self.Z + H

@@ -21,10 +21,10 @@ def drift(turned: float) -> float:
 
 @dataclass(frozen=True)
 class Measurement:
+    """By the camera's height. It may be far too large, as a table is taken for the ground."""
+
     metres: float
     variance: float  # of its logarithm
-    source: str
-    one_sided: bool = False  # it may be far too large, as a table is taken for the ground
 
     @property
     def decisive(self) -> bool:
@@ -82,12 +82,12 @@ class Scale:
         if surprise > GATE:
             alike = abs(innovation - self._rival) < abs(innovation) / 3
             self._disputed, self._rival = self._disputed + 1 if alike else max(self._disputed, 1), innovation
-            if not self.disputed or (measurement.one_sided and innovation > 0 and self.settled):
+            if not self.disputed or (innovation > 0 and self.settled):
                 return False
             self._variance, self._agreed, surprise = UNKNOWN**2, 0, 0.0
         variance *= 1 + surprise / 4  # heavy tails: a pavement is not the road
         gain = self._variance / (self._variance + variance)
         self.metres = min(max(self.metres * math.exp(gain * innovation), 1e-9), 1e9)
         self._variance *= 1 - gain
-        self._source, self._agreed, self._disputed = measurement.source, self._agreed + 1, 0
+        self._source, self._agreed, self._disputed = "height", self._agreed + 1, 0
         return True

@@ -77,7 +77,7 @@ class Prior:
 
     frames: np.ndarray  # all others are held
     poses: np.ndarray
-    optics: np.ndarray
+    optics: np.ndarray | None  # None holds them, and Z then has no rows for them
     Z: np.ndarray
 
     def offset(self, window: Window) -> np.ndarray:
@@ -85,7 +85,8 @@ class Prior:
         offset, frames = np.empty(len(self.Z)), self.frames
         pose_offsets(self.poses, window.poses, frames, _by_frame(offset))
         _by_frame(offset)[:, 6:] = window.rates[frames, 6:]
-        offset[-OPTICS:] = window.optics - self.optics
+        if self.optics is not None:
+            offset[-OPTICS:] = window.optics - self.optics
         return offset
 
     def joined(self, frames: np.ndarray, poses: np.ndarray, their_Z: np.ndarray, window: Window) -> Prior:
@@ -129,13 +130,14 @@ def correct(
     """
     window = start.copy()
     for _ in range(max(iterations, 1)):
-        H, descent, couplings = window.energy(phi).linearised(prior.frames)
+        H, descent, couplings = window.energy(phi).linearised(prior.frames, prior.optics is not None)
         Z = prior.Z + H
         if not iterations:
             break
         step = _solved(Z, descent - prior.Z @ prior.offset(window))
         window.move(prior.frames, step)
-        window.optics[:] += step[-OPTICS:]
+        if prior.optics is not None:
+            window.optics[:] += step[-OPTICS:]
         move_landmarks(window.landmarks, pulls_after(step, couplings, len(window.landmarks)))
         if step @ Z @ step < converged:
             break
@@ -196,4 +198,4 @@ def _solved(Z: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def _by_frame(tangent: np.ndarray) -> np.ndarray:
-    return tangent[:-OPTICS].reshape(-1, FRAME)
+    return tangent[: len(tangent) // FRAME * FRAME].reshape(-1, FRAME)

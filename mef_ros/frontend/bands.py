@@ -9,6 +9,8 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from mef_ros.filter.small import median
+
 COLUMNS, ROWS = 25, 256  # of the thumbnail
 PADDED = 16 * ROWS
 FEWEST = 1.5  # bands in the image; fewer are as smooth as a vignette
@@ -48,7 +50,7 @@ class Bands:
         self._power += (_periodogram(change, weights) - self._power) / MEMORY
         first = round(FEWEST * PADDED / ROWS)
         peak = first + int(self._power[first:].argmax())
-        telling = self._power[peak] / (np.median(self._power[first:]) + 0.1)
+        telling = self._power[peak] / (median(self._power[first:]) + 0.1)
         found = peak > first and telling > (TELLING / 10 if self.frequency else TELLING)
         self.frequency = 2 * np.pi * peak / PADDED * found
 

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from mef_ros.frontend.features import Features
+from mef_ros.native import tracking
 from mef_ros.native.blocks import magnified
 from mef_ros.native.ranks import soft_ranks
 from mef_ros.native.tracking import Pyramid
@@ -47,8 +48,13 @@ class GreyFrame:
         return GreyFrame(self.coarse, cv2.resize(self.usable.view(np.uint8), self.coarse.shape[::-1]) > 0)
 
     @cached_property
+    def padded(self) -> np.ndarray:
+        """For the kernels that cut and align patches."""
+        return tracking.padded(self.grey)
+
+    @cached_property
     def pyramid(self) -> Pyramid:
-        return Pyramid(self._levels[:LEVELS])
+        return Pyramid([self.padded, *map(tracking.padded, self._levels[1:LEVELS])])
 
     @cached_property
     def small(self) -> tuple[np.ndarray, np.ndarray, int]:

@@ -44,7 +44,7 @@ class Matches:
 
 
 def cut(frame: GreyFrame, points: np.ndarray) -> np.ndarray:
-    return tracking.cut(frame.pyramid.levels[0], points)
+    return tracking.cut(frame.padded, points)
 
 
 def follow(
@@ -63,18 +63,16 @@ def align(
     slack: np.ndarray,
 ) -> tuple[Matches, np.ndarray]:
     """Of patches[slots], and which of them match. `slack` is the standard deviation of a warp's entries."""
-    image, stiffness = frame.pyramid.levels[0], 1 / (INDEPENDENT * slack**2)
+    image, stiffness = frame.padded, 1 / (INDEPENDENT * slack**2)
     points, warps, fit = tracking.align(image, NARROW, patches, slots, guess, warps, stiffness, STEPS)
     points, warps = points.astype(float), warps.astype(float)
     weights, good = matches.judged(fit, warps, INDEPENDENT, BEST_SIGMA, LEAST_CORRELATION)
     return Matches(slots, points, warps, weights, fit[4]), good
 
 
-def expected_weights(frame: GreyFrame, patches: np.ndarray, points: np.ndarray) -> np.ndarray:
+def expected_weights(patches: np.ndarray) -> np.ndarray:
     """Of the views in which these patches were cut: their noise will be in every match."""
-    image, slots = frame.pyramid.levels[0], np.arange(len(points))
-    warps, stiffness = upright(len(points)), np.full(len(points), 1e3)
-    tensor = tracking.align(image, NARROW, patches, slots, points, warps, stiffness, 1)[2][:3]
+    tensor, warps = tracking.tensors(NARROW, patches), upright(len(patches))
     return matches.weights((INDEPENDENT * tensor / (2 + 0.03 * (tensor[0] + tensor[2]))).T, warps, BEST_SIGMA)
 
 

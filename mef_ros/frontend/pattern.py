@@ -42,11 +42,13 @@ class Pattern:
         self._coarse: deque[np.ndarray] = deque(maxlen=SAMPLES)
         self._frames: deque[GreyFrame] = deque(maxlen=SAMPLES)
         self._due = SAMPLES  # until the next test
+        self._resting = 0  # frames, after a test that has found nothing
 
     def watch(self, frame: GreyFrame) -> bool:
         """Whether a pattern has just been found."""
-        before = self.sign
-        self._sample(frame)
+        before, self._resting = self.sign, self._resting - 1
+        if self._resting < 0:
+            self._sample(frame)
         return bool(self.sign and not before)
 
     def _sample(self, frame: GreyFrame) -> None:
@@ -74,7 +76,7 @@ class Pattern:
         if share > WIDESPREAD:
             self.sign = self.sign or int(np.sign(np.sum(standing**3)))
         elif share < WIDESPREAD / 4:
-            self.sign, self._due = 0, SAMPLES
+            self.sign, self._due, self._resting = 0, SAMPLES, 2 * SAMPLES
 
     def removed(self, frame: GreyFrame) -> GreyFrame:
         side = round(DOT * max(frame.grey.shape)) | 1

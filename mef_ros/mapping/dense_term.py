@@ -47,7 +47,7 @@ class DenseSampler:
         self._due = frame.time + PAUSE
         points = self._standing(view, frame, count)
         cuts = patches.cut(image, points)
-        own = patches.expected_weights(image, cuts, points)
+        own = patches.expected_weights(cuts)
         edges = across_edges(own[None])[1]
         points, cuts, own = points[edges], cuts[edges], own[edges]
         if len(points) < FEWEST:

@@ -13,7 +13,7 @@ from mef_ros.mapping.columns import FRINGE, ON_GROUND, Columns
 from mef_ros.mapping.mover_cues import UNMATCHED
 from mef_ros.mapping.plane import FARTHEST
 from mef_ros.mapping.view import View
-from mef_ros.native.columns import descents, running_median
+from mef_ros.native.columns import contrast, descents, running_median
 
 NOISE = 0.7, 0.1  # grey levels, and a share of the contrast
 TOLL = 0.1  # the log-odds against a surface going on for one more row
@@ -44,21 +44,10 @@ def _log_odds(columns: Columns, own: np.ndarray, view: View) -> np.ndarray:
     floor = columns.floor[first:]
     hypotheses = np.maximum(floor, columns.q[first:]), np.tile(own, (len(floor), 1))
     still, upright = (
-        _contrast(now - cv2.remap(before, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE))
+        contrast(now - cv2.remap(before, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE))
         for x, y in (columns.seen_from(E, q) for q in hypotheses)
     )
-    contrast = _contrast(now)
-    neither, noise = UNMATCHED * contrast + NOISE[0], NOISE[0] + NOISE[1] * contrast
+    detail = contrast(now)  # which a change of exposure hardly adds to
+    neither, noise = UNMATCHED * detail + NOISE[0], NOISE[0] + NOISE[1] * detail
     odds = cv2.log((np.minimum(still, neither) + noise) / (upright + noise)) - TOLL
-    return _mean(odds * (floor > own), FRINGE, 1)
-
-
-def _contrast(image: np.ndarray) -> np.ndarray:
-    """The size of its fine detail, which a change of exposure hardly adds to."""
-    return _mean(cv2.absdiff(image, _mean(image, 2 * FRINGE - 1, 2 * FRINGE - 1)), 3, 3)
-
-
-def _mean(image: np.ndarray, *sides: int) -> np.ndarray:
-    """As cv2.blur, which sums floats as doubles and so takes longer."""
-    across, down = (np.full(side, 1 / side, np.float32) for side in sides)
-    return cv2.sepFilter2D(image, -1, across, down)
+    return cv2.filter2D(odds * (floor > own), -1, np.full((1, FRINGE), 1 / FRINGE, np.float32))

@@ -17,6 +17,15 @@ SUSPECT, UNMATCHED = 0.52, 0.4  # mean mismatches
 SMALLEST = 0.1  # radians across a mover
 
 
+def smallest(grid: Grid) -> int:
+    return max(round(SMALLEST * grid.focal), 3)
+
+
+def suspect(mismatch: np.ndarray, floor: np.ndarray, grid: Grid) -> bool:
+    around = cv2.blur(mismatch, (smallest(grid),) * 2, borderType=cv2.BORDER_CONSTANT)  # a rim is no body
+    return bool(floor[around > SUSPECT].any())
+
+
 @dataclass(frozen=True, eq=False)
 class MoverCues:
     grid: Grid
@@ -30,16 +39,11 @@ class MoverCues:
 
     @property
     def size(self) -> int:
-        return max(round(SMALLEST * self.grid.focal), 3)
+        return smallest(self.grid)
 
     @property
     def window(self) -> tuple[int, int]:
         return (self.size // 2 | 1,) * 2
-
-    @property
-    def suspect(self) -> bool:
-        around = cv2.blur(self.mismatch, (self.size,) * 2, borderType=cv2.BORDER_CONSTANT)  # a rim is no body
-        return bool(self.floor[around > SUSPECT].any())
 
     def pair(self, lag: int) -> tuple[GreyFrame, GreyFrame, np.ndarray]:
         """This frame, an earlier one, and the motion that leads to that."""

@@ -8,13 +8,11 @@ import cv2
 import numpy as np
 
 from mef_ros.estimate import SURE
-from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.frontend.frame import GreyFrame
-from mef_ros.mapping import witness
 from mef_ros.mapping.columns import ON_GROUND
 from mef_ros.mapping.crossing import Crossing
-from mef_ros.mapping.mover_cues import MoverCues
+from mef_ros.mapping.mover_cues import MoverCues, suspect
 from mef_ros.mapping.passing import LONGEST, Passing
 from mef_ros.mapping.plane import FARTHEST
 from mef_ros.mapping.standing import doubted_beneath, stand_up
@@ -42,24 +40,17 @@ class Movers:
         self._past.appendleft((view.frame.halved, pose))
         if view.measured is not None and (travel := view.belief.motion.E[:3, 3]).any():
             self._travel = travel / np.linalg.norm(travel)
-        d, sigma, masked = view.belief.pixels.d, view.belief.sigma(), ~view.frame.usable
-        np.multiply(d, 2, out=sigma, where=masked)
-        refuted = self._refuted(d, view)
+        d, sigma = view.belief.pixels.d, view.belief.sigma().copy()
+        _mask(d, sigma, view)
+        refuted = np.zeros(d.shape, bool) if view.refuted is None else self._enlarged(view.refuted).view(bool)
         np.maximum(sigma, d, out=sigma, where=refuted)
         if floor is not None:
             d, sigma = self._grounded(d, sigma, refuted, view, floor * view.unit)
-            np.multiply(d, 2, out=sigma, where=masked)
+            _mask(d, sigma, view)
         elif expected is not None:
             sigma = doubted_beneath(d, sigma, view, expected * view.unit, self._grid)
         self._last = view, known, (d, sigma)
         return d, sigma
-
-    def _refuted(self, d: np.ndarray, view: View) -> np.ndarray:
-        if view.mismatch is None or len(self._past) < 2:
-            return np.zeros(d.shape, bool)
-        (now, pose), (before, earlier) = self._past[0], self._past[1]
-        E = se3.scaled(se3.inverse(earlier) @ pose, 1 / view.unit)
-        return self._enlarged(witness.refuted(now, before, E, self._half.resample(d), self._half)).view(bool)
 
     def _grounded(
         self, d: np.ndarray, sigma: np.ndarray, refuted: np.ndarray, view: View, n: np.ndarray
@@ -80,10 +71,16 @@ class Movers:
             return None
         small, floor = self._half.resample, self._half.plane(n)
         floor *= floor > float(np.linalg.norm(n)) / FARTHEST
+        if not suspect(mismatch := small(view.mismatch), floor, self._half):
+            return None
         sure = small(sigma) < SURE * (d := small(d))
         ground = sure & (np.abs(d - floor) < ON_GROUND * floor)
-        cues = MoverCues(self._half, self._past, view.unit, small(view.mismatch), sure, ground, n, floor)
-        return cues if cues.suspect else None
+        return MoverCues(self._half, self._past, view.unit, mismatch, sure, ground, n, floor)
 
     def _enlarged(self, plane: np.ndarray) -> np.ndarray:
         return cv2.resize(plane, self._grid.shape[::-1], interpolation=cv2.INTER_NEAREST)
+
+
+def _mask(d: np.ndarray, sigma: np.ndarray, view: View) -> None:
+    if not view.frame.usable.all():
+        np.multiply(d, 2, out=sigma, where=~view.frame.usable)

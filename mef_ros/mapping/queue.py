@@ -63,11 +63,11 @@ class MapQueue:
     def submit(
         self, capture: Capture, frame: TrackedFrame, unscaled: bool, ground: np.ndarray | None
     ) -> Pending:
-        self._unit = frame.local_map.unit
+        first, self._unit = not self._unit, frame.local_map.unit
         if self._elsewhere and not self._uncollected:
             self._room = min(self._room + 1, ROOM)
         given = capture.image, capture.fine, capture.flow, capture.camera, capture.settings, capture.mounting
-        request = MapRequest(frame, *given, unscaled, self._restarts, self._skipped, ground)
+        request = MapRequest(frame, *given, unscaled, self._restarts, self._skipped, ground, first)
         pending, self._skipped = self._jobs(request), np.eye(4)
         self._uncollected.append(pending[0])
         return pending

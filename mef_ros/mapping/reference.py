@@ -78,7 +78,7 @@ class StereoPair:
         pixels = self.propagated().pixels
         if flow or not settings.doubt:
             return pixels, None
-        mismatch = self.search().refine(pixels.d).mismatch
+        mismatch = self.search().mismatch(pixels.d)
         return doubt.widened(pixels, doubt.of_mismatch(mismatch)), mismatch
 
     def search(self) -> EpipolarSearch:

@@ -14,6 +14,7 @@ from mef_ros.filter.grid import Grid
 from mef_ros.frontend.frame import CONTRAST, GreyFrame
 from mef_ros.mapping.labels import FINE, Labels, snapped, uncovered
 from mef_ros.mapping.plane import LOOSEST, Ground
+from mef_ros.native.blocks import doubled
 from mef_ros.native.pair import Pair
 from mef_ros.native.refinement import Judge, spelt_out, stepped
 from mef_ros.native.sweep import Prices, Sweeper
@@ -83,11 +84,9 @@ class EpipolarSearch:
         known = spelt_out(blocks, d, LOOSEST, lead, CLEAR_LEAD, LEAD_WORTH * CLEAR_LEAD / spacing**2)
         return Match(earlier._sharpened(d, blocks, spacing) if earlier else d, *known)
 
-    def refine(self, d: np.ndarray, reach: float = 1e-3) -> Match:
-        """One Lucas-Kanade step along the line, of about `reach` at most."""
-        blocks = self._judged(d, reach)
-        d = stepped(d, blocks[0], group.LIMITS)
-        return Match(d, *spelt_out(blocks, d, LOOSEST, np.ones(d.shape, np.uint8), 1, 0))
+    def mismatch(self, d: np.ndarray) -> np.ndarray:
+        """Under this map, as in a `Match`."""
+        return doubled(self._judged(d, 1)[3], d.shape)
 
     def _sharpened(self, d: np.ndarray, blocks: np.ndarray, reach: float) -> np.ndarray:
         """Its information stays: both references share the errors of the newest image."""

@@ -14,6 +14,7 @@ from mef_ros.mapping.columns import FRINGE, ON_GROUND, Columns, Strips, looks_do
 from mef_ros.mapping.descent import descend
 from mef_ros.mapping.plane import AROUND, FARTHEST
 from mef_ros.mapping.view import View
+from mef_ros.native.blocks import halved
 from mef_ros.native.columns import blank_stretches, running_median, summits, summits_of_alike
 
 BODY = np.linspace(0.1, 0.6, 8)[:, None]  # where a thing is probed, from its foot to the horizon
@@ -61,26 +62,28 @@ def doubted_beneath(d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray,
     """σ, where the ground is known but not seen. What reaches beneath it is a mirror image, or moves."""
     if looks_down(n):
         return sigma
-    deep = Columns(d, sigma, view.frame.grey, n / OTHER, grid)  # a lowered ground, as a whole wall is at stake
+    deep = Columns(
+        d, sigma, view.frame.grey, n / OTHER, grid
+    )  # a lowered ground, as a whole wall is at stake
     sunken = _sunken(deep, deep.near & deep.sure)[1]
     if len(sunken.columns) < MOSTLY * np.count_nonzero(deep.sure.any(0)):  # over a mirror, all seems sunken
         deep.doubt(sunken)
     return Columns(*deep.maps(), view.frame.grey, n, grid).maps()[1]
 
 
-def going_our_way(view: View, n: np.ndarray | None, grid: Grid) -> np.ndarray:
+def going_our_way(view: View, n: np.ndarray, half: Grid) -> np.ndarray:
     """Upright surfaces that seem to reach well beneath the ground, unless nearly all do, as over a mirror.
 
     `n` is in the tracker's unit. What stands downhill seems to reach only a little beneath.
-    One that keeps pace seems endlessly far, so each pixel is put as near as it may be, and all far ones alike.
+    One that keeps pace seems endlessly far, so pixels are put as near as they may be, and far ones alike.
     """
-    if n is None or looks_down(n):
-        return np.zeros(grid.shape, bool)
-    n, d, sigma = n * view.unit / OTHER, view.belief.pixels.d, view.belief.sigma()
+    if looks_down(n):
+        return np.zeros(half.shape, bool)
+    n, d, sigma = n * view.unit / OTHER, halved(view.belief.pixels.d), halved(view.belief.sigma())
     nearest = np.maximum(d + 2 * sigma, math.hypot(*n) / (2 * FARTHEST))
-    columns = Columns(nearest, sigma, view.frame.grey, n, grid)
+    columns = Columns(nearest, sigma, view.frame.coarse, n, half)
     own = _sunken(columns, columns.near)[0]
-    own *= 2 * THIN < np.count_nonzero(own) < (1 - PARTLY) * len(own)  # a slim one has no weight
+    own *= THIN < np.count_nonzero(own) < (1 - PARTLY) * len(own)  # a slim one has no weight
     return turned_back((own < OTHER * columns.q) & (columns.q < OTHER * own), n)
 
 
@@ -101,7 +104,7 @@ def _sunken(columns: Columns, among: np.ndarray) -> tuple[np.ndarray, Strips]:
         return q, Strips(u, u, u)
     feet = len(beneath) - 1 - beneath[::-1, u].argmax(0)
     rows = np.maximum(feet - FRINGE - np.arange(FRINGE)[:, None], 0)
-    own = np.median(columns.q.take(columns.index(rows, u)), axis=0)
+    own = np.sort(columns.q.take(columns.index(rows.T, u[:, None])))[:, FRINGE // 2]
     tops = summits_of_alike(columns.q[:, u], own, ON_GROUND, rows[0])
     rise = (columns.floor[rows[2], u] - columns.floor.take(columns.index(tops, u))) / own  # in camera heights
     tops, feet, tall = _smoothed(tops), _smoothed(feet), rise > 3 * ON_GROUND

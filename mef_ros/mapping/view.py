@@ -27,6 +27,7 @@ class View:
     renewed: bool = False  # it is the reference from now on
     mismatch: np.ndarray | None = None  # with the reference, under the map
     reference: np.ndarray | None = None  # its image
+    refuted: np.ndarray | None = None  # at half size: where it does not predict the frame before
     widest: tuple[GreyFrame, np.ndarray] | None = None  # the further of the last two references, and E to it
 
     @classmethod

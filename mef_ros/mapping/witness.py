@@ -11,13 +11,13 @@ import numpy as np
 
 from mef_ros.filter.grid import Grid
 from mef_ros.frontend.frame import GreyFrame
-from mef_ros.mapping.mover_cues import SMALLEST, UNMATCHED
+from mef_ros.mapping.mover_cues import UNMATCHED, smallest
 from mef_ros.mapping.search import EpipolarSearch
 
 
 def refuted(now: GreyFrame, before: GreyFrame, E: np.ndarray, d: np.ndarray, grid: Grid) -> np.ndarray:
     """The bodies, but not the thin outlines, at which the map does not predict the earlier frame."""
     ideal = np.zeros((2, 1, grid.width), np.float32)
-    match = EpipolarSearch(now, before, grid, E, ideal).refine(d)
-    side = max(round(SMALLEST * grid.focal), 3) | 1
-    return (cv2.blur(match.mismatch, (side, side)) > UNMATCHED).view(np.uint8)
+    mismatch = EpipolarSearch(now, before, grid, E, ideal).mismatch(d)
+    side = smallest(grid) | 1
+    return (cv2.blur(mismatch, (side, side)) > UNMATCHED).view(np.uint8)

@@ -1,4 +1,4 @@
-"""The mapping worker: immutable requests in, immutable results out. The node gives it a process."""
+"""The mapping worker: immutable requests in, immutable results out. It may have a process of its own."""
 
 from __future__ import annotations
 
@@ -9,9 +9,11 @@ import numpy as np
 
 from mef_ros.estimate import State
 from mef_ros.estimator.outputs import Frozen, MapFindings, TrackedFrame
+from mef_ros.filter import se3
 from mef_ros.filter.window import seen_from
 from mef_ros.frontend.flow import Flow
 from mef_ros.frontend.frame import GreyFrame
+from mef_ros.mapping import witness
 from mef_ros.mapping.dense_term import DenseSampler
 from mef_ros.mapping.floor import Floor
 from mef_ros.mapping.ground import GroundDetector
@@ -44,6 +46,7 @@ class MapRequest(Frozen):
     restarts: int  # of the odometer so far
     skipped: np.ndarray  # the motion of the frames since the last request
     ground: np.ndarray | None = None  # n, as the estimator expects it
+    first: bool = False  # of its queue
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +127,16 @@ class MappingWorker:
         sampled = joint and view.renewed
         term = self._sampler.term(standing, frame, request.fine, settings.anchors) if sampled else None
         findings = MapFindings(frame, ground, term, movers)
-        return self._result(request, findings, view if settings.dense_map else None, floor)
+        shown = self._witnessed(view, request.skipped @ frame.motion) if settings.dense_map else None
+        return self._result(request, findings, shown, floor)
+
+    def _witnessed(self, view: View, motion: np.ndarray) -> View:
+        """`motion` is that since the last map."""
+        if view.mismatch is None or not (self._last and self._last.view):
+            return view
+        half, E = self._grid.halved, se3.scaled(motion, 1 / view.unit)
+        images, d = (view.frame.halved, self._last.request.image.halved), half.resample(view.belief.pixels.d)
+        return replace(view, refuted=witness.refuted(*images, E, d, half))
 
     def _standing(
         self, view: View, frame: TrackedFrame, n: np.ndarray | None
@@ -132,7 +144,9 @@ class MappingWorker:
         """A new reference without what goes our way, and the ids of the landmarks on that."""
         if not (view.renewed and frame.support) or view.measured is None:
             return view, None
-        going = going_our_way(view, n, self._grid)
+        if n is None or not (going := going_our_way(view, n, self._grid.halved)).any():
+            return view, None
+        going = self._grid.resample(going.view(np.uint8)).view(bool)
         pixels = self._grid.to_pixels(seen_from(frame.support.inliers, frame.pose)[0])
         movers = frame.support.landmark_ids[going.take(self._grid.nearest(pixels))]
         return replace(view, measured=view.measured & ~going), movers

@@ -2,6 +2,10 @@
  */
 #include "kernels.h"
 
+static inline int mirrored(int i, int count) {
+    return CLAMP(i < count ? abs(i) : 2 * count - 2 - i, 0, count - 1);
+}
+
 /* Row v of a map, bilinear between its blocks. `scratch` has room for width / 2 + 3. */
 static inline void doubled_row(int width, int height, int v, const float *restrict blocks,
                                float *restrict scratch, float *restrict row) {

@@ -1,5 +1,5 @@
 /* Sums along the columns of an image, which NumPy would walk one column at a time. */
-#include "kernels.h"
+#include "blocks.h"
 
 /* Finds the row of each column at which the votes, added up from the bottom, first are highest. */
 #define CLIMB(vote)                                                                              \
@@ -31,6 +31,35 @@ KERNEL void descents(int width, int height, const float *restrict gains, float *
             sums[u] += gains[u];
             rows[u] = sums[u] > highest[u] ? v : rows[u], highest[u] = MAX(highest[u], sums[u]);
         }
+}
+
+/* Row v of the mean of so many pixels `down` and `across` about each. The image is mirrored at its ends. */
+static inline void mean_row(int width, int height, int v, int down, int across, const float *restrict image,
+                            float *restrict scratch, float *restrict out) {
+    const float *rows[down];
+    for (int k = 0; k < down; k++) rows[k] = image + (ptrdiff_t)mirrored(v + k - down / 2, height) * width;
+    float *x = scratch + across / 2;
+#pragma GCC ivdep
+    for (int u = 0; u < width; u++) {
+        float sum = 0;
+        for (int k = 0; k < down; k++) sum += rows[k][u];
+        x[u] = sum;
+    }
+    for (int i = 1; i <= across / 2; i++)
+        x[-i] = x[mirrored(-i, width)], x[width - 1 + i] = x[mirrored(width - 1 + i, width)];
+    for (int u = 0; u < width; u++) {
+        float sum = 0;
+        for (int k = 0; k < across; k++) sum += scratch[u + k];
+        out[u] = sum * (1.f / (down * across));
+    }
+}
+
+KERNEL void contrast(int width, int height, const float *image, float *scratch, float *detail, float *out) {
+    for (ptrdiff_t v = 0; v < height; v++) {
+        mean_row(width, height, v, 9, 9, image, scratch, out);
+        for (int u = 0; u < width; u++) detail[v * width + u] = fabsf(image[v * width + u] - out[u]);
+    }
+    for (ptrdiff_t v = 0; v < height; v++) mean_row(width, height, v, 3, 3, detail, scratch, out + v * width);
 }
 
 static inline uint8_t distance(uint8_t a, uint8_t b) { return MAX(a, b) - MIN(a, b); }

@@ -23,6 +23,11 @@ def descents(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return kernels.descents(gains)
 
 
+def contrast(image: np.ndarray) -> np.ndarray:
+    """The size of its fine detail: over 3×3 pixels, how far each lies from the mean of 9×9."""
+    return kernels.contrast(image)
+
+
 def blank_stretches(grey: np.ndarray, horizon: np.ndarray, step: int, thin: int) -> tuple[np.ndarray, ...]:
     """The rows of each column's last edge up to the horizon and of its first below, or 0; and the steps.
 

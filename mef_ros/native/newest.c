@@ -15,7 +15,7 @@ static inline void innovate(Landmark *landmark, const double *step, Residual *re
     double B[2][3], S[3] = {(W[2] + floor) * per_det, -W[1] * per_det, (W[0] + floor) * per_det};
     for (int a = 0; a < 2; a++) {
         const double *A = h->A[a];
-        h->J[a][LOCAL] = h->r[a] += A[0] * step[0] + A[1] * step[1] + A[2] * step[2];
+        h->J[a][FRAME] = h->r[a] += A[0] * step[0] + A[1] * step[1] + A[2] * step[2];
         B[a][0] = A[0] * inverse[0], B[a][1] = (A[1] - L[1] * B[a][0]) * inverse[1];
         B[a][2] = (A[2] - L[3] * B[a][0] - L[4] * B[a][1]) * inverse[2];
     }
@@ -45,7 +45,7 @@ static inline void linearise(int count, Landmark *landmarks, const double *pose,
         move(x + n, landmarks[n].L, e[n], pulls + 3 * n, steps[n]);
     }
     for (int n = 0; n < count; n++)
-        seen[n] = project(x + n, e[n], landmarks[n].views, pose, rate, c, 1, h + n);
+        seen[n] = project(x + n, e[n], landmarks[n].views, pose, rate, c, FRAME, h + n);
     for (int n = 0; n < count; n++) {
         innovate(landmarks + n, steps[n], h + n, pulls + 3 * n, Q[n]);
         misfits[n] = landmarks[n].views->misfit = seen[n] ? landmarks[n].views->misfit : BEHIND;
@@ -90,7 +90,7 @@ KERNEL void correct_newest(int count, Landmark *landmarks, double *pose, double 
         pose_offsets(1, (ptrdiff_t[]){0}, FRAME, prior_pose, pose, offset);
         memcpy(offset + 6, rate + 6, 3 * sizeof(double));
         for (int i = 0; i < FRAME; i++) {
-            step[i] = sum[i][LOCAL];
+            step[i] = sum[i][FRAME];
             for (int k = 0; k < FRAME; k++)
                 Z[i][k] = prior_Z[i][k] + sum[i][k], step[i] -= prior_Z[i][k] * offset[k];
         }

@@ -5,10 +5,6 @@ typedef struct {
     float independent, noise, faint, low, high, least_trust, reach;
 } Judge;
 
-static inline int mirrored(int i, int count) {
-    return CLAMP(i < count ? abs(i) : 2 * count - 2 - i, 0, count - 1);
-}
-
 /* `scratch` has room for six rows and four more. */
 KERNEL void judge_blocks(int columns, int rows, const Judge *judge, const float *restrict sums,
                          float *restrict scratch, float *restrict out) {

@@ -30,6 +30,8 @@ brief summits_of_alike(size width, size height, const float q[height, width], co
     out int32_t rows[width] = 0)
 brief descents(size width, size height, const float gains[height, width], scratch float sums[width] = 0,
     out float highest[width] = 0, out int32_t rows[width] = 0)
+brief contrast(size width, size height, const float image[height, width], scratch float scratch[width + 8],
+    scratch float detail[height, width], out float out[height, width])
 brief blank_stretches(int width, int height, const uint8_t grey[height + 2, width + 2 * thin], int thin,
     int step, const int16_t horizon[width], out uint8_t allowed[height, width], out int16_t tops[width] = 0,
     out int16_t feet[width] = 0)
@@ -230,6 +232,8 @@ sweep_paths(size L, size width, size height, int direction, int first, int last,
 # tracking.c
 cut_patches(int width, int height, const uint8_t pixels[height + 2 * PAD + 1, width + 2 * PAD], size count,
     const float at[count, 2], out float out[count, CUT, CUT])
+brief patch_tensors(const float weights[SIDE, SIDE], size count, const float cuts[count, CUT, CUT],
+    out float tensors[count, 3])
 follow_patches(size levels, const Image earlier[levels], const Image later[levels],
     const float weights[SIDE, SIDE], size count, const float from[count, 2], const float warps[count, 2, 2],
     int steps, float convincing, float places[count, 2], out float correlations[count])
@@ -245,14 +249,14 @@ integrate_blocks(size count, const ptrdiff_t blocks[count], const float corners[
 
 # window.c
 linearise_window(size count, Landmark landmarks[count], const double poses[frames, 4, 4],
-    const double rates[frames, FRAME], const int32_t blocks[frames], int free, const Constants c,
-    scratch double sums[free + 1, FRAME + OPTICS, WIDE] = 0, scratch Square products[free + 1, free + 1] = 0,
-    out Coupling couplings[count * (free + 1)],
-    out double system[FRAME * free + OPTICS, FRAME * free + OPTICS + 1])
+    const double rates[frames, FRAME], const int32_t blocks[frames], int free, int optics,
+    const Constants c, scratch double sums[free + 1, FRAME + OPTICS, WIDE] = 0,
+    scratch Square products[free + 1, free + 1] = 0, out Coupling couplings[count * (free + 1)],
+    out double system[FRAME * free + optics, FRAME * free + optics + 1])
 linearise_landmarks(size count, Landmark landmarks[count], const double poses[frames, 4, 4],
     const double rates[frames, FRAME], const Constants c, out double pulls[count, 3],
     out double energy[1] = 0)
-brief pulls_after(int count, const Coupling couplings[count * (free + 1)], int free,
-    const double step[FRAME * free + OPTICS], out double pulls[count, 3])
+brief pulls_after(int count, const Coupling couplings[count * (free + 1)], int free, int optics,
+    const double step[FRAME * free + optics], out double pulls[count, 3])
 brief move_landmarks(size count, Landmark landmarks[count], const double pulls[count, 3])
 """

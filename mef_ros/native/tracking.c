@@ -7,7 +7,6 @@
 #define CUT (SIDE + 2) /* a stored patch has a rim, for its gradients */
 #define ROOM 208       /* for its pixels, in whole vectors */
 #define PAD 8
-#define HALF ((SIDE - 1) / 2.f)
 #define EACH(i) _Pragma("GCC unroll 2") for (int i = 0; i < AREA / LANES; i++)
 
 typedef struct {
@@ -68,19 +67,20 @@ static inline void prefetch(Image image, const float *at) {
     for (int row = 1; row < 2 * PAD; row++) __builtin_prefetch(image.pixels + (v + row) * stride + u + PAD);
 }
 
-/* The same without a warp, where all pixels share their weights. */
-static inline void sample_upright(Image image, const float *at, Patch *out) {
-    const int stride = image.width + 2 * PAD;
-    float x = CLAMP(at[0] + PAD - HALF, 0, stride - SIDE - 0.01f);
-    float y = CLAMP(at[1] + PAD - HALF, 0, image.height + 2 * PAD - SIDE - 0.01f);
+/* The same without a warp, where all pixels share their weights. `side` is SIDE or CUT. */
+static inline void sample_upright(Image image, const float *at, int side, float *restrict out) {
+    const int stride = image.width + 2 * PAD, area = side * side;
+    const float border = PAD - (side - 1) / 2.f;
+    float x = CLAMP(at[0] + border, 0, stride - side - 0.01f);
+    float y = CLAMP(at[1] + border, 0, image.height + 2 * PAD - side - 0.01f);
     const uint8_t *p = image.pixels + (int)y * stride + (int)x;
     x -= (int)x, y -= (int)y;
-    uint8_t left[AREA + 32], right[AREA + 32];
-    float rows[AREA + 16];
-    for (int v = 0; v <= SIDE; v++, p += stride)
-        memcpy(left + v * SIDE, p, 16), memcpy(right + v * SIDE, p + 1, 16);
-    for (int i = 0; i < AREA + 16; i++) rows[i] = left[i] + x * (right[i] - left[i]);
-    for (int i = 0; i < AREA; i++) out->at[i] = rows[i] + y * (rows[i + SIDE] - rows[i]);
+    uint8_t left[ROOM + 32], right[ROOM + 32];
+    float rows[ROOM + 16];
+    for (int v = 0; v <= side; v++, p += stride)
+        memcpy(left + v * side, p, 16), memcpy(right + v * side, p + 1, 16);
+    for (int i = 0; i < area + 16; i++) rows[i] = left[i] + x * (right[i] - left[i]);
+    for (int i = 0; i < area; i++) out[i] = rows[i] + y * (rows[i + side] - rows[i]);
 }
 
 /* Under a window of unit length, without the mean. */
@@ -134,12 +134,23 @@ static inline float compare(const Template *t, const Patch *I, const Patch *wind
 
 KERNEL void cut_patches(int width, int height, const uint8_t *pixels, int count, const float *at,
                         float *out) {
+    const Image image = {pixels, width, height};
     Offsets rimmed;
     lay_out(CUT, &rimmed);
-    for (int i = 0; i < count; i++) {
-        float cut[ROOM];
-        sample((Image){pixels, width, height}, at + 2 * i, (float[]){1, 0, 0, 1}, &rimmed, ROOM, cut);
-        memcpy(out + i * CUT * CUT, cut, CUT * CUT * sizeof(float));
+    for (int i = 0; i < count; i++, at += 2, out += CUT * CUT)
+        if (at[0] >= 0 && at[0] < width && at[1] >= 0 && at[1] < height)
+            sample_upright(image, at, CUT, out);
+        else
+            sample(image, at, (float[]){1, 0, 0, 1}, &rimmed, CUT * CUT, out);
+}
+
+KERNEL void patch_tensors(const float *weights, int count, const float *cuts, float *tensors) {
+    Patch window;
+    memcpy(window.at, weights, sizeof window.v);
+    for (int i = 0; i < count; i++, tensors += 3) {
+        Template t;
+        prepare(cuts + i * CUT * CUT, &window, NULL, 2, &t);
+        tensors[0] = dot(t.J, t.J), tensors[1] = dot(t.J, t.J + 1), tensors[2] = dot(t.J + 1, t.J + 1);
     }
 }
 
@@ -151,7 +162,7 @@ static inline float descend(const Template *t, Image image, const Patch *window,
     const float scale = 1 / (xx * yy - xy * xy);
     for (int step = 0; step < steps; step++) {
         Patch I;
-        sample_upright(image, at, &I);
+        sample_upright(image, at, SIDE, I.at);
         last = compare(t, &I, window, 2, b), first = step ? first : last;
         const float dx = CLAMP(scale * (yy * b[0] - xy * b[1]), -2, 2),
                     dy = CLAMP(scale * (xx * b[1] - xy * b[0]), -2, 2);

@@ -22,12 +22,12 @@ class Pyramid:
     """Padded images, each half the size of the one before."""
 
     def __init__(self, levels: Sequence[np.ndarray]) -> None:
-        self.levels = [padded(level) for level in levels]
+        self.levels = list(levels)
         self.table = np.array([(level.ctypes.data, *_size(level)) for level in self.levels], np.uintp)
 
     def __reduce__(self) -> tuple[type, tuple[list[np.ndarray]]]:
         """A copy must not point into the original."""
-        return Pyramid, ([level[PAD : -PAD - 1, PAD:-PAD] for level in self.levels],)
+        return Pyramid, (self.levels,)
 
 
 def window(sigma: float) -> np.ndarray:
@@ -39,6 +39,11 @@ def window(sigma: float) -> np.ndarray:
 def cut(image: np.ndarray, at: np.ndarray) -> np.ndarray:
     """The patches about these points, each with a rim of one pixel."""
     return kernels.cut_patches(*_size(image), image, at)
+
+
+def tensors(weights: np.ndarray, patches: np.ndarray) -> np.ndarray:
+    """Three rows: the structure tensor of each patch, less what gain and offset explain."""
+    return kernels.patch_tensors(weights, patches).T
 
 
 def follow(

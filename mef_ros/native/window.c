@@ -31,9 +31,9 @@ typedef struct {
     float slopes[FEW * VIEWS]; /* φ′ */
 } Batch;
 
-/* Sets the views' misfits, and returns their energy. With `frames`, h gets its derivatives by those too. */
+/* Sets the views' misfits, and returns their energy. h gets so many `columns` of J. */
 static inline double observe(int count, Landmark *landmarks, const double *poses, const double *rates,
-                             const Constants *c, int frames, Batch *restrict batch) {
+                             const Constants *c, int columns, Batch *restrict batch) {
     int total = 0, owners[FEW * VIEWS];
     double e[FEW][2][3], energy = 0;
     float misfits[FEW * VIEWS], energies[FEW * VIEWS];
@@ -46,7 +46,7 @@ static inline double observe(int count, Landmark *landmarks, const double *poses
         View *view = batch->views[i];
         Residual *h = batch->h + i;
         const double *pose = poses + 16 * view->frame, *rate = rates + FRAME * view->frame;
-        const int seen = project(&landmarks[owners[i]].x, e[owners[i]], view, pose, rate, c, frames, h);
+        const int seen = project(&landmarks[owners[i]].x, e[owners[i]], view, pose, rate, c, columns, h);
         const float *W = view->weight, x = h->r[0], y = h->r[1];
         view->misfit = seen ? MIN((W[0] * x * x + 2 * W[1] * x * y + W[2] * y * y) / 2, BEHIND) : BEHIND;
         misfits[i] = view->misfit;
@@ -89,28 +89,31 @@ static inline double own_blocks(int count, Landmark *landmarks, const Batch *res
 
 /* Adds the views of the batch's landmark n to `sums`. Writes its couplings, and returns their end. */
 static inline Coupling *couple(const Batch *restrict batch, int n, const double *L, const double *pull,
-                               const int32_t *blocks, int free, double *sums, Coupling *restrict out) {
+                               const int32_t *blocks, int free, int optics, double *sums,
+                               Coupling *restrict out) {
+    const int columns = FRAME + optics, wide = ROW(columns);
     double all[3][WIDE] = {{0}};
     for (int i = n ? batch->ends[n - 1] : 0; i < batch->ends[n]; i++) {
         const Residual *h = batch->h + i;
         const float *W = batch->views[i]->weight;
         const int block = blocks[batch->views[i]->frame];
+        if (block < 0 && !optics) continue;
         const double slope = batch->slopes[i], Q[3] = {slope * W[0], slope * W[1], slope * W[2]};
         double QJ[2][WIDE], rows[3][WIDE];
-        if (block < 0) accumulate(h, Q, FRAME, LOCAL, QJ, sums + free * LOCAL * WIDE);
-        if (block >= 0) accumulate(h, Q, 0, LOCAL, QJ, sums + block * LOCAL * WIDE);
+        if (block < 0) accumulate(h, Q, FRAME, columns, QJ, sums + free * LOCAL * WIDE);
+        if (block >= 0) accumulate(h, Q, 0, columns, QJ, sums + block * LOCAL * WIDE);
         for (int j = 0; j < 3; j++) {
 #pragma GCC unroll 1
-            for (int k = 0; k < WIDE; k++)
+            for (int k = 0; k < wide; k++)
                 rows[j][k] = h->A[0][j] * QJ[0][k] + h->A[1][j] * QJ[1][k], all[j][k] += rows[j][k];
             memcpy(out->rows[j], rows[j], sizeof out->rows[j]);
         }
         if (block >= 0) whiten(L, PADDED, out->rows[0]), out++->block = block;
     }
-    whiten(L, WIDE, all[0]);
+    if (optics) whiten(L, WIDE, all[0]);
     *out = (Coupling){.block = free};
     for (int j = 0; j < 3; j++)
-        memcpy(out->rows[j], all[j] + FRAME, OPTICS * sizeof(double)), out->rows[j][OPTICS] = pull[j];
+        memcpy(out->rows[j], all[j] + FRAME, optics * sizeof(double)), out->rows[j][optics] = pull[j];
     return out + 1;
 }
 
@@ -124,8 +127,8 @@ static inline void add_product(int rows, const Coupling *restrict a, const Coupl
 }
 
 /* The Schur complement [H, -G]. Of two different couplings, `products` has only one order. */
-static inline void assemble(int free, const double *sums, const Square *products, double *system) {
-    const int shared = FRAME * free, size = shared + OPTICS;
+static inline void assemble(int free, int optics, const double *sums, const Square *products, double *system) {
+    const int shared = FRAME * free, size = shared + optics, columns = FRAME + optics;
     for (int i = 0; i < size; i++)
         for (int k = 0; k <= size; k++) {
             const int a = i / FRAME, b = k / FRAME;
@@ -134,8 +137,8 @@ static inline void assemble(int free, const double *sums, const Square *products
         }
     for (int block = 0; block <= free; block++, sums += LOCAL * WIDE) {
         const int first = block < free ? 0 : FRAME;
-        for (int i = first; i < LOCAL; i++)
-            for (int k = first; k <= LOCAL; k++) {
+        for (int i = first; i < columns; i++)
+            for (int k = first; k <= columns; k++) {
                 const int row = i < FRAME ? FRAME * block + i : shared + i - FRAME;
                 const int column = k < FRAME ? FRAME * block + k : shared + k - FRAME;
                 system[row * (size + 1) + column] += sums[i * WIDE + k];
@@ -143,27 +146,35 @@ static inline void assemble(int free, const double *sums, const Square *products
     }
 }
 
-/* `blocks` says for each frame which of the `free` ones it is, or -1; no frame shows a landmark twice.
- * `sums` and `products` are zeros to work in: a block for each free frame and one more, and one for each
- * pair of those. */
-KERNEL void linearise_window(int count, Landmark *landmarks, const double *poses, const double *rates,
-                             const int32_t *blocks, int free, const Constants *c, double *sums,
-                             Square *products, Coupling *couplings, double *system) {
+static inline void eliminate(int count, Landmark *landmarks, const double *poses, const double *rates,
+                             const int32_t *blocks, int free, int optics, const Constants *c, double *sums,
+                             Square *products, Coupling *couplings) {
     for (; count > 0; count -= FEW, landmarks += FEW) {
         Batch batch;
         double pulls[3 * FEW];
-        observe(MIN(count, FEW), landmarks, poses, rates, c, 1, &batch);
+        observe(MIN(count, FEW), landmarks, poses, rates, c, FRAME + optics, &batch);
         own_blocks(MIN(count, FEW), landmarks, &batch, pulls);
         for (int n = 0; n < MIN(count, FEW); n++) {
-            Coupling *end = couple(&batch, n, landmarks[n].L, pulls + 3 * n, blocks, free, sums, couplings);
+            Coupling *end =
+                couple(&batch, n, landmarks[n].L, pulls + 3 * n, blocks, free, optics, sums, couplings);
             for (const Coupling *first = couplings; couplings < end; couplings++)
                 for (const Coupling *other = first; other <= couplings; other++) {
                     double *sum = products[couplings->block * (free + 1) + other->block][0];
-                    add_product(couplings->block == free ? OPTICS + 1 : FRAME, couplings, other, sum);
+                    add_product(couplings->block == free ? optics + 1 : FRAME, couplings, other, sum);
                 }
         }
     }
-    assemble(free, sums, products, system);
+}
+
+/* `blocks` says for each frame which of the `free` ones it is, or -1; no frame shows a landmark twice.
+ * `sums` and `products` are zeros to work in: a block for each free frame and one more, and one for each
+ * pair of those. `optics` is OPTICS, or 0 if they are held; each is compiled apart. */
+KERNEL void linearise_window(int count, Landmark *landmarks, const double *poses, const double *rates,
+                             const int32_t *blocks, int free, int optics, const Constants *c, double *sums,
+                             Square *products, Coupling *couplings, double *system) {
+    if (optics) eliminate(count, landmarks, poses, rates, blocks, free, OPTICS, c, sums, products, couplings);
+    if (!optics) eliminate(count, landmarks, poses, rates, blocks, free, 0, c, sums, products, couplings);
+    assemble(free, optics, sums, products, system);
 }
 
 /* The same for the landmarks alone: each gets its three `pulls`, -L⁻¹·G_a. */
@@ -177,15 +188,16 @@ KERNEL void linearise_landmarks(int count, Landmark *landmarks, const double *po
 }
 
 /* Their pulls once the frames and the optics have taken this step. */
-void pulls_after(int count, const Coupling *couplings, int free, const double *step, double *pulls) {
+void pulls_after(int count, const Coupling *couplings, int free, int optics, const double *step,
+                 double *pulls) {
     for (int n = 0; n < count; n++, pulls += 3) {
         pulls[0] = pulls[1] = pulls[2] = 0;
         for (int last = 0; !last; couplings++) {
             last = couplings->block == free;
             for (int i = 0; i < 3; i++) {
                 const double *row = couplings->rows[i], *own = step + FRAME * couplings->block;
-                double pull = last ? row[OPTICS] : 0;
-                for (int k = 0; k < (last ? OPTICS : FRAME); k++) pull -= row[k] * own[k];
+                double pull = last ? row[optics] : 0;
+                for (int k = 0; k < (last ? optics : FRAME); k++) pull -= row[k] * own[k];
                 pulls[i] += pull;
             }
         }

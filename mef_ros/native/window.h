@@ -6,7 +6,8 @@
 #define FRAME 9  /* a pose, and a turn during its readout */
 #define LOCAL (FRAME + OPTICS)
 #define WIDE 20     /* a row of [J, r], filled up to whole vectors */
-#define PADDED 12   /* and a frame's entries */
+#define PADDED 12   /* and one without the optics */
+#define ROW(columns) ((columns) > FRAME ? WIDE : PADDED)
 #define BEHIND 1e6f /* the misfit of a point behind the camera */
 
 typedef struct {
@@ -53,9 +54,9 @@ static inline void move(Point *x, const double *L, double e[2][3], const double 
     x->d += step[2];
 }
 
-/* Returns whether the point lies ahead; if not, all is zero. J is only given for `frames`. */
+/* Returns whether the point lies ahead; if not, all is zero. J gets `columns`: 0, FRAME or LOCAL. */
 static inline int project(const Point *point, double e[2][3], const View *view, const double *T,
-                          const double *rate, const Constants *c, int frames, Residual *restrict out) {
+                          const double *rate, const Constants *c, int columns, Residual *restrict out) {
     double q[3] = {0}, by[3][3] = {{0}};
     for (int k = 0; k < 3; k++)
         for (int i = 0; i < 3; i++) {
@@ -69,7 +70,8 @@ static inline int project(const Point *point, double e[2][3], const View *view, 
     const double u = view->y[0], v = view->y[1], rr = u * u + v * v, *k = c->optics;
     const double size = 1 + k[1] + rr * (k[2] + rr * (k[3] + rr * k[4])) + k[5] * u + k[6] * v;
     for (int a = 0; a < 2; a++) {
-        double unused[WIDE], velocity = 0, *J = frames ? out->J[a] : unused, *by_optics = J + FRAME;
+        double unused[WIDE], velocity = 0, *J = columns ? out->J[a] : unused;
+        double *by_optics = (columns > FRAME ? J : unused) + FRAME;
         for (int i = 0; i < 6; i++) velocity += flow[a][i] * rate[i], J[i] = size * flow[a][i];
         by_optics[0] = v * velocity, by_optics[1] = h[a];
         for (int i = 2; i < 5; i++) by_optics[i] = rr * by_optics[i - 1];
@@ -79,7 +81,7 @@ static inline int project(const Point *point, double e[2][3], const View *view, 
             J[6 + i] = v * flow[a][3 + i], out->A[a][i] = size * zoom * (by[i][a] - h[a] * by[i][2]);
             out->r[a] -= J[6 + i] * rate[6 + i];
         }
-        for (int i = LOCAL; i < WIDE; i++) J[i] = i == LOCAL ? out->r[a] : 0;
+        for (int i = columns; columns && i < ROW(columns); i++) J[i] = i == columns ? out->r[a] : 0;
     }
     return 1;
 }
@@ -92,15 +94,17 @@ static inline float charbonnier(float misfit, const Constants *c, float *energy)
     return power / base;
 }
 
-/* Adds Jᵀ·Q·[J, r] to these rows of a sum, and leaves Q·[J, r] in QJ. */
-static inline void accumulate(const Residual *h, const double *Q, int first, int last, double QJ[2][WIDE],
+/* Adds Jᵀ·Q·[J, r] to a sum from its `first` row on, and leaves Q·[J, r] in QJ. */
+static inline void accumulate(const Residual *h, const double *Q, int first, int columns, double QJ[2][WIDE],
                               double *restrict sum) {
+    const int wide = ROW(columns);
     for (int a = 0; a < 2; a++) {
-        for (int k = 0; k < WIDE; k++) QJ[a][k] = Q[a] * h->J[0][k] + Q[a + 1] * h->J[1][k];
+#pragma GCC unroll 1
+        for (int k = 0; k < wide; k++) QJ[a][k] = Q[a] * h->J[0][k] + Q[a + 1] * h->J[1][k];
     }
-    for (int i = first; i < last; i++) {
+    for (int i = first; i < columns; i++) {
         const double x = h->J[0][i], y = h->J[1][i];
 #pragma GCC unroll 1
-        for (int k = 0; k < WIDE; k++) sum[i * WIDE + k] += x * QJ[0][k] + y * QJ[1][k];
+        for (int k = 0; k < wide; k++) sum[i * WIDE + k] += x * QJ[0][k] + y * QJ[1][k];
     }
 }

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mef_ros.native import kernels
-from mef_ros.native.structs import FRAME
+from mef_ros.native.structs import FRAME, OPTICS
 
 
 class Energy(NamedTuple):
@@ -19,11 +19,13 @@ class Energy(NamedTuple):
     rates: np.ndarray
     constants: Sequence[float]  # the optics, β, ν, and the least depth ratio
 
-    def linearised(self, free: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """H and −G of the `free` frames once the landmarks are eliminated, and the couplings to them."""
+    def linearised(self, free: np.ndarray, optics: bool = True) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """H and −G of the `free` frames and the `optics`, the landmarks eliminated; and the couplings."""
         blocks = np.full(len(self.poses), -1, np.int32)
         blocks[free] = np.arange(len(free))
-        couplings, system = kernels.linearise_window(*self[:3], blocks, len(free), self.constants)
+        couplings, system = kernels.linearise_window(
+            *self[:3], blocks, len(free), optics * OPTICS, self.constants
+        )
         return system[:, :-1], system[:, -1], couplings
 
     def pulls(self) -> tuple[np.ndarray, float]:
@@ -44,7 +46,7 @@ class Energy(NamedTuple):
 
 def pulls_after(step: np.ndarray, couplings: np.ndarray, count: int) -> np.ndarray:
     """On each landmark, once the frames and the optics have taken this step."""
-    return kernels.pulls_after(count, couplings, len(step) // FRAME, step)
+    return kernels.pulls_after(count, couplings, *divmod(len(step), FRAME), step)
 
 
 def move_landmarks(landmarks: np.ndarray, pulls: np.ndarray) -> None:

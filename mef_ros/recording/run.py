@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mef_ros.errors import writing
+from mef_ros.mapping.second_process import second_process
 from mef_ros.model.model import Bar, no_bar
 from mef_ros.odometer import Odometer
 from mef_ros.recording import results
@@ -49,6 +50,7 @@ def run(
     outcome = Outcome(recording, settings, out, extras, summary)
     formats = {"trajectory.tum": tum_row, **({"poses.kitti": kitti_row} if extras.kitti else {})}
     with stop_requests() as stop, ExitStack() as stack:
+        odometer.map_in(stack.enter_context(second_process(settings)))
         results.claim(out, extras.names(), overwrite=overwrite, source=recording.path, atlas=extras.atlas)
         refined = (
             RefinedResults(slam, out, extras.map or extras.mesh, recording.guessed_lens) if slam else None

@@ -1,15 +1,10 @@
-"""The ground's term: s·h = H, with the height h that the dense map measures, and the true one H in metres."""
+"""What a dense map measures of the ground."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from mef_ros.filter.chain import HEIGHT, SCALE, Chain, Links, Term
-from mef_ros.filter.scale import GATE, Measurement
+from mef_ros.filter.scale import Measurement
 
 SIGMA = 0.03  # as a share: roads are not planes, and vehicles pitch
 STATED = 0.01  # the share by which a camera_height may be off
@@ -42,27 +37,8 @@ class GroundMeasurement:
     def of_scale(self) -> Measurement | None:
         if not (self.height and self.camera_height):
             return None
-        return Measurement(self.camera_height / self.height, self.variance, "height", True)
+        return Measurement(self.camera_height / self.height, self.variance)
 
     @property
     def variance(self) -> float:
         return SIGMA**2 + self.sigma**2
-
-    def residual(self, state: np.ndarray) -> float:
-        assert self.height
-        return math.log(self.height) + state[SCALE] - state[HEIGHT]
-
-    def fits(self, chain: Chain) -> bool:
-        """The newest state. If not, this is another surface, or the camera has been raised."""
-        P = chain.P
-        predicted = P[SCALE, SCALE] + P[HEIGHT, HEIGHT] - 2 * P[SCALE, HEIGHT]
-        return self.residual(chain.states[-1]) ** 2 < GATE * (predicted + self.variance)
-
-
-def ground_term(links: Links, grounds: Sequence[GroundMeasurement | None]) -> Term:
-    """`grounds` are those at the links' later ends."""
-    rows = [(g.residual(x), g.variance**-0.5) if g else (0.0, 0.0) for g, x in zip(grounds, links.later)]
-    residuals, roots = np.transpose(rows)[..., None]
-    term = Term.of(residuals)
-    term.later[..., SCALE], term.later[..., HEIGHT] = 1, -1
-    return term.weighted(roots)

@@ -12,7 +12,8 @@ from mef_ros.filter.chain import GRAVITY, JITTER, SCALE, SIZE, TURN, WAY, Chain,
 from mef_ros.native.inertial import integrate
 from mef_ros.sensors import kinematics
 from mef_ros.sensors.camera import PoseMeasurement, VisualMotion
-from mef_ros.sensors.ground import GroundMeasurement, ground_term
+from mef_ros.sensors.ground import GroundMeasurement
+from mef_ros.sensors.height import ground_term
 from mef_ros.sensors.imu import ImuSensor
 from mef_ros.sensors.wheels import WheelIncrements, WheelSensor
 from mef_ros.simulation import IMU

@@ -66,8 +66,8 @@ def test_an_alignment_reports_the_plain_formulas():
 def test_patches_are_found_under_a_warp_and_another_exposure(A):
     (later, truth), earlier = warped(A, np.array([-2.3, 1.6])), tracking.padded(IMAGE)
     at, correlation = tracking.follow(
-        tracking.Pyramid([IMAGE]),
-        tracking.Pyramid([later]),
+        tracking.Pyramid([earlier]),
+        tracking.Pyramid([tracking.padded(later)]),
         WINDOW,
         POINTS,
         np.linalg.inv(A) @ UPRIGHT,
@@ -86,10 +86,8 @@ def test_patches_are_found_under_a_warp_and_another_exposure(A):
 def test_a_pyramid_and_its_copy_reach_further_than_one_level():
     later, truth = warped(np.eye(2), np.array([6.0, -4.0]))
     for count, found in (1, lambda share: share < 0.5), (3, lambda share: share > 0.9):
-        pyramids = [
-            copy.deepcopy(tracking.Pyramid([image, half := cv2.pyrDown(image), cv2.pyrDown(half)][:count]))
-            for image in (IMAGE, later)
-        ]
+        levels = ([image, half := cv2.pyrDown(image), cv2.pyrDown(half)][:count] for image in (IMAGE, later))
+        pyramids = [copy.deepcopy(tracking.Pyramid([*map(tracking.padded, each)])) for each in levels]
         at = tracking.follow(*pyramids, WINDOW, POINTS, UPRIGHT, POINTS, 8)[0]
         assert found(np.mean(np.abs(at - truth).max(1) < 0.2))
 

@@ -31,9 +31,8 @@ class DensePixels:
 
     def seen_by(self, frames: np.ndarray) -> np.ndarray:
         """The others are dropped."""
-        self._pixels = self._pixels.take(
-            np.flatnonzero(np.isin(self._pixels["views"]["frame"][:, 0], frames))
-        )
+        if not (seen := (self._pixels["views"]["frame"][:, 0] == frames[:, None]).any(0)).all():
+            self._pixels = self._pixels.take(np.flatnonzero(seen))
         self._pixels["prior_d"] = self._pixels["d"]  # loose as it is, thousands of them would drag the unit
         return self._pixels
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from mef_ros.estimator.outputs import KeyframePrior
@@ -29,14 +31,15 @@ WORN = 0.2, 0.85  # a patch is cut anew beyond this distortion, which biases it,
 
 
 def keyframe_prior(
-    store: MapStore, frames: np.ndarray, poses: np.ndarray, optics: Optics, travels: bool = True
+    store: MapStore, frames: np.ndarray, poses: np.ndarray, optics: Optics | None, travels: bool = True
 ) -> Prior:
     """So loose that it only holds what the views say nothing about."""
     way = 0.1 / store.typical if travels else HELD
-    sigmas = np.ravel(
-        [[way] * 3 + [0.1] * 3 + [store.optics.skew_sigma(store.window.rates[k])] * 3 for k in frames]
-    )
-    return Prior(frames, poses[frames], optics.mean, block_diagonal(np.diag(sigmas**-2.0), optics.Z))
+    sigmas = np.array([(way, 0.1, store.optics.skew_sigma(rate)) for rate in store.window.rates[frames]])
+    Z = np.diag(sigmas.repeat(3) ** -2.0)
+    if optics is None:
+        return Prior(frames, poses[frames], None, Z)
+    return Prior(frames, poses[frames], optics.mean, block_diagonal(Z, optics.Z))
 
 
 def uncovered(grid: Grid, pose: np.ndarray, earlier: np.ndarray) -> float:
@@ -57,10 +60,10 @@ def adjust(
     frames = store.newest(WINDOW + 1)[1:]
     recent = store.shown_since(frames[0])
     slots = recent[store.drop_views(recent)[0] > 1]
-    prior = keyframe_prior(store, frames, store.window.poses, Optics.held(optics), travels)
+    prior = keyframe_prior(store, frames, store.window.poses, None, travels)
     if sensed and (theirs := store.slots_of(sensed.keyframe_ids)) is not None:
         prior = prior.joined(theirs, sensed.poses, sensed.Z, store.window)
-    window = store.window.of(slots).joined(pixels.seen_by(frames))
+    window = replace(store.window.of(slots), optics=optics).joined(pixels.seen_by(frames))
     result = correct(window, prior, Charbonnier(settings.beta, settings.nu), ITERATIONS)
     store.write(slots, result.window.of(np.arange(len(slots))))
     pixels.write(result.window.landmarks[len(slots) :])
@@ -96,7 +99,7 @@ def add_landmarks(
     if anywhere:
         weights = np.tile(np.array([1, 0, 1]) / settings.flow_noise**2, (count, 1))
     else:
-        weights = patches.expected_weights(frame, cuts, points) / max(noise, 1)
+        weights = patches.expected_weights(cuts) / max(noise, 1)
     born = Matches(np.arange(count), points, patches.upright(count), weights, np.ones(count))
 
     known, d = store.known(tracked.slots), np.full(count, store.typical)

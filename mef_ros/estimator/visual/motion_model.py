@@ -11,7 +11,6 @@ from mef_ros.filter.dense.prediction import HORIZON
 from mef_ros.filter.optics import Optics
 from mef_ros.filter.window import GATE, NOW, Prior, Window
 from mef_ros.frontend.clock import Tick
-from mef_ros.native.structs import OPTICS
 from mef_ros.sensors.dead_reckoning import DeadReckoning
 from mef_ros.settings import Settings
 
@@ -61,8 +60,8 @@ class PosePrediction:
         )
 
     def prior(self, window: Window, optics: Optics) -> Prior:
-        sigma = np.concatenate([self.sigma, [optics.skew_sigma(window.rates[NOW])] * 3, [HELD] * OPTICS])
-        return Prior(np.array([NOW]), self.pose[None], window.optics, np.diag(sigma**-2))
+        sigma = np.concatenate([self.sigma, [optics.skew_sigma(window.rates[NOW])] * 3])
+        return Prior(np.array([NOW]), self.pose[None], None, np.diag(sigma**-2))
 
 
 class MotionModel:

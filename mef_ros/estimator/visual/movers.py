@@ -12,7 +12,9 @@ from mef_ros.filter.window import FEWEST, NOW
 from mef_ros.frontend.patches import UNNOTICED, Matches
 from mef_ros.native.points import neighbours_medians
 
-NEARER = 2.0  # times the scene's parallax at its pixel, by which a match may miss its place if its depth is wrong
+NEARER = (
+    2.0  # times the scene's parallax at its pixel, by which a match may miss its place if its depth is wrong
+)
 
 
 def set_apart(fix: Fix, last: Snapshot, store: MapStore, trusted: bool) -> Fix:
@@ -33,7 +35,8 @@ def set_apart(fix: Fix, last: Snapshot, store: MapStore, trusted: bool) -> Fix:
         return np.hypot(*(each.points - standing[each.slots]).T) > slack
 
     strays, movers = stray(matches), movers[stray(movers) | store.disguised[movers.slots]]
-    points, votes = np.r_[matches.points, movers.points], np.r_[strays & ~fix.inliers, np.ones(len(movers))]
+    points = np.concatenate([matches.points, movers.points])
+    votes = np.concatenate([strays & ~fix.inliers, np.ones(len(movers))])
     moving = trusted & strays & ~(fix.inliers & store.known(matches.slots))
     moving[moving] = neighbours_medians(points, votes, matches.points[moving]) > 0.5
     if np.count_nonzero(fix.inliers & ~moving) < 2 * FEWEST or not moving.any():

@@ -31,7 +31,8 @@ class Relocalizer:
     def offer(self, keyframe: Snapshot) -> None:
         shown = np.zeros(len(self._store.alive), bool)
         shown[keyframe.slots] = True
-        if all(shown[self._valid(place)].sum() < NOVEL * shown.sum() for place in reversed(self._places)):
+        shared = (np.count_nonzero(shown[self._valid(place)]) for place in reversed(self._places))
+        if all(count < NOVEL * len(keyframe.slots) for count in shared):
             self._places.append(
                 replace(keyframe, frame=GreyFrame(keyframe.frame.grey, keyframe.frame.usable))
             )

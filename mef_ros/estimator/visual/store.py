@@ -48,6 +48,7 @@ class MapStore:
         self._pinhole = np.r_[grid.K.diagonal()[:2], grid.K[:2, 2], grid.width, grid.height, MIN_DEPTH_RATIO]
         self.count = self.newest_id = 0  # of all keyframes so far
         self.keyframe_ids = np.zeros(KEYFRAMES, np.int64)  # 0 at NOW
+        self._by_age = np.arange(KEYFRAMES)
         self.stamps, self.attitudes = np.zeros(KEYFRAMES), np.zeros((KEYFRAMES, 4))  # as in MotionModel
         self.alive, self.landmark_ids = np.zeros(capacity, bool), np.zeros(capacity, np.int64)
         self.born, self.seen, self.misses = np.zeros((3, capacity), int)  # two keyframes' ids, and a count
@@ -60,7 +61,7 @@ class MapStore:
 
     def newest(self, count: int) -> np.ndarray:
         """The slots of the last keyframes, the oldest first."""
-        return np.argsort(self.keyframe_ids)[-min(count, self.count) :]
+        return self._by_age[-min(count, self.count) :]
 
     def slots_of(self, keyframe_ids: np.ndarray) -> np.ndarray | None:
         """None unless all of these keyframes are still here."""
@@ -96,9 +97,9 @@ class MapStore:
 
     def births(self, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The ids and first views of those that were born in the keyframe before the newest."""
-        views = self.window.landmarks["views"][:, VIEWS - 1].take(slots)
-        young = (views["frame"] == self.newest(2)[0]) & (self.born[slots] < self.newest_id)
-        return self.landmark_ids[slots[young]], views[young]
+        views = self.window.landmarks["views"][:, VIEWS - 1]
+        young = slots[(views["frame"][slots] == self.newest(2)[0]) & (self.born[slots] < self.newest_id)]
+        return self.landmark_ids[young], views[young]
 
     def project(self, slots: np.ndarray, pose: np.ndarray, rate: np.ndarray) -> np.ndarray:
         """The landmarks' pixels, n×2. Those far out of view are not displaced: a lens would fold them in."""
@@ -139,7 +140,7 @@ class MapStore:
         slot = self._vacate()
         self.count, self.newest_id = self.count + 1, int(self._ids.take(1)[0])
         self.keyframe_ids[slot], self.stamps[slot] = self.newest_id, stamp
-        self.attitudes[slot] = self.attitudes[NOW]
+        self.attitudes[slot], self._by_age = self.attitudes[NOW], np.argsort(self.keyframe_ids)
         self.window.poses[slot], self.window.rates[slot] = window.poses[NOW], window.rates[NOW]
 
         flow = native.keep_views(slots, self.window.landmarks, self.keyframe_ids, slot, FIRST_VIEWS)
@@ -200,8 +201,8 @@ class MapStore:
 
     def _left(self, slots: np.ndarray, pose: np.ndarray) -> np.ndarray:
         """Poses that fit so badly cannot tell that it has stayed."""
-        way = np.linalg.norm(self._found_at[slots] - pose[:3, 3], axis=1) * self.typical
-        return (way > LEFT) | (self.noise > GATE)
+        ways = (self._found_at.take(slots, 0) - pose[:3, 3]) * self.typical
+        return (np.einsum("ij,ij->i", ways, ways) > LEFT**2) | (self.noise > GATE)
 
     def _confirm(self, slots: np.ndarray, moved: np.ndarray) -> None:
         """What stays behind in the image fits a point at infinity, but may be dirt on the lens."""

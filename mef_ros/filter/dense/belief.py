@@ -11,6 +11,7 @@ disparity follows the motion. All tangents are left-trivialised: the truth is x 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -89,7 +90,11 @@ class Belief:
     pixels: Disparities
 
     def sigma(self) -> np.ndarray:
-        """The standard deviation of each disparity."""
+        """The standard deviation of each disparity. Do not change it: every caller gets the same array."""
+        return self._sigma
+
+    @cached_property
+    def _sigma(self) -> np.ndarray:
         d, p, K = self.pixels.d, self.pixels.p, self.pixels.K
         return group.slope(d) * np.sqrt(p + self.pixels.shared_variance(self.motion.P) if len(K) else p)
 
