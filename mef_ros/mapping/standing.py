@@ -62,9 +62,7 @@ def doubted_beneath(d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray,
     """σ, where the ground is known but not seen. What reaches beneath it is a mirror image, or moves."""
     if looks_down(n):
         return sigma
-    deep = Columns(
-        d, sigma, view.frame.grey, n / OTHER, grid
-    )  # a lowered ground, as a whole wall is at stake
+    deep = Columns(d, sigma, view.frame.grey, n / OTHER, grid)  # lowered, as a whole wall is at stake
     sunken = _sunken(deep, deep.near & deep.sure)[1]
     if len(sunken.columns) < MOSTLY * np.count_nonzero(deep.sure.any(0)):  # over a mirror, all seems sunken
         deep.doubt(sunken)

@@ -21,7 +21,7 @@ UNSEEN = 0.5  # scene depths and radians per second that an unseen camera may mo
 def of_fix(fix: Fix, local_map: LocalMap, rate: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray]:
     """The pose's own jitter, and the drift."""
     typical, initializer = local_map.store.typical, local_map.initializer
-    rough = max(fix.noise / 2, 1) ** 2  # false matches enter by the gates' area, and do not average out
+    rough = max(fix.noise, 1) ** 2  # false matches enter by the gates' area, and do not average out
     jitter = fix.P * min(fix.noise, 1) * rough
     way, turn = LENS * lens_error(fix.window.optics, local_map.store.grid) * rate.reshape(2, 3)
     stretch = block_diagonal(np.outer(way, way), np.outer(turn, turn))

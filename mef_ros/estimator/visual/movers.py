@@ -12,9 +12,7 @@ from mef_ros.filter.window import FEWEST, NOW
 from mef_ros.frontend.patches import UNNOTICED, Matches
 from mef_ros.native.points import neighbours_medians
 
-NEARER = (
-    2.0  # times the scene's parallax at its pixel, by which a match may miss its place if its depth is wrong
-)
+NEARER = 2.0  # times the typical parallax at its pixel, by which a match with a wrong depth may stray
 
 
 def set_apart(fix: Fix, last: Snapshot, store: MapStore, trusted: bool) -> Fix:
