@@ -15,6 +15,8 @@ import itertools
 import sys
 import time
 import tracemalloc
+from pathlib import Path
+from timeit import timeit
 from unittest import mock
 
 import cv2
@@ -28,12 +30,13 @@ from mef_ros.frontend.intake import Intake
 from mef_ros.mapping.ground import GroundDetector
 from mef_ros.mapping.mapper import Mapper
 from mef_ros.mapping.movers import Movers
+from mef_ros.mapping.second_process import second_process
 from mef_ros.recording import open_recording
 from mef_ros.recording.overlap import overlapped
 from mef_ros.simulation import street
 
-TARGETS = {"default": (0.6, 0.85), "fast": (0.28, None)}  # wall and CPU time, in flow calls
-POSE_ALONE, STANDING = 0.25, 0.15
+TARGETS = {"default": (0.33, 0.5), "fast": (0.22, None)}  # wall and CPU time, in flow calls
+POSE_ALONE, STANDING = 0.15, 0.15
 STAGES = {
     "scale down and undistort": (Intake, "frames"),
     "locate the frame": (LocalMap, "locate"),
@@ -44,11 +47,20 @@ STAGES = {
 }
 
 
+def clocks():
+    """Wall time, and the CPU time of this process and its children."""
+    children = [
+        pid for file in Path("/proc/self/task").glob("*/children") for pid in file.read_text().split()
+    ]
+    theirs = sum(int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) for pid in children) / 1e9
+    return np.array([time.perf_counter(), time.process_time() + theirs])
+
+
 def per_frame(work, frames):
-    """Milliseconds of wall time and of CPU time."""
-    start = np.array([time.perf_counter(), time.process_time()])
+    """Milliseconds of both."""
+    start = clocks()
     work()
-    return 1e3 * ([time.perf_counter(), time.process_time()] - start) / frames
+    return 1e3 * (clocks() - start) / frames
 
 
 def work(odometer, images, stamps):
@@ -64,7 +76,9 @@ class Bench:
 
     def odometer(self, settings):
         odometer = Odometer(self.camera, settings.replace(camera_height=self.height))
-        return per_frame(lambda: work(odometer, self.images, self.stamps), len(self.images))
+        with second_process(settings) as process:
+            odometer.map_in(process)
+            return per_frame(lambda: work(odometer, self.images, self.stamps), len(self.images))
 
     def pose_alone(self, height):
         odometer = Odometer(self.camera, Settings.named("pose").replace(camera_height=height))
@@ -88,7 +102,7 @@ class Bench:
             cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM),
             itertools.pairwise(self.images[:16]),
         )
-        return np.median([per_frame(lambda a=a, b=b: dis.calc(b, a, None), 1)[0] for a, b in pairs])
+        return 1e3 * np.median([timeit(lambda a=a, b=b: dis.calc(b, a, None), number=1) for a, b in pairs])
 
     def baseline(self):
         """Tracked corners and the five-point method: a pose without scale, and no depth."""
@@ -123,7 +137,7 @@ class Bench:
     def megabytes(self, settings):
         """The peak of what the odometer allocates."""
         tracemalloc.start()
-        self.odometer(settings)
+        self.odometer(settings.replace(threads=1))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak / 1e6

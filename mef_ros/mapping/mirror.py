@@ -25,7 +25,7 @@ TELLING = 7.0  # standard deviations of a correlation by chance; drives without 
 LAYERS = np.geomspace(2, 14, 100, dtype=np.float32)[:, None]  # times as near as the plane
 FLANK = 2.3  # up to there, a best layer is the plane itself, blurred
 SHOWING = 0.025  # the share of the detail that a layer must explain, as tiles match at many a distance
-FIRST, EVERY, HELD = 3, 8, 5  # references: that are all tried, from one try to the next, that a verdict lasts
+FIRST, EVERY, HELD = 3, 24, 5  # references: that are all tried, between tries, that a verdict lasts
 
 
 class MirrorWatch:

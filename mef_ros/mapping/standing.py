@@ -73,14 +73,14 @@ def going_our_way(view: View, n: np.ndarray, half: Grid) -> np.ndarray:
     """Upright surfaces that seem to reach well beneath the ground, unless nearly all do, as over a mirror.
 
     `n` is in the tracker's unit. What stands downhill seems to reach only a little beneath.
-    One that keeps pace seems endlessly far, so pixels are put as near as they may be, and far ones alike.
+    One that keeps pace seems endlessly far, so all that is far counts as one surface.
     """
     if looks_down(n):
         return np.zeros(half.shape, bool)
-    n, d, sigma = n * view.unit / OTHER, halved(view.belief.pixels.d), halved(view.belief.sigma())
-    nearest = np.maximum(d + 2 * sigma, math.hypot(*n) / (2 * FARTHEST))
-    columns = Columns(nearest, sigma, view.frame.coarse, n, half)
-    own = _sunken(columns, columns.near)[0]
+    n, d, sigma = n * view.unit, halved(view.belief.pixels.d), halved(view.belief.sigma())
+    far = math.hypot(*n) / FARTHEST
+    columns = Columns(np.maximum(d, far / 2), sigma, view.frame.coarse, n / OTHER, half)
+    own = _sunken(columns, columns.near & upright(sigma < SURE * np.maximum(d, far), n))[0]
     own *= THIN < np.count_nonzero(own) < (1 - PARTLY) * len(own)  # a slim one has no weight
     return turned_back((own < OTHER * columns.q) & (columns.q < OTHER * own), n)
 

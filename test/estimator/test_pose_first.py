@@ -1,6 +1,8 @@
 """The pose comes before its map. When and where the map is made changes no number, unless in a hurry."""
 
 import multiprocessing
+import subprocess
+import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import fields
@@ -10,6 +12,7 @@ import numpy as np
 import pytest
 
 from mef_ros import Camera, InputError, Odometer, Settings, State, simulation
+from mef_ros.mapping.second_process import second_process
 from mef_ros.mapping.worker import MappingWorker
 from mef_ros.native.cores import Cores
 from mef_ros.recording.overlap import overlapped
@@ -46,6 +49,49 @@ def test_overlapping_changes_no_number(settings):
     odometer = Odometer(DRIVE.camera, settings)
     worked = overlapped(frames(), lambda frame: odometer.track(*frame))
     assert_same([tracked.mapped() for _, tracked, _ in worked], one_by_one(settings))
+
+
+def test_a_second_process_changes_no_number_at_a_halt_or_after_a_reset():
+    halted = [*frames()[:12], *((frames()[11][0], time) for time in DRIVE.times[12:20])]
+    odometer, alone = Odometer(DRIVE.camera, HEIGHT), Odometer(DRIVE.camera, HEIGHT.replace(threads=1))
+    with second_process(HEIGHT) as process:
+        assert process
+        odometer.map_in(process)
+        for drive in halted, frames():
+            worked = overlapped(drive, lambda frame: odometer.track(*frame))
+            assert_same([tracked.mapped() for _, tracked, _ in worked], [alone.process(*f) for f in drive])
+            odometer.reset()
+            alone.reset()
+
+
+def test_the_death_of_the_second_process_is_named():
+    odometer = Odometer(DRIVE.camera)
+    with second_process(Settings()) as process:
+        odometer.map_in(process)
+        odometer.process(*frames()[0])
+        process._remote._process.kill()
+        with pytest.raises(ChildProcessError, match="makes the maps has ended"):
+            odometer.process(*frames()[1])
+
+
+def test_a_second_process_does_without_scipy():
+    """That would cost 15 MB, and double the time that it takes to start."""
+    program = "import sys, mef_ros.mapping.second_process; sys.exit('scipy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
+
+
+def test_catching_up_between_frames_changes_no_number():
+    def estimates(eager):
+        odometer = Odometer(DRIVE.camera, HEIGHT, imu=simulation.IMU, mounting=DRIVE.mounting)
+        samples = simulation.imu_samples(DRIVE)
+        for image, time in frames():
+            for row in samples[(time - 0.06 < samples[:, 0]) & (samples[:, 0] <= time + 0.04)]:
+                odometer.add_imu(row[0], row[1:4], row[4:])
+            yield odometer.process(image, time)
+            if eager:
+                odometer.catch_up()
+
+    assert_same(estimates(True), estimates(False))
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -104,6 +104,15 @@ def test_a_car_brakes_behind_a_slower_lorry(seed, aside):
     assert trial.estimates[-1].metric and trial.error(30, 59)[0] < 0.5
 
 
+@pytest.mark.parametrize(("seed", "aside"), [(1, 0.5), (2, -0.7), (3, 0.9), (4, -0.4), (5, 0.6)])
+def test_a_lorry_that_keeps_pace_and_changes_lanes_does_not_turn_the_car(seed, aside):
+    """It fits as a mountain would."""
+    drive = street(36, CAMERA, seed=seed, first_turn=200, speed=7)
+    ahead = drive.base_poses[0]
+    lorry = (ahead @ [15, -2 * aside, 0, 1])[:3], (9, 2.5, 3.5), ahead[:3, :3] @ [7, aside, 0]
+    assert run(among(drive, *lorry), mounting=drive.mounting).error(15, 35)[1] < 0.5
+
+
 def test_a_robot_halts_behind_a_trolley_on_a_plain_floor():
     drive = hall(55, SMALL, plain=True)
     way = np.cumsum(np.interp(drive.times, [3.5, 4.5], [0.06, 0]))

@@ -143,6 +143,16 @@ def test_the_optics_alone_learn_what_the_whole_window_would():
     np.testing.assert_allclose(np.linalg.inv(alone.Z), whole.P[-OPTICS:, -OPTICS:], rtol=1e-5, atol=1e-12)
 
 
+def test_optics_that_are_held_are_as_if_known_exactly():
+    window, prior = problem(h(1e-3 * OFFSET))
+    Z = prior.Z[:-OPTICS, :-OPTICS]
+    known = replace(prior, Z=block_diag(Z, 1e18 * np.eye(OPTICS)))
+    ours, theirs = (correct(window, each, QUADRATIC, 2) for each in (replace(prior, optics=None, Z=Z), known))
+    for a, b in zip(parts(ours.window), parts(theirs.window)):
+        np.testing.assert_allclose(a, b, atol=1e-10)
+    np.testing.assert_allclose(ours.Z, theirs.Z[:-OPTICS, :-OPTICS], rtol=1e-6, atol=1e-3)
+
+
 def test_the_energy_is_the_plain_sum():
     y, (beta, nu) = h(0.01 * OFFSET), (0.3, 2.0)
     misfits = np.square(whitened(y - h(0 * OFFSET))).reshape(-1, 2).sum(1) / 2

@@ -9,7 +9,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mef_ros import native
 from mef_ros.frontend.frame import GreyFrame
-from mef_ros.native.columns import blank_stretches, descents, running_median, summits, summits_of_alike
+from mef_ros.native.columns import (
+    blank_stretches,
+    contrast,
+    descents,
+    running_median,
+    summits,
+    summits_of_alike,
+)
 from mef_ros.native.cores import Cores
 from mef_ros.native.outlines import like_quantiles
 from mef_ros.native.pair import Pair
@@ -261,6 +268,12 @@ def test_a_blank_stretch_ends_at_the_edges_about_the_horizon(rng):
     assert_array_equal(tops, (V * (edge & (horizon >= V))).max(0))
     assert_array_equal(feet, (edge & (horizon < V) & (V > 0)).argmax(0))
     assert 0 < np.count_nonzero(feet) < WIDTH
+
+
+@pytest.mark.parametrize("shape", [(HEIGHT, WIDTH), (1, 9), (6, 5)])
+def test_contrast_is_the_mean_distance_from_a_wider_mean(rng, shape):
+    image = np.float32(rng.uniform(-50, 200, shape))
+    assert_allclose(contrast(image), cv2.blur(abs(image - cv2.blur(image, (9, 9))), (3, 3)), atol=1e-3)
 
 
 @pytest.mark.parametrize("count", [1, 4, 70])

@@ -60,6 +60,7 @@ def test_an_alignment_reports_the_plain_formulas():
         gain = np.sqrt(T @ T / (I @ I))
         expected = Jx @ Jx, Jx @ Jy, Jy @ Jy, np.square(gain * I - T).sum(), gain * I @ T / (T @ T)
         assert_allclose(reported, expected, rtol=2e-3, atol=2e-3)
+        assert_allclose(tracking.tensors(WINDOW, patch[None])[:, 0], expected[:3], rtol=2e-3, atol=2e-3)
 
 
 @pytest.mark.parametrize("A", [np.eye(2), np.array([[1.1, 0.08], [-0.05, 0.95]])], ids=["shifted", "warped"])
