@@ -23,7 +23,8 @@ KERNEL void summits_of_alike(int width, int height, const float *restrict q, con
     CLIMB((2 * (fabsf(q[i] - own[u]) < share * own[u]) - 1) & -(v <= lowest[u]));
 }
 
-/* The same from the top, for gains. `highest` comes as zeros, and stays so where they never add up to more. */
+/* The same from the top, for gains. `highest` comes as zeros, and stays so where they never add up to more.
+ */
 KERNEL void descents(int width, int height, const float *restrict gains, float *restrict sums,
                      float *restrict highest, int32_t *restrict rows) {
     for (int v = 0; v < height; v++, gains += width)

@@ -127,7 +127,8 @@ static inline void add_product(int rows, const Coupling *restrict a, const Coupl
 }
 
 /* The Schur complement [H, -G]. Of two different couplings, `products` has only one order. */
-static inline void assemble(int free, int optics, const double *sums, const Square *products, double *system) {
+static inline void assemble(int free, int optics, const double *sums, const Square *products,
+                            double *system) {
     const int shared = FRAME * free, size = shared + optics, columns = FRAME + optics;
     for (int i = 0; i < size; i++)
         for (int k = 0; k <= size; k++) {

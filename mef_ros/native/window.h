@@ -5,8 +5,8 @@
 #define OPTICS 7 /* the readout time, the focal length, three radial terms and a tilt */
 #define FRAME 9  /* a pose, and a turn during its readout */
 #define LOCAL (FRAME + OPTICS)
-#define WIDE 20     /* a row of [J, r], filled up to whole vectors */
-#define PADDED 12   /* and one without the optics */
+#define WIDE 20   /* a row of [J, r], filled up to whole vectors */
+#define PADDED 12 /* and one without the optics */
 #define ROW(columns) ((columns) > FRAME ? WIDE : PADDED)
 #define BEHIND 1e6f /* the misfit of a point behind the camera */
 

@@ -113,6 +113,14 @@ def test_a_lorry_that_keeps_pace_and_changes_lanes_does_not_turn_the_car(seed, a
     assert run(among(drive, *lorry), mounting=drive.mounting).error(15, 35)[1] < 0.5
 
 
+@pytest.mark.parametrize(("seed", "speed"), [(0, 11.5), (1, 11.5), (3, 11.5), (3, 13)])
+def test_a_start_behind_a_lorry_that_draws_away_is_no_reverse(seed, speed):
+    drive = street(15, CAMERA, seed=seed, first_turn=200, speed=10)
+    ahead = drive.base_poses[0]
+    trial = run(among(drive, (ahead @ [9.5, 0.3, 0, 1])[:3], (9, 2.5, 3.5), speed * ahead[:3, 0]))
+    assert trial.estimates[-1].metric and trial.error(4, 14)[0] < 0.7  # of 10 m
+
+
 def test_a_robot_halts_behind_a_trolley_on_a_plain_floor():
     drive = hall(55, SMALL, plain=True)
     way = np.cumsum(np.interp(drive.times, [3.5, 4.5], [0.06, 0]))

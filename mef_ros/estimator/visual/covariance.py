@@ -25,7 +25,7 @@ def of_fix(fix: Fix, local_map: LocalMap, rate: np.ndarray, interval: float) -> 
     jitter = fix.P * min(fix.noise, 1) * rough
     way, turn = LENS * lens_error(fix.window.optics, local_map.store.grid) * rate.reshape(2, 3)
     stretch = block_diagonal(np.outer(way, way), np.outer(turn, turn))
-    drift = interval * (stretch + np.outer(initializer.doubt, initializer.doubt))
+    drift = interval * (stretch + np.outer(initializer.doubt, initializer.doubt) / initializer.span**2)
     if not initializer.initialized:  # a translation may go unnoticed
         jitter = jitter + np.diag(np.repeat([1 / typical, 1], 3) * (initializer.parallax + 1e-5)) ** 2
     if np.count_nonzero(local_map.store.known(fix.matches.slots[fix.inliers])) < FEWEST:

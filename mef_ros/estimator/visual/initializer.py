@@ -54,7 +54,8 @@ class Initializer:
         self.unrivalled = self.proven = False  # in the last contest; and with ample parallax
         self._adrift = False  # it has turned away from all that carried the unit
         self.since = 0  # the id of the keyframe at which the present explanation begins
-        self.doubt = np.zeros(6)  # how far off the pose is if a rival is right that fits about as well
+        self.doubt = np.zeros(6)  # how far off the pose is if a rival is right that fits about as well,
+        self.span = 1.0  # and the seconds in which that has come about, up to one
         self.parallax = self._contested = 0.0
         self.expected_speed = 0.0  # gives the unit; without it the scene is as deep as the last
 
@@ -135,6 +136,7 @@ class Initializer:
         others = [way(other) for other in close if not _alike(way(best), way(other))]
         offsets = [se3.log(se3.inverse(way(best)) @ E) for E in others]
         self.doubt = max(offsets, key=lambda offset: np.linalg.norm(offset[3:]), default=np.zeros(6))
+        self.span = min(self._store.stamps[NOW] - self._store.stamps[baseline.frames[0]], 1)
         self.unrivalled = self.initialized and best is present and not others
         self.proven = self.unrivalled and baseline.parallax > DECISIVE
         return None if best is present else best.window
@@ -213,15 +215,24 @@ def _misfits(window: Window) -> np.ndarray:
 def _weighed(rivals: list[Rival], phi: Charbonnier) -> list[Rival]:
     """A landmark that moves has a fixed price, or a motion between its own and the world's would win.
 
-    That price goes by the noise which the best rival leaves.
+    That price goes by the noise which the best rival leaves. A lorry may have the most corners, but the world
+    lies all about it, so a rival also pays for explaining only a narrow part of the image.
     """
-    views = np.count_nonzero(rivals[0].window.landmarks["views"]["frame"] != UNSEEN, axis=1)
+    seen = rivals[0].window.landmarks["views"]
+    views, places = np.count_nonzero(seen["frame"] != UNSEEN, axis=1), seen["y"][:, NOW]
     noise = max(min(median(rival.misfits.sum(1) / (views - 1.5)) for rival in rivals), QUIETEST)
 
     def energy(rival: Rival) -> float:
-        return float(phi(np.minimum(rival.misfits / noise, GATE)).sum()) + rival.energy / max(noise, 1)
+        misfits = np.minimum(rival.misfits / noise, GATE)
+        narrow = max(_extent(places, np.ones(len(places))) / _extent(places, misfits.max(1) < GATE), 1)
+        return (float(phi(misfits).sum()) + rival.energy / max(noise, 1)) * narrow
 
     return [replace(rival, energy=energy(rival)) for rival in rivals]
+
+
+def _extent(places: np.ndarray, which: np.ndarray) -> float:
+    """Their spread in the image, as a length. If there are none, that of all."""
+    return max(float(np.linalg.det(np.cov(places.T, bias=True, aweights=which + 1e-3))), 1e-30) ** 0.25
 
 
 def _angle(E: np.ndarray) -> float:

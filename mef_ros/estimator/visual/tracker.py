@@ -100,10 +100,13 @@ class Tracker:
             seconds, typical = self._time - local_map.time, local_map.store.typical
             return self._model.predictions(local_map.last.pose, seconds, tick, typical, settings)
 
+        felt = self._model.reckoning and self._model.reckoning.known.all()
+        guessed = not (self._model.unseen or felt)  # the way since the loss, as its unit is
+
         for local_map in self._lost if eager or last.keyframe else []:
             loose = (likeliest := predictions(local_map)[0]).loosened()
             fix = local_map.locate(capture.fine, None, [loose], CONVINCING, settings, follow=eager)
-            if fix and self._leads_back(fix, local_map, likeliest if self._model.unseen else loose):
+            if fix and self._leads_back(fix, local_map, loose if guessed else likeliest):
                 break
         else:
             local_map, least = self._map, AFTER_A_JUMP if tick.jumped else SUPPORT
