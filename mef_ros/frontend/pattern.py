@@ -58,7 +58,7 @@ class Pattern:
         if self._coarse and _moved(coarse, self._coarse[-1]).mean() < 0.5:
             return
         self._coarse.append(coarse)
-        self._frames.append(GreyFrame(frame.grey, frame.usable))
+        self._frames.append(GreyFrame(frame.grey.copy(), frame.usable))
         self._due -= 1
         if self._due > 0:
             return

@@ -117,7 +117,8 @@ def test_a_lorry_that_keeps_pace_and_changes_lanes_does_not_turn_the_car(seed, a
 def test_a_start_behind_a_lorry_that_draws_away_is_no_reverse(seed, speed):
     drive = street(15, CAMERA, seed=seed, first_turn=200, speed=10)
     ahead = drive.base_poses[0]
-    trial = run(among(drive, (ahead @ [9.5, 0.3, 0, 1])[:3], (9, 2.5, 3.5), speed * ahead[:3, 0]))
+    lorry = (ahead @ [9.5, 0.3, 0, 1])[:3], (9, 2.5, 3.5), speed * ahead[:3, 0]
+    trial = run(among(drive, *lorry), mounting=drive.mounting)
     assert trial.estimates[-1].metric and trial.error(4, 14)[0] < 0.7  # of 10 m
 
 
