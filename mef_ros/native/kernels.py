@@ -27,12 +27,15 @@ SLOW = (
 )
 _PROTOTYPE = re.compile(r"^(brief )?(\w+)\((.*?)\)$", re.MULTILINE | re.DOTALL)
 _PARAMETER = re.compile(r"(?:(const|out|scratch) )?(\w+) (\w+)(?:\[(.*?)\])?( = 0)?(?:,\s*|$)")
-_pointer: Any = (ctypes.c_char * 0).from_buffer  # three times as quick as an array's own `ctypes`
+# NumPy's ABI has an array's pointer right after the object's head. Its own `ctypes` is ten times as slow.
+_HEAD = object.__basicsize__
 
 
 @functools.cache
 def require_kernels() -> str:
     """The path of the compiled library."""
+    if ctypes.c_void_p.from_address(id(probe := np.zeros(1)) + _HEAD).value != probe.ctypes.data:
+        raise InputError("this Python lays NumPy's arrays out in an unknown way: mef_ros needs CPython")
     spec = importlib.util.find_spec("mef_ros.native._kernels")
     if spec is None or spec.origin is None:
         raise InputError("mef_ros/native/_kernels is not built: install it with `make setup`, pip or colcon")
@@ -73,10 +76,8 @@ class Parameter:
     def taken(self) -> str:
         """The line that checks a given array's type. The usual one takes no detour."""
         a, dtype, ndim = f"{self.name}_", f"{self.kind}_", len(self.shape)
-        usual = (
-            f"type({a}) is np.ndarray and {a}.dtype is {dtype} and {a}.ndim == {ndim} and {a}.flags.carray"
-        )
-        take = "converted" if self.role == "const" else "exact"
+        take, flag = ("converted", "c_contiguous") if self.role == "const" else ("exact", "carray")
+        usual = f"type({a}) is ndarray and {a}.dtype is {dtype} and {a}.ndim == {ndim} and {a}.flags.{flag}"
         return f"if not ({usual}): {a} = {take}({a}, {dtype}, {ndim}, {self.name!r})"
 
     def shaped(self) -> str:
@@ -87,15 +88,10 @@ class Parameter:
         return f"if {a}.shape != {shape}: misshapen({a}, {shape}, {self.name!r})"
 
     def passed(self) -> str:
-        """What C gets. A buffer of records is slow to get, and a read-only one is refused."""
-        a, slowly = f"{self.name}_", f"c_void_p({self.name}_.ctypes.data)"
+        """What C gets."""
         if self.scalar:
-            return f"c_float({a})" if self.kind == "float" else self.name
-        if self.dtype.names:
-            return slowly
-        return (
-            f"pointer({a}) if {a}.flags.writeable else {slowly}" if self.role == "const" else f"pointer({a})"
-        )
+            return f"c_float({self.name}_)" if self.kind == "float" else self.name
+        return f"pointer(id({self.name}_) + {_HEAD})"
 
 
 class Kernel:
@@ -124,10 +120,12 @@ class Kernel:
     def compiled(self) -> Callable[..., Any]:
         library = (ctypes.PyDLL if self._brief else ctypes.CDLL)(require_kernels())
         names: dict[str, Any] = {f"{p.kind}_": p.dtype.base for p in self.parameters if not p.scalar}
+        names |= {f.__name__: f for f in (integer, converted, exact, misshapen, ctypes.c_float, np.ndarray)}
         names |= {
-            f.__name__: f for f in (integer, converted, exact, misshapen, ctypes.c_float, ctypes.c_void_p)
+            **vars(structs),
+            "loop": getattr(library, self.name),
+            "pointer": ctypes.c_void_p.from_address,
         }
-        names |= {**vars(structs), "loop": getattr(library, self.name), "pointer": _pointer}
         exec(compile(self.source(), f"<kernel {self.name}>", "exec"), names)
         return names[self.name]
 
