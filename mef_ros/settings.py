@@ -85,7 +85,7 @@ class Settings:
     anchors: int = _setting(500, "About how many features are tracked in each image.", 100, 20_000)
     fine_search: bool = _setting(True, "Try 64 depths for each pixel instead of 32.")
     threads: int = _setting(
-        2, "Processor cores to use. With 2, the node makes its maps in a second process.", 1, 2
+        2, "Processor cores to use. With 2, the node and `mef run` map in a second process.", 1, 2
     )
 
     # The paper's filter
