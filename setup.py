@@ -1,6 +1,8 @@
 """Builds under colcon, as an ament_python package, and under pip."""
 
+import copy
 import os
+import runpy
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from glob import glob
@@ -12,6 +14,8 @@ from setuptools.command.build_ext import build_ext
 
 NAME = "mef_ros"
 PROGRAMS = {"mef": "cli", "mef_node": "ros.node", "mef_tf_relay": "ros.tools.relay"}
+# These let loops be vectorised; Python itself passes -fwrapv.
+FLAGS = "-O3 -fno-math-errno -fno-trapping-math -fno-wrapv -fvisibility=hidden -g0"
 HERE = Path(__file__).parent
 MANIFEST = ElementTree.parse(HERE / "package.xml")
 
@@ -28,10 +32,10 @@ def extensions():
     kernels = Extension(
         f"{NAME}.native._kernels",
         sources,
-        depends=glob(f"{NAME}/native/*.h"),
+        depends=[*glob(f"{NAME}/native/*.h"), f"{NAME}/native/signatures.py", f"{NAME}/native/wrappers.py"],
+        include_dirs=[f"{NAME}/native"],
         libraries=["m"],
-        # These let loops be vectorised; Python itself passes -fwrapv.
-        extra_compile_args=["-O3", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv", "-g0"],
+        extra_compile_args=FLAGS.split(),
     )
     return [kernels] if sources else []
 
@@ -51,6 +55,14 @@ class BuildKernels(build_ext):
 
         self.compiler.compile = on_all_cores
         super().build_extensions()
+
+    def build_extension(self, extension):
+        wrappers = Path(self.build_temp, "wrappers.c")
+        wrappers.parent.mkdir(parents=True, exist_ok=True)
+        wrappers.write_text(runpy.run_path(str(HERE / NAME / "native/wrappers.py"))["source"]())
+        extension = copy.copy(extension)  # the sources of the package stay as they are
+        extension.sources = [str(wrappers), *extension.sources]
+        super().build_extension(extension)
 
 
 setup(

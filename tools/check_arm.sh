@@ -26,15 +26,18 @@ unpack() {
   rm -r "$apt"
 }
 unpack amd64 qemu-user-static gcc-aarch64-linux-gnu libc6-dev-arm64-cross
-unpack arm64 python3-{numpy,scipy,opencv,yaml,pytest}
+unpack arm64 libpython3-dev python3-{numpy,scipy,opencv,yaml,pytest}
 
 # A copy, so that the checkout keeps its own kernels.
 mkdir tree
 git -C "$sources" ls-files -z | tar -C "$sources" --null -T - -c | tar -C tree -x
 cd tree
-read -ra flags <<<"$(sed -n 's/.*extra_compile_args=\[\(.*\)\].*/\1/p' setup.py | tr -d '",')"
+read -ra flags <<<"$(sed -n 's/^FLAGS = "\(.*\)"/\1/p' setup.py)"
+"$python" mef_ros/native/wrappers.py >wrappers.c
+flags+=(-Imef_ros/native -I"$(echo "$work"/arm64/usr/include/python3.*)" -idirafter "$work/arm64/usr/include")
 LD_LIBRARY_PATH=$work/amd64/usr/lib/x86_64-linux-gnu "$work/amd64/usr/bin/aarch64-linux-gnu-gcc" \
-  --sysroot="$work/amd64" -shared -fPIC "${flags[@]}" mef_ros/native/*.c -lm -o mef_ros/native/_kernels.so
+  --sysroot="$work/amd64" -shared -fPIC "${flags[@]}" wrappers.c mef_ros/native/*.c -lm \
+  -o mef_ros/native/_kernels.so
 
 arm() {
   local root=$work/arm64 lib=$work/arm64/usr/lib/aarch64-linux-gnu

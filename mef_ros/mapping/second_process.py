@@ -20,7 +20,6 @@ from mef_ros.mapping.method import method_of
 from mef_ros.mapping.view import View
 from mef_ros.mapping.worker import MappingWorker, MapRequest, MapResult, Maps
 from mef_ros.native.cores import Cores
-from mef_ros.native.kernels import load_all
 from mef_ros.native.remote import Remote, RemoteFault
 from mef_ros.settings import Settings
 
@@ -34,7 +33,6 @@ def second_process(settings: Settings) -> Iterator[SecondProcess | None]:
         if overlaps and sys.platform == "linux":
             with suppress(OSError, RemoteFault):
                 remote = Remote(_Server)
-                load_all()  # our own, meanwhile
                 remote.ready()
                 process = SecondProcess(remote)
         yield process
@@ -69,7 +67,6 @@ class SecondProcess:
 class _Server:
     def __init__(self) -> None:
         cv2.setNumThreads(1)
-        load_all()
         gc.freeze()
         self._view: View | None = None
 

@@ -1,4 +1,4 @@
-"""Every kernel's C prototype, with the shapes of its arrays. kernels.py checks each call against them.
+"""Every kernel's C prototype, with the shapes of its arrays. wrappers.py makes its checks from them.
 
     size n           is read off the first array that is given with such an axis
     int n, float x   are given
@@ -221,9 +221,10 @@ brief stand_strips(size width, const Scene s, const float q[height, width], cons
 sweep_costs(size L, int block, size width, size height, size offset_rows, const uint8_t image[height, width],
     const uint8_t reference[2 * height, 2 * width], const float M[3, 4],
     const float offsets[2, offset_rows, width], const float labels[L],
-    const uint8_t leanings[3, -(-height // block), -(-width // block)], int cap, int unseen, int price,
+    const uint8_t leanings[3, (height + block - 1) // block, (width + block - 1) // block],
+    int cap, int unseen, int price,
     uint8_t phases[2 * height, 2, width + 2 * GROUP], uint8_t scratch[4 * width + 32, 96],
-    uint8_t costs[-(-height // block), -(-width // block), L])
+    uint8_t costs[(height + block - 1) // block, (width + block - 1) // block, L])
 sweep_paths(size L, size width, size height, int direction, int first, int last, int choosing,
     const uint8_t image[height, width], const uint8_t costs[height, width, L], int small,
     const uint8_t large[256], uint8_t scratch[4 * width + 32, 96], uint8_t means[height, width, L],

@@ -4,13 +4,11 @@ import gc
 
 from rclpy.type_support import check_for_type_support
 
-from mef_ros.native.kernels import load_all
 from mef_ros.products.outputs import TOPICS
 from mef_ros.ros.conversions import message_type
 
 
 def warm_up() -> None:
-    load_all()
     for kind in TOPICS.values():
         check_for_type_support(message_type(kind))
     gc.freeze()  # a full collection would look through all modules, and take a frame's time
