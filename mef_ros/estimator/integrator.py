@@ -7,6 +7,7 @@ import numpy as np
 from mef_ros.estimator.outputs import TrackedFrame
 from mef_ros.filter import se3
 from mef_ros.filter.scale import Scale
+from mef_ros.filter.small import by_halves
 
 SPREAD = 4  # frames over which a correction enters the pose; and as many for each second of a loss
 LONGEST = 5  # seconds
@@ -71,7 +72,7 @@ class PoseIntegrator:
         self.pose = se3.normalized(self.pose @ motion)
 
         # The scale's own error stretches the motion.
-        stretch, units = scale.sigma * se3.log(motion) * [1, 1, 1, 0, 0, 0], np.repeat([scale.metres, 1], 3)
+        stretch, units = scale.sigma * se3.log(motion) * [1, 1, 1, 0, 0, 0], by_halves(scale.metres, 1)
         jitter, drift = (covariance * np.outer(units, units) for covariance in (frame.jitter, frame.drift))
         drift += np.outer(stretch, stretch)
         into_newest = se3.adjoint(se3.inverse(motion))
@@ -89,7 +90,7 @@ class PoseIntegrator:
         return motion, 2 * jitter + drift + np.outer(applied, pending), velocity if corrected else None
 
     def _convert(self, unscaled: np.ndarray, scale: Scale) -> None:
-        way, units = se3.scaled(unscaled, scale.metres), np.repeat([scale.metres / self._metres, 1], 3)
+        way, units = se3.scaled(unscaled, scale.metres), by_halves(scale.metres / self._metres, 1)
         self._target, self._unscaled = self._anchor @ way, None
         stretch = np.r_[scale.sigma * way[:3, 3] @ way[:3, :3], 0, 0, 0]
         self._settled = self._settled * np.outer(units, units) + np.outer(stretch, stretch)

@@ -10,6 +10,7 @@ import numpy as np
 from mef_ros.estimator.outputs import KeyframePrior, LocalMapState, TrackedFrame
 from mef_ros.filter import se3
 from mef_ros.filter.chain import JITTER, Chain, Solution
+from mef_ros.filter.small import by_halves, length
 from mef_ros.filter.window import WINDOW
 from mef_ros.sensors.camera import PoseMeasurement, VisualMotion
 
@@ -28,9 +29,7 @@ class VisualPose(PoseMeasurement):
     def of(cls, frame: TrackedFrame, drift: np.ndarray, last: VisualPose | None) -> VisualPose:
         """`drift` has gathered since the `last` one."""
         local_map, pose, floor = frame.local_map, frame.pose, _spread(FINEST, frame.local_map.typical)
-        stretch = (
-            np.linalg.norm((pose - (last.pose if last else pose))[:3, 3]) * STRETCH[not local_map.proven]
-        )
+        stretch = length((pose - (last.pose if last else pose))[:3, 3]) * STRETCH[not local_map.proven]
         drift = drift + floor + np.diag([stretch**2] * 3 + [0] * 3)
         errors = (
             _root(frame.jitter + floor),
@@ -80,7 +79,7 @@ def prior_on_keyframes(
 
 
 def _spread(angle: float, typical: float) -> np.ndarray:
-    return np.diag(np.repeat([angle / typical, angle], 3) ** 2)
+    return np.diag(by_halves(angle / typical, angle) ** 2)
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ class Grid:
     def __init__(self, width: int, height: int, K: np.ndarray) -> None:
         self.width, self.height, self.shape, self.K = width, height, (height, width), K
         self.focal = float(K[0, 0] + K[1, 1]) / 2
+        self._shaped: dict[tuple[np.dtype, int], tuple[np.ndarray, np.ndarray]] = {}
 
     @cached_property
     def inverse(self) -> np.ndarray:
@@ -79,6 +80,10 @@ class Grid:
         return cv2.remap(image, x, y, method, borderMode=cv2.BORDER_REPLICATE).reshape(pixels.shape[1:])
 
     def _intrinsics(self, like: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        shape = (2, *[1] * (like.ndim - 1))
-        focal, centre = self.K.diagonal()[:2], self.K[:2, 2]
-        return focal.astype(like.dtype).reshape(shape), centre.astype(like.dtype).reshape(shape)
+        if (kind := (like.dtype, like.ndim)) not in self._shaped:
+            shape, both = (
+                (2, *[1] * (like.ndim - 1)),
+                np.array([self.K.diagonal()[:2], self.K[:2, 2]], like.dtype),
+            )
+            self._shaped[kind] = both[0].reshape(shape), both[1].reshape(shape)
+        return self._shaped[kind]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -33,11 +34,16 @@ def displacement(optics: np.ndarray, rate: np.ndarray, z: np.ndarray, d: np.ndar
 
 def lens_error(optics: np.ndarray, grid: Grid, radius: float = math.inf) -> float:
     """The distortion that the calibration has left, as a share: its root mean square over the image."""
-    x, y = (axis[::32, ::32] for axis in grid.axes)
-    rr, (k1, k2, k3) = (x * x + y * y).ravel(), optics[RADIAL].tolist()
-    rr = rr[rr <= max(radius**2, rr.min())]
-    error = rr * (k1 + rr * (k2 + rr * k3))
+    error = optics[RADIAL] @ _radial_terms(grid, radius)
     return math.sqrt(error @ error / len(error))
+
+
+@lru_cache(4)
+def _radial_terms(grid: Grid, radius: float) -> np.ndarray:
+    """r², r⁴ and r⁶ of some pixels."""
+    x, y = (axis[::32, ::32] for axis in grid.axes)
+    rr = (x * x + y * y).ravel().astype(float)
+    return rr[rr <= max(radius**2, rr.min())] ** np.arange(1, 4)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +72,7 @@ class Optics:
     def skew_sigma(self, rate: np.ndarray) -> float:
         """Of the turn during a readout that the mean rate between frames leaves unexplained."""
         readout = math.sqrt(self.mean[READOUT] ** 2 + 1 / self.Z[READOUT, READOUT])
-        return readout * (TREMOR[0] + TREMOR[1] * math.hypot(*rate[3:6]))
+        return readout * (TREMOR[0] + TREMOR[1] * math.hypot(*rate[3:6].tolist()))
 
     def learnt(self, at: np.ndarray, H: np.ndarray, descent: np.ndarray) -> Optics:
         """With one more quadratic energy, which has this H and −G at those optics."""

@@ -10,6 +10,15 @@ def median(values: np.ndarray) -> float:
     return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count else math.nan
 
 
+def length(vector: np.ndarray) -> float:
+    return math.hypot(*vector.tolist())
+
+
+def by_halves(way: float, turn: float) -> np.ndarray:
+    """One for each entry of a twist."""
+    return np.array([way, way, way, turn, turn, turn])
+
+
 def block_diagonal(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     both = np.zeros((len(first) + len(second),) * 2)
     both[: len(first), : len(first)], both[len(first) :, len(first) :] = first, second

@@ -34,27 +34,35 @@ class Window:
     landmarks: np.ndarray  # of native.structs.LANDMARK
 
     def copy(self) -> Window:
-        landmarks = self.landmarks.take(
-            np.arange(len(self.landmarks))
-        )  # much quicker than a copy field by field
+        landmarks = self.landmarks.view(RECORD).copy().view(LANDMARK)
         return Window(self.poses.copy(), self.rates.copy(), self.optics.copy(), landmarks)
+
+    def holding(self, landmarks: np.ndarray) -> Window:
+        """The same frames, with other landmarks."""
+        return Window(self.poses, self.rates, self.optics, landmarks)
 
     def of(self, which: np.ndarray) -> Window:
         """With some of the landmarks: by their numbers, or by a mask."""
         which = np.flatnonzero(which) if which.dtype == bool else which
-        return Window(self.poses, self.rates, self.optics, self.landmarks.take(which))
+        return self.holding(self.landmarks.take(which))
 
     def seen_in(self, frames: np.ndarray, fewest: int = 2) -> Window:
         """With the views of these frames alone, and the landmarks that then have so many."""
-        window = self.copy()
-        seen_by = window.landmarks["views"]["frame"]
-        seen_by[~np.isin(seen_by, frames)] = UNSEEN
-        return window.of(np.count_nonzero(seen_by != UNSEEN, axis=1) >= fewest)
+        kept = np.full(len(self.poses) + 1, UNSEEN, np.int32)  # the last is for UNSEEN itself
+        kept[frames] = frames
+        seen_by = kept.take(self.landmarks["views"]["frame"])
+        (which,) = np.nonzero(np.count_nonzero(seen_by != UNSEEN, axis=1) >= fewest)
+        window = Window(self.poses.copy(), self.rates.copy(), self.optics.copy(), self.landmarks.take(which))
+        window.landmarks["views"]["frame"] = seen_by.take(which, 0)
+        return window
 
     def joined(self, landmarks: np.ndarray) -> Window:
         """With more of them."""
-        both = np.concatenate([self.landmarks.view(RECORD), landmarks.view(RECORD)])
-        return replace(self, landmarks=both.view(LANDMARK))
+        if not len(landmarks):
+            return self
+        return self.holding(
+            np.concatenate([self.landmarks.view(RECORD), landmarks.view(RECORD)]).view(LANDMARK)
+        )
 
     def points(self, which: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Of these landmarks, n×7: origin, ray and d."""

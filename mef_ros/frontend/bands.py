@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from mef_ros.filter.small import median
+from mef_ros.native.bands import row_slopes
 
 COLUMNS, ROWS = 25, 256  # of the thumbnail
 PADDED = 16 * ROWS
@@ -72,9 +73,8 @@ def _slopes(grey: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By how much most columns brighten from row to row, and the square of how far they differ in that."""
     spots = cv2.resize(grey, (4 * COLUMNS, ROWS), interpolation=cv2.INTER_LINEAR).astype(np.float32)
     thumbnail = np.maximum(cv2.resize(spots, (COLUMNS, ROWS), interpolation=cv2.INTER_AREA), 0)
-    steps = np.sort(np.diff(np.log(thumbnail + 0.02 * thumbnail.mean() + 1e-9), axis=0))
-    middle = steps[:, COLUMNS // 4 : -(COLUMNS // 4)]
-    return middle.mean(1), np.square(middle[:, -1] - middle[:, 0]) / COLUMNS + NOISE**2
+    slopes, ranges = row_slopes(thumbnail, 0.02 * cv2.mean(thumbnail)[0] + 1e-9)
+    return slopes, np.square(ranges) / COLUMNS + NOISE**2
 
 
 def _periodogram(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -33,7 +33,7 @@ def find(frame: GreyFrame, count: int, taken: np.ndarray, anywhere: bool = False
     grey, usable, size = frame.small
     cells, taken = Cells(grey.shape, count), taken / size
     free = apart(grey.shape, taken, cells.side // 2)
-    if not usable.all():
+    if frame.mask is not None:
         free &= cv2.erode(usable.view(np.uint8), np.ones((2 * MARGIN + 1,) * 2, np.uint8))
     points, scores = best_corners(grey, free, anywhere * (1 + FAINTEST), MARGIN, cells.side, cells.shape)
     points = points[scores > FAINTEST]

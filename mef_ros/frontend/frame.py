@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import cv2
 import numpy as np
@@ -25,12 +25,13 @@ COARSEST = 20  # pixels on the shorter side of the pyramid's top
 
 
 class GreyFrame:
-    def __init__(self, grey: np.ndarray, usable: np.ndarray) -> None:
-        self.grey, self.usable = grey, usable
+    def __init__(self, grey: np.ndarray, usable: np.ndarray | None = None) -> None:
+        self.grey, self.mask = grey, usable  # None if all pixels are usable
+        self.usable = _everywhere(grey.shape) if usable is None else usable
 
-    def __reduce__(self) -> tuple[type, tuple[np.ndarray, np.ndarray]]:
+    def __reduce__(self) -> tuple[type, tuple[np.ndarray, np.ndarray | None]]:
         """Without what is derived."""
-        return GreyFrame, (self.grey, self.usable)
+        return GreyFrame, (self.grey, self.mask)
 
     @cached_property
     def coarse(self) -> np.ndarray:
@@ -45,7 +46,10 @@ class GreyFrame:
 
     @cached_property
     def halved(self) -> GreyFrame:
-        return GreyFrame(self.coarse, cv2.resize(self.usable.view(np.uint8), self.coarse.shape[::-1]) > 0)
+        size = self.coarse.shape[::-1]
+        return GreyFrame(
+            self.coarse, None if self.mask is None else cv2.resize(self.mask.view(np.uint8), size) > 0
+        )
 
     @cached_property
     def padded(self) -> np.ndarray:
@@ -60,7 +64,8 @@ class GreyFrame:
     def small(self) -> tuple[np.ndarray, np.ndarray, int]:
         """The first level small enough to be searched whole, where it is usable, and its pixel's size."""
         level = min(sum(level.size > SEARCHED for level in self._levels), len(self._levels) - 1)
-        return self._levels[level], np.ascontiguousarray(self.usable[:: 2**level, :: 2**level]), 2**level
+        grey, size = self._levels[level], 2**level
+        return grey, _everywhere(grey.shape) if self.mask is None else self.mask[::size, ::size].copy(), size
 
     @cached_property
     def features(self) -> Features:
@@ -83,13 +88,13 @@ class GreyFrame:
     @cached_property
     def texture(self) -> np.ndarray:
         """Local contrast about 128, which a change of exposure leaves alone. 0 where masked."""
-        return self._contrast * self.usable
+        return self._contrast if self.mask is None else self._contrast * self.mask
 
     @cached_property
     def fine_texture(self) -> np.ndarray:
         """At twice the size, so that a search needs no interpolation. Also 0 on its border."""
         fine = magnified(self._contrast)
-        if not self.usable.all():
+        if self.mask is not None:
             fine *= cv2.resize(self.usable.view(np.uint8), None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST)
         fine[0] = fine[-1] = fine[:, 0] = fine[:, -1] = 0
         return fine
@@ -98,3 +103,10 @@ class GreyFrame:
     def _contrast(self) -> np.ndarray:
         """By rank, so that a strong edge does not drown the faint texture beside it."""
         return cv2.convertScaleAbs(soft_ranks(self.grey, RADIUS, NOISE), alpha=RANKS * CONTRAST, beta=128)
+
+
+@lru_cache(16)
+def _everywhere(shape: tuple[int, ...]) -> np.ndarray:
+    usable = np.ones(shape, bool)
+    usable.flags.writeable = False
+    return usable

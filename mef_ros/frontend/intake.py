@@ -39,13 +39,14 @@ class Intake:
         self.rectify = Rectifier(source, settings.working_pixels)
         self.camera = self.rectify.camera
         self.grid, self.fine_grid = self.camera.grid(), self.rectify.fine_camera.grid()
-        self._usable = usable_pixels(self.rectify, settings)
-        self._fine_usable = self.fine_grid.resample(255 * self._usable.view(np.uint8)) == 255
+        usable = usable_pixels(self.rectify, settings)
+        fine = self.fine_grid.resample(255 * usable.view(np.uint8)) == 255
+        self._masks = (None, None) if usable.all() else (usable, fine)
 
     def frames(self, image: np.ndarray) -> tuple[GreyFrame, GreyFrame]:
         """For the map, and finer for the landmarks."""
         grey, fine = self.rectify.greys(image)
-        return GreyFrame(grey, self._usable), GreyFrame(fine, self._fine_usable)
+        return GreyFrame(grey, self._masks[0]), GreyFrame(fine, self._masks[1])
 
     def flow(self, flow: np.ndarray, image: np.ndarray) -> Flow:
         """`flow` is in the image's pixels, and not finite where it is unknown."""

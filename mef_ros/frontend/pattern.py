@@ -58,23 +58,20 @@ class Pattern:
         if self._coarse and _moved(coarse, self._coarse[-1]).mean() < 0.5:
             return
         self._coarse.append(coarse)
-        self._frames.append(GreyFrame(frame.grey.copy(), frame.usable))
+        self._frames.append(GreyFrame(frame.grey.copy(), frame.mask))
         self._due -= 1
         if self._due > 0:
             return
         details = [
             cv2.subtract(each.grey, cv2.blur(each.grey, (5, 5)), dtype=cv2.CV_16S) for each in self._frames
         ]
-        low, high = reduce(np.minimum, details), reduce(np.maximum, details)
-        standing, last = (
-            (detail * frame.usable).astype(np.float32)
-            for detail in (np.maximum(low, 0) + np.minimum(high, 0), details[-1])
-        )
-        theirs, ours = _cells(np.square(last)), _cells(np.square(standing))
+        low, high = reduce(cv2.min, details), reduce(cv2.max, details)
+        standing, last = (detail * frame.usable for detail in (cv2.max(low, cv2.min(high, 0)), details[-1]))
+        theirs, ours = (_cells(np.square(each, dtype=np.float32)) for each in (last, standing))
         moved = _moved(coarse, self._coarse[0])
         share = np.mean((ours > STRONG * theirs + 1) & moved) / max(float(moved.mean()), 0.5)
         if share > WIDESPREAD:
-            self.sign = self.sign or int(np.sign(np.sum(standing**3)))
+            self.sign = self.sign or int(np.sign(np.sum(standing**3.0)))
         elif share < WIDESPREAD / 4:
             self.sign, self._due, self._resting = 0, SAMPLES, 2 * SAMPLES
 
@@ -82,7 +79,7 @@ class Pattern:
         side = round(DOT * max(frame.grey.shape)) | 1
         operation = cv2.MORPH_OPEN if self.sign > 0 else cv2.MORPH_CLOSE
         disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (max(side, 5),) * 2)
-        return GreyFrame(cv2.blur(cv2.morphologyEx(frame.grey, operation, disc), (3, 3)), frame.usable)
+        return GreyFrame(cv2.blur(cv2.morphologyEx(frame.grey, operation, disc), (3, 3)), frame.mask)
 
 
 def _band(image: np.ndarray, fine: float, coarse: float) -> np.ndarray:
@@ -92,8 +89,8 @@ def _band(image: np.ndarray, fine: float, coarse: float) -> np.ndarray:
 
 def _cells(values: np.ndarray) -> np.ndarray:
     (columns, rows), (height, width) = CELLS, values.shape
-    bands = values[: height - height % rows, : width - width % columns].reshape(rows, height // rows, -1)
-    return bands.mean(1).reshape(rows, columns, -1).mean(2)
+    whole = values[: height - height % rows, : width - width % columns]
+    return cv2.resize(whole, CELLS, interpolation=cv2.INTER_AREA)
 
 
 def _moved(coarse: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -10,19 +10,21 @@ import numpy as np
 
 from mef_ros.estimate import OTHER, SURE
 from mef_ros.filter.grid import Grid
+from mef_ros.filter.small import length
 from mef_ros.mapping.plane import FARTHEST
 from mef_ros.native import standing
+from mef_ros.native.columns import lowest_rows
+from mef_ros.native.structs import FRINGE
 
 STEEPEST = 0.8  # the sine of a pitch at which columns still run up the things
 ON_GROUND = 0.15  # of the height
-FRINGE = 5  # pixels about an outline in which the map is vague
 RIM = np.ones((2 * FRINGE + 1,) * 2, np.uint8)
 FOOT_SIGMA = 1.5, 0.03  # pixels, and a share
 
 
 def looks_down(n: np.ndarray) -> bool:
     """So steeply that there are no columns."""
-    return bool(abs(n[2]) > STEEPEST * np.linalg.norm(n))
+    return bool(abs(n[2]) > STEEPEST * length(n))
 
 
 def upright(image: np.ndarray, n: np.ndarray) -> np.ndarray:
@@ -98,11 +100,11 @@ class Columns:
 
     def doubt_beyond_feet(self, mask: np.ndarray) -> None:
         """A body may reach down to the first pixel that is surely ground, so it is no further than that."""
-        (u,) = np.nonzero(mask.any(0))
+        (u,) = np.nonzero((lowest := lowest_rows(mask)) >= 0)
         if not len(u):
             return
-        rows, ground = np.arange(len(mask))[:, None], self.ground[:, u]
-        ground = ground & (rows > len(mask) - 1 - mask[::-1, u].argmax(0))
+        rows = np.arange(len(mask))[:, None]
+        ground = self.ground[:, u] & (rows > lowest[u])
         feet = np.where(ground.any(0), ground.argmax(0), len(mask) - 1)
         d, (x, y, z) = self._d[:, u], self._scene[3:6]
         beyond = mask[:, u] & (OTHER * d < self.floor[feet, u] * (x * u + y * rows + z))

@@ -27,7 +27,7 @@ EDGE = 4  # times the information that is left along it
 SLACK = 0.05  # of a warp that the map predicts
 EARLIER = 2  # references. An edge tells one coordinate a view: two give its disparity, a third the motion
 DENSITY = 3  # cells for each of the tracker's
-PAUSE = 0.15  # seconds between terms, at least: that bounds their cost when every frame is a reference
+PAUSE = 0.25  # seconds between terms, at least: that bounds their cost when every frame is a reference
 STENCIL = SIDE / 2 * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])  # a pixel, and the rim of its patch
 
 

@@ -13,16 +13,15 @@ from mef_ros.mapping.columns import FRINGE, ON_GROUND, Columns
 from mef_ros.mapping.mover_cues import UNMATCHED
 from mef_ros.mapping.plane import FARTHEST
 from mef_ros.mapping.view import View
-from mef_ros.native.columns import contrast, descents, running_median
+from mef_ros.native.columns import Odds, contrast, running_median
 
-NOISE = 0.7, 0.1  # grey levels, and a share of the contrast
-TOLL = 0.1  # the log-odds against a surface going on for one more row
+ODDS = Odds(UNMATCHED, noise=0.7, share=0.1, toll=0.1)
 
 
 def descend(columns: Columns, own: np.ndarray, view: View) -> tuple[np.ndarray, np.ndarray]:
     """The lowest row of a surface whose q is `own` in each column, and whether that is beneath the ground."""
-    gains, feet = descents(odds := _log_odds(columns, own, view))
-    feet = running_median(len(columns.q) - len(odds) + feet, FRINGE)
+    gains, feet = _descents(columns, own, view)
+    feet = running_median(feet, FRINGE)
     at_foot = columns.footing(feet, np.arange(len(feet)))[0]
     beneath = (gains > 0) & (at_foot > np.maximum(own * (1 + ON_GROUND), 1 / FARTHEST))
     things = np.cumsum(~beneath) * beneath  # columns side by side are judged together
@@ -31,23 +30,22 @@ def descend(columns: Columns, own: np.ndarray, view: View) -> tuple[np.ndarray, 
     return feet, beneath & significant[things]
 
 
-def _log_odds(columns: Columns, own: np.ndarray, view: View) -> np.ndarray:
-    """For the rows below the horizon: by Laplacian errors, each hypothesis with its own scale."""
+def _descents(columns: Columns, own: np.ndarray, view: View) -> tuple[np.ndarray, np.ndarray]:
+    """From the horizon down: the log-odds that each column gains, and the row up to which it does."""
     if view.widest is None:
-        return np.zeros((1, len(own)))
+        return np.zeros(len(own)), np.full(len(own), len(columns.q) - 1)
     earlier, E = view.widest
-    first = int(np.clip(columns.horizon.min(), 0, len(columns.q) - 1))
+    first = int(min(max(columns.horizon.min(), 0), len(columns.q) - 1))
     now, before = (
         cv2.GaussianBlur(each.astype(np.float32), (3, 3), 0.6)
         for each in (columns.grey[first:], earlier.grey)
     )
     floor = columns.floor[first:]
-    hypotheses = np.maximum(floor, columns.q[first:]), np.tile(own, (len(floor), 1))
+    hypotheses = np.maximum(floor, columns.q[first:]), own[None].repeat(len(floor), 0)
     still, upright = (
         contrast(now - cv2.remap(before, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE))
         for x, y in (columns.seen_from(E, q) for q in hypotheses)
     )
     detail = contrast(now)  # which a change of exposure hardly adds to
-    neither, noise = UNMATCHED * detail + NOISE[0], NOISE[0] + NOISE[1] * detail
-    odds = cv2.log((np.minimum(still, neither) + noise) / (upright + noise)) - TOLL
-    return cv2.filter2D(odds * (floor > own), -1, np.full((1, FRINGE), 1 / FRINGE, np.float32))
+    gains, rows = ODDS.descents(still, upright, detail, floor=floor, own=own)
+    return gains, first + rows

@@ -6,7 +6,7 @@ import numpy as np
 
 from mef_ros.filter import scale, se3
 from mef_ros.filter.grid import Grid
-from mef_ros.filter.small import cross
+from mef_ros.filter.small import cross, length
 from mef_ros.mapping.mirror import MirrorWatch
 from mef_ros.mapping.plane import Ground, PixelSamples, upright_down
 from mef_ros.mapping.view import View
@@ -37,7 +37,7 @@ class GroundDetector:
             samples = PixelSamples.of(view.belief, grid, view.measured)
             ground = self._find(samples, view, grid, None if mounting is None else -mounting[2, :3])
         plane = (ground.height * view.unit, ground.sigma, ground.deep) if ground else ()
-        turned = float(np.linalg.norm(se3.log(view.belief.motion.E)[3:]))
+        turned = length(se3.log(view.belief.motion.E)[3:])
         drifted = scale.drift(turned) * drift if view.renewed else None
         return ground, GroundMeasurement(camera_height, self._doubt, drifted, *plane)
 

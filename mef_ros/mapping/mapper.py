@@ -26,15 +26,13 @@ from mef_ros.settings import Settings
 
 WORTH_A_SEARCH = 0.15  # of the parallax that makes a new reference
 RENEWAL = 0.55  # of it, at which a keyframe becomes the reference
-BLOCK = 2  # pixels along each side that share a label: their outlines are then found in the image
-PRICES = Prices(step=12, jump=70, edge=45)  # for blocks
 LEAST_OVERLAP = 0.8  # the share of the image that the reference must show
 
 
 class Mapper:
     def __init__(self, grid: Grid, fine: bool, cores: Cores) -> None:
         self._grid, self._flow = grid, DenseFlow(grid)
-        self._sweeper = Sweeper(grid.shape, fine, cores, BLOCK)
+        self._sweeper = Sweeper(grid.shape, fine, cores)
         self._references: dict[int, Reference] = {}  # of each local map
 
     def update(
@@ -101,10 +99,8 @@ class Mapper:
             ideal, guess = Flow(flow.where - pair.offsets(), flow.trust), grid.resample(pair.guess)
             observation, match = fusion.observe_flow(ideal, given, image, E, guess, grid, settings)
             return fusion.fuse(prior, pair.motion, observation, match, settings), match
-        ground, prices = (
-            pair.old.ground and pair.old.ground.seen_from(E),
-            PRICES.smoothing(settings.smoothing),
-        )
+        ground = pair.old.ground and pair.old.ground.seen_from(E)
+        prices = Prices().smoothing(settings.smoothing)
         earlier = pair.earlier_search() if settings.memory else None
         found = pair.search().sweep(
             self._sweeper, pair.nearest(ground), ground, prices, prior.pixels, earlier

@@ -53,8 +53,9 @@ class MoverCues:
     def regions(self, mask: np.ndarray) -> Iterator[np.ndarray]:
         """The masks of its large parts."""
         opened = cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_OPEN, np.ones(self.window, np.uint8))
-        _, labels, stats, _ = cv2.connectedComponentsWithStats(opened)
-        return (labels == label for label in 1 + np.flatnonzero(stats[1:, cv2.CC_STAT_AREA] > self.size**2))
+        if cv2.countNonZero(opened) > self.size**2:
+            _, labels, stats, _ = cv2.connectedComponentsWithStats(opened)
+            yield from (labels == 1 + k for k in np.flatnonzero(stats[1:, cv2.CC_STAT_AREA] > self.size**2))
 
     def bodies(self, moving: np.ndarray, mismatch: np.ndarray) -> Iterator[np.ndarray]:
         """The regions that match under another motion, with that `mismatch`, and not as they stand."""

@@ -9,14 +9,17 @@ import numpy as np
 
 from mef_ros.estimate import SURE
 from mef_ros.filter.grid import Grid
+from mef_ros.filter.small import length
 from mef_ros.frontend.frame import GreyFrame
 from mef_ros.mapping.columns import ON_GROUND
 from mef_ros.mapping.crossing import Crossing
 from mef_ros.mapping.mover_cues import MoverCues, suspect
-from mef_ros.mapping.passing import LONGEST, Passing
+from mef_ros.mapping.passing import LAGS, LONGEST, Passing
 from mef_ros.mapping.plane import FARTHEST
 from mef_ros.mapping.standing import doubted_beneath, stand_up
 from mef_ros.mapping.view import View
+
+PATIENCE = 3  # suspect frames from one search to the next
 
 
 class Movers:
@@ -24,6 +27,7 @@ class Movers:
         self._grid, self._half = grid, grid.halved
         self._passing, self._crossing = Passing(self._half), Crossing(self._half)
         self._past: deque[tuple[GreyFrame, np.ndarray]] = deque(maxlen=LONGEST + 1)
+        self._fruitless = 0  # suspect frames since a mover was found
         self._travel: np.ndarray | None = None  # its last direction stays while we stand
         self._last: tuple[View, bool, tuple[np.ndarray, np.ndarray]] | None = None
 
@@ -39,7 +43,7 @@ class Movers:
             return self._last[2]
         self._past.appendleft((view.frame.halved, pose))
         if view.measured is not None and (travel := view.belief.motion.E[:3, 3]).any():
-            self._travel = travel / np.linalg.norm(travel)
+            self._travel = travel / length(travel)
         d, sigma = view.belief.pixels.d, view.belief.sigma().copy()
         _mask(d, sigma, view)
         refuted = np.zeros(d.shape, bool) if view.refuted is None else self._enlarged(view.refuted).view(bool)
@@ -57,20 +61,26 @@ class Movers:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The map and its σ, with movers and other things placed on the ground, where d = n · z̄."""
         movers = moving = None
-        if (cues := self._cues(d, sigma, view, n)) and self._travel is not None:
+        if (cues := self._cues(d, sigma, view, n)) and self._travel is not None and self._due():
             found, share = self._passing.find(cues, self._travel)
             movers = self._enlarged(self._crossing.find(cues, found > 0).view(np.uint8)).view(bool)
             moving = movers | (self._enlarged(found) > 0)
+            self._fruitless *= not moving.any()
             if found.any():
                 found, share = self._enlarged(found), self._enlarged(share)
                 d, sigma = np.where(found > 0, found, d), np.where(found > 0, found * share, sigma)
         return stand_up(d, sigma, view, n, self._grid, refuted, movers, moving)
 
+    def _due(self) -> bool:
+        """Foliage and near poles look suspect too. Once all lags have found nothing, it looks less often."""
+        self._fruitless += 1
+        return self._fruitless <= len(LAGS) or self._fruitless % PATIENCE == 0
+
     def _cues(self, d: np.ndarray, sigma: np.ndarray, view: View, n: np.ndarray) -> MoverCues | None:
         if view.mismatch is None or len(self._past) < 2:
             return None
         small, floor = self._half.resample, self._half.plane(n)
-        floor *= floor > float(np.linalg.norm(n)) / FARTHEST
+        floor *= floor > length(n) / FARTHEST
         if not suspect(mismatch := small(view.mismatch), floor, self._half):
             return None
         sure = small(sigma) < SURE * (d := small(d))
@@ -82,5 +92,5 @@ class Movers:
 
 
 def _mask(d: np.ndarray, sigma: np.ndarray, view: View) -> None:
-    if not view.frame.usable.all():
-        np.multiply(d, 2, out=sigma, where=~view.frame.usable)
+    if view.frame.mask is not None:
+        np.multiply(d, 2, out=sigma, where=~view.frame.mask)

@@ -6,13 +6,14 @@ import functools
 import math
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from mef_ros.estimate import OTHER
 from mef_ros.filter import disparity_group as group
 from mef_ros.filter.dense.belief import Belief
 from mef_ros.filter.grid import Grid
-from mef_ros.filter.small import cross, median
+from mef_ros.filter.small import cross, length, median
 from mef_ros.native import fits
 
 SAMPLES = 4000
@@ -95,7 +96,7 @@ class PixelSamples:
         # A strip of a wall fits too, where the parallax is small.
         own, weight = on & sure & lane, 1 / tolerance
         J = self.rays.compress(own, 1) * (weight / self.d)[own]
-        free = np.linalg.lstsq(J @ J.T, J @ weight[own], rcond=None)[0]
+        free = cv2.solve(J @ J.T, J @ weight[own, None], flags=cv2.DECOMP_EIG)[1][:, 0]
         if _unit(free) @ _unit(n) < math.cos(ASKEW):
             return None
         # Traffic that goes our way also seems deep, but seldom on both sides.
@@ -103,7 +104,7 @@ class PixelSamples:
         sides = low & (aside > 0), low & (aside < 0)
         deep = min((_share(sunken, side) for side in sides if side.any()), default=0.0)
         beneath, shared = _share(sure & (ratio < 1 / OTHER), around), BIAS / median(self.flow[on & ahead])
-        pitched = math.log(np.linalg.norm(free) / np.linalg.norm(n)) / 2  # the travel's direction may be off
+        pitched = math.log(length(free) / length(n)) / 2  # the travel's direction may be off
         return Ground(n, math.hypot(sigma / agreeing, shared, pitched), share, beneath, deep)
 
 

@@ -15,7 +15,7 @@ from mef_ros.filter.dense import doubt
 from mef_ros.filter.dense.belief import TYPICAL, Belief, Disparities, Motion
 from mef_ros.filter.dense.observation import MIN_DEPTH_RATIO
 from mef_ros.filter.grid import Grid
-from mef_ros.filter.small import block_diagonal
+from mef_ros.filter.small import block_diagonal, length
 from mef_ros.filter.window import parallax, seen_from
 from mef_ros.frontend.flow import Flow
 from mef_ros.frontend.frame import GreyFrame
@@ -97,7 +97,7 @@ class StereoPair:
         views = [(self.old.frame, self.motion.E)]
         if self._earlier:
             views.append((self._earlier[0], self._motion_to(self._earlier[1])))
-        return max(views, key=lambda view: np.linalg.norm(view[1][:3, 3]))
+        return max(views, key=lambda view: length(view[1][:3, 3]))
 
     def nearest(self, ground: Ground | None) -> float:
         """The disparity up to which to search. A blank road has no landmarks, so the ground counts too."""

@@ -66,13 +66,13 @@ class EpipolarSearch:
         An `earlier` reference, which lies further back, sharpens what is found.
         """
         labels, shade = Labels(sweeper.labels, nearest), sweeper.pooled(self._frame.shade)
-        favoured = labels.of(self._of_blocks(ground, sweeper.block), 0) if ground else 0 * shade
+        favoured = labels.of(self._of_blocks(ground), 0) if ground else 0 * shade
         past = _past(sweeper.pooled(prior.d), sweeper.pooled(prior.p), labels, prices) if prior else None
         sweeper.measure(self._pair, labels.tried, favoured, prices, past)
         label, lead, cost = sweeper.choose(shade, prices)
 
         fine = cv2.convertScaleAbs(label, alpha=FINE)
-        fine, clash = uncovered(fine, self._pair.best_claims(labels.disparity(fine), cost, sweeper.block))
+        fine, clash = uncovered(fine, self._pair.best_claims(labels.disparity(fine), cost))
         fine, moved = snapped(sweeper.enlarged(fine), self._frame.shade)
         lead = sweeper.enlarged(cv2.convertScaleAbs(lead) * ~clash) * ~moved
 
@@ -94,10 +94,10 @@ class EpipolarSearch:
         ours, theirs = OLDER * information * trust**2, blocks[1] * blocks[2] + 1e-3
         return stepped(d, step * ours / (ours + theirs), group.LIMITS)
 
-    def _of_blocks(self, ground: Ground, block: int) -> np.ndarray:
+    def _of_blocks(self, ground: Ground) -> np.ndarray:
         """Its disparity in the middle of each."""
-        (x, y, _), middle = ground.n @ self._grid.inverse, (block - 1) / 2
-        return self._grid.plane(ground.n + np.array([0, 0, middle * (x + y)]), block)
+        x, y, _ = ground.n @ self._grid.inverse
+        return self._grid.plane(ground.n + np.array([0, 0, (x + y) / 2]), 2)
 
     def _judged(self, d: np.ndarray, reach: float) -> np.ndarray:
         return JUDGE.blocks(self._pair.residual_sums(d, OUTLIER), reach)

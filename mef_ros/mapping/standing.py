@@ -15,7 +15,7 @@ from mef_ros.mapping.descent import descend
 from mef_ros.mapping.plane import AROUND, FARTHEST
 from mef_ros.mapping.view import View
 from mef_ros.native.blocks import halved
-from mef_ros.native.columns import blank_stretches, running_median, summits, summits_of_alike
+from mef_ros.native.columns import blank_stretches, lowest_rows, running_median, summits, summits_of_alike
 
 BODY = np.linspace(0.1, 0.6, 8)[:, None]  # where a thing is probed, from its foot to the horizon
 MOSTLY, PARTLY = 0.6, 0.3
@@ -90,17 +90,16 @@ def _sunken(columns: Columns, among: np.ndarray) -> tuple[np.ndarray, Strips]:
 
     The map flattens a slim one, so that need only be half as deep, if the ground on both sides is not.
     """
-    low = np.s_[max(int(among.any(1).argmax()) - 1, 0) :]  # the sky need not be searched
-    q, floor, beneath = columns.q[low], columns.floor[low], np.zeros(among.shape, np.uint8)
+    first = max(int(among.argmax()) // among.shape[1] - 1, 0)  # the sky need not be searched
+    q, floor = columns.q[first:], columns.floor[first:]
     beside = cv2.morphologyEx(q, cv2.MORPH_CLOSE, np.ones((1, 2 * THIN + 1), np.uint8))
-    deep = among[low] & (
-        q * (1 + ON_GROUND) < np.maximum(floor, np.minimum(beside, floor) * (1 + ON_GROUND / 2))
-    )
-    beneath[low] = cv2.morphologyEx(deep.view(np.uint8), cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
-    (u,), q = np.nonzero(beneath.any(0)), np.zeros(among.shape[1], np.float32)
+    limit = np.maximum(floor, np.minimum(beside, floor) * (1 + ON_GROUND / 2))
+    deep = among[first:] & (q * (1 + ON_GROUND) < limit)
+    feet = lowest_rows(cv2.morphologyEx(deep.view(np.uint8), cv2.MORPH_OPEN, None).view(bool))
+    (u,), q = np.nonzero(feet >= 0), np.zeros(among.shape[1], np.float32)
     if not len(u):
         return q, Strips(u, u, u)
-    feet = len(beneath) - 1 - beneath[::-1, u].argmax(0)
+    feet = first + feet[u]
     rows = np.maximum(feet - FRINGE - np.arange(FRINGE)[:, None], 0)
     own = np.sort(columns.q.take(columns.index(rows.T, u[:, None])))[:, FRINGE // 2]
     tops = summits_of_alike(columns.q[:, u], own, ON_GROUND, rows[0])
@@ -126,7 +125,8 @@ def _going(columns: Columns, own: np.ndarray, feet: np.ndarray, found: np.ndarra
     vague = far & ~columns.sure.take(columns.index((tops + seeming) // 2, u))
     tops = _smoothed(np.where(vague, np.clip(np.rint(columns.horizon), 0, tops), tops))
     found = found & grounded & (tops < feet)
-    no_crest = columns.ground.mean(1)[feet - FRINGE] > PARTLY  # beside it, the ground goes on
+    beside = columns.ground.sum(1, np.uint16)[feet - FRINGE]
+    no_crest = beside > PARTLY * len(u)  # the ground goes on there
     found &= no_crest | far
     return Strips(u, tops, feet)[found & (running_median(found, FRINGE // 2) > 0)]
 
@@ -143,14 +143,13 @@ def _hiding(columns: Columns, refuted: np.ndarray) -> np.ndarray:
     """
     if not (hidden := refuted & columns.near).any():
         return hidden
-    (u,), mask = np.nonzero(hidden.sum(0, np.uint16) > THIN), np.zeros_like(hidden)
-    mask[::-1, u] = np.logical_or.accumulate(hidden[::-1, u])
-    return mask & ~columns.ground
+    lowest = np.where(hidden.sum(0, np.uint16) > THIN, lowest_rows(hidden), -1).astype(np.int16)
+    return (np.arange(len(hidden), dtype=np.int16)[:, None] <= lowest) & ~columns.ground
 
 
 def _outlined(columns: Columns, mask: np.ndarray) -> Strips:
     (u,) = np.nonzero(mask.any(0))
-    tops, feet = _smoothed(mask.argmax(0)[u]), _smoothed(len(mask) - 1 - mask[::-1].argmax(0)[u])
+    tops, feet = _smoothed(mask.argmax(0)[u]), _smoothed(lowest_rows(mask)[u])
     solid = mask.sum(0)[u] > MOSTLY * (feet - tops)
     return Strips(u, tops, feet)[solid & columns.footing(feet, u)[1] & (tops < feet)]
 

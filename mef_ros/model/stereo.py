@@ -17,13 +17,12 @@ from mef_ros.filter import se3
 from mef_ros.filter.dense.belief import TYPICAL
 from mef_ros.frontend.frame import GreyFrame
 from mef_ros.mapping.labels import FINE, Labels, snapped
-from mef_ros.mapping.mapper import BLOCK, PRICES
 from mef_ros.mapping.search import JUDGE, OUTLIER, TO_FINE
 from mef_ros.model.posed_map import PosedMap
 from mef_ros.native.cores import Cores
 from mef_ros.native.pair import Pair
 from mef_ros.native.refinement import stepped
-from mef_ros.native.sweep import Sweeper
+from mef_ros.native.sweep import Prices, Sweeper
 from mef_ros.vision.rectifier import grey_of
 
 NEIGHBOURS = 4
@@ -38,7 +37,7 @@ class Stereo:
         """`view` makes the one of that number."""
         self._poses, self._make = poses, view
         self._get = lru_cache(8 * NEIGHBOURS)(self._framed)
-        self._sweeper = lru_cache(1)(lambda shape: Sweeper(shape, True, Cores(1), BLOCK))
+        self._sweeper = lru_cache(1)(lambda shape: Sweeper(shape, True, Cores(1)))
 
     def views(self, number: int) -> tuple[PosedMap, PosedMap]:
         """As it was live, and as it is matched now."""
@@ -54,7 +53,7 @@ class Stereo:
 
     def _framed(self, number: int) -> tuple[PosedMap, GreyFrame]:
         view = self._make(number)
-        return view, GreyFrame(grey_of(view.image), np.ones(view.disparity.shape, bool))
+        return view, GreyFrame(grey_of(view.image))
 
 
 def neighbours(poses: np.ndarray, number: int, depth: float) -> list[int]:
@@ -82,10 +81,10 @@ def _swept(sweeper: Sweeper, pairs: list[Pair], labels: Labels, frame: GreyFrame
     """One semi-global matching of all pairs' costs."""
     shade, total = sweeper.pooled(frame.shade), np.zeros(sweeper.costs.shape, np.uint16)
     for pair in pairs:
-        sweeper.measure(pair, labels.tried, 0 * shade, PRICES)
+        sweeper.measure(pair, labels.tried, 0 * shade, Prices())
         total += sweeper.costs
     sweeper.costs[:] = total // len(pairs)
-    fine = cv2.convertScaleAbs(sweeper.choose(shade, PRICES)[0], alpha=FINE)
+    fine = cv2.convertScaleAbs(sweeper.choose(shade, Prices())[0], alpha=FINE)
     return labels.disparity(snapped(sweeper.enlarged(fine), frame.shade)[0])
 
 

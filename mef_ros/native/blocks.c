@@ -21,13 +21,15 @@ KERNEL void magnify(int width, int height, const uint8_t *restrict image, float 
         for (int k = 0; k < 4; k++)
             rows[k] = image + (ptrdiff_t)CLAMP(v / 2 + (v % 2 ? k - 1 : 1 - k), 0, height - 1) * width;
         float *x = scratch + 2;
-        for (int u = 0; u < width; u++)
-            x[u] = QUARTER(rows[0][u], rows[1][u], rows[2][u], rows[3][u]) / 65536.f;
+        for (int u = 0; u < width; u++) {
+            const int16_t b = rows[1][u], bend = QUARTER(rows[0][u] - b, 0, rows[2][u] - b, rows[3][u] - b);
+            x[u] = (256 * b + bend) / 65536.f;
+        }
         x[-2] = x[-1] = x[0], x[width] = x[width + 1] = x[width - 1];
         for (int u = 0; u < width; u++) {
-            const int left = between(QUARTER(x[u + 1], x[u], x[u - 1], x[u - 2]) + 0.5f, 0, 255);
-            const int right = between(QUARTER(x[u - 1], x[u], x[u + 1], x[u + 2]) + 0.5f, 0, 255);
-            ((two *)out)[u] = left | right << 8; /* little-endian */
+            const int left = QUARTER(x[u + 1], x[u], x[u - 1], x[u - 2]) + 0.5f;
+            const int right = QUARTER(x[u - 1], x[u], x[u + 1], x[u + 2]) + 0.5f;
+            ((two *)out)[u] = CLAMP(left, 0, 255) | CLAMP(right, 0, 255) << 8; /* little-endian */
         }
     }
 }

@@ -1,6 +1,12 @@
 /* Sums along the columns of an image, which NumPy would walk one column at a time. */
 #include "blocks.h"
 
+#define FRINGE 5
+
+typedef struct {
+    float unmatched, noise, share, toll;
+} Odds;
+
 /* Finds the row of each column at which the votes, added up from the bottom, first are highest. */
 #define CLIMB(vote)                                                                              \
     for (int u = 0; u < width; u++) sums[u] = 0, highest[u] = INT32_MIN;                         \
@@ -23,14 +29,13 @@ KERNEL void summits_of_alike(int width, int height, const float *restrict q, con
     CLIMB((2 * (fabsf(q[i] - own[u]) < share * own[u]) - 1) & -(v <= lowest[u]));
 }
 
-/* The same from the top, for gains. `highest` comes as zeros, and stays so where they never add up to more.
- */
-KERNEL void descents(int width, int height, const float *restrict gains, float *restrict sums,
-                     float *restrict highest, int32_t *restrict rows) {
-    for (int v = 0; v < height; v++, gains += width)
+/* The lowest row of each column that the mask has, or -1. */
+KERNEL void lowest_rows(int width, int height, const uint8_t *restrict mask, int16_t *restrict rows) {
+    for (int u = 0; u < width; u++) rows[u] = -1;
+    for (int16_t v = 0; v < height; v++, mask += width)
         for (int u = 0; u < width; u++) {
-            sums[u] += gains[u];
-            rows[u] = sums[u] > highest[u] ? v : rows[u], highest[u] = MAX(highest[u], sums[u]);
+            const int16_t row = v | -(mask[u] == 0);
+            rows[u] = MAX(rows[u], row);
         }
 }
 
@@ -63,6 +68,27 @@ KERNEL void contrast(int width, int height, const float *image, float *scratch, 
     for (ptrdiff_t v = 0; v < height; v++) mean_row(width, height, v, 3, 3, detail, scratch, out + v * width);
 }
 
+/* As `summits`, but from the top and for the log-odds that columns.py explains. `highest` comes as zeros, and stays so
+ * where they never add up to more. `scratch` has room for four rows and FRINGE more, all zeros. */
+KERNEL void descents(int width, int height, const Odds *odds, const float *restrict still,
+                     const float *restrict upright, const float *restrict detail, const float *restrict floor,
+                     const float *restrict own, float *scratch, float *restrict highest, int32_t *restrict rows) {
+    const Odds o = *odds;
+    float *restrict sums = scratch, *restrict gains = sums + width, *means = gains + width;
+    for (int v = 0; v < height; v++) {
+        for (int u = 0, i = v * width; u < width; u++, i++) {
+            const float neither = o.unmatched * detail[i] + o.noise, noise = o.noise + o.share * detail[i];
+            const float gain = logarithm((MIN(still[i], neither) + noise) / (upright[i] + noise)) - o.toll;
+            gains[u] = floor[i] > own[u] ? gain : 0;
+        }
+        mean_row(width, 1, 0, 1, FRINGE, gains, means + width, means);
+        for (int u = 0; u < width; u++) {
+            sums[u] += means[u];
+            rows[u] = sums[u] > highest[u] ? v : rows[u], highest[u] = MAX(highest[u], sums[u]);
+        }
+    }
+}
+
 static inline uint8_t distance(uint8_t a, uint8_t b) { return MAX(a, b) - MIN(a, b); }
 
 /* `grey` has a border: one row, and `thin` columns. `tops` and `feet` come as zeros. */
@@ -84,10 +110,10 @@ KERNEL void blank_stretches(int width, int height, const uint8_t *restrict grey,
     }
 }
 
-/* `padded` has `reach` more at either end. The median is the greatest that has no more than those below it.
- */
-KERNEL void running_median(int count, int reach, const int16_t *restrict padded, int16_t *restrict below,
-                           int16_t *restrict out) {
+/* The median is the greatest that has no more than `reach` below it. */
+KERNEL void running_median(int count, int reach, const ptrdiff_t *rows, int16_t *restrict padded,
+                           int16_t *restrict below, int16_t *restrict out, ptrdiff_t *medians) {
+    for (int i = 0; count && i < count + 2 * reach; i++) padded[i] = rows[CLAMP(i - reach, 0, count - 1)];
     for (int i = 0; i < count; i++) out[i] = INT16_MIN;
     for (int k = 0; k <= 2 * reach; k++) {
         memset(below, 0, count * sizeof *below);
@@ -98,4 +124,5 @@ KERNEL void running_median(int count, int reach, const int16_t *restrict padded,
             out[i] = MAX(out[i], tried);
         }
     }
+    for (int i = 0; i < count; i++) medians[i] = out[i];
 }

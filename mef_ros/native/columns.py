@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
@@ -18,9 +20,26 @@ def summits_of_alike(values: np.ndarray, own: np.ndarray, share: float, lowest: 
     return kernels.summits_of_alike(values, own, share, lowest).astype(int)
 
 
-def descents(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The most that each column's gains add up to from the top, and the row; both 0 if it is nothing."""
-    return kernels.descents(gains)
+def lowest_rows(mask: np.ndarray) -> np.ndarray:
+    """Of each column, or −1 if the mask has nothing there."""
+    return kernels.lowest_rows(mask).astype(int)
+
+
+class Odds(NamedTuple):
+    """Whether a pixel shows an upright surface: by Laplacian errors, each hypothesis with its own scale."""
+
+    unmatched: float  # the share of the detail that is left if neither holds
+    noise: float  # grey levels,
+    share: float  # and of the detail
+    toll: float  # the log-odds against a surface going on for one more row
+
+    def descents(self, *contrasts: np.ndarray, floor: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The most that each column's log-odds add up to from the top, and the row; both 0 if it is nothing.
+
+        `contrasts` are those of what a still world leaves, of what the surface leaves, and of the image.
+        A pixel counts where the `floor` is nearer than its column's `own`, and is shared with FRINGE columns.
+        """
+        return kernels.descents(self, *contrasts, floor, own)
 
 
 def contrast(image: np.ndarray) -> np.ndarray:
@@ -41,5 +60,4 @@ def blank_stretches(grey: np.ndarray, horizon: np.ndarray, step: int, thin: int)
 
 def running_median(rows: np.ndarray, reach: int) -> np.ndarray:
     """Of small whole numbers, with the ends continued."""
-    padded = rows.take(np.arange(-reach, len(rows) + reach), mode="clip").astype(np.int16)
-    return kernels.running_median(len(rows), reach, padded).astype(int)
+    return kernels.running_median(reach, rows.astype(int, copy=False))

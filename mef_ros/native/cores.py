@@ -24,6 +24,8 @@ class Cores:
 
     def both(self, first: Callable[[], First], second: Callable[[], Second]) -> tuple[First, Second]:
         """Waking a thread takes a while: give it milliseconds of work, and make `first` the longer."""
+        if self._other is None:
+            return first(), second()
         other = self.submit(second)
         try:
             return first(), second() if other.cancel() else other.result()  # that core may be waiting for us

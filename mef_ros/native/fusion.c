@@ -62,6 +62,15 @@ typedef struct {
     float best_share, least_variance, near_epipole, filled, noise, doubts, usual_mismatch;
 } Noise;
 
+static inline float squared(float x) { return x * x; }
+
+static inline float zoom_at(const Model *m, float depth, float d) {
+    return 1 / MAX(depth + d * m->E[2][3], m->least_ratio);
+}
+
+/* The tangent that leads from one disparity to another. */
+static inline float way(float from, float to) { return logarithm(to * (1 - from) / (from * (1 - to))) / 4; }
+
 /* `range` is that of the found disparities about each pixel, and `around` the mean mismatch there. */
 KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, const Noise *noise,
                      const uint8_t *restrict usable, const float *restrict found,
@@ -75,41 +84,56 @@ KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, 
     for (int v = 0; v < height; v++)
         for (int first = 0; first < width; first += RUN) {
             const int size = MIN(RUN, width - first), start = v * width + first;
-            const float y = (v - c.cy) / c.fy, per_pixel = 1 / c.fx;
-            float x[RUN], vouched[RUN], near[RUN], hx[RUN], hy[RUN], weights[RUN], widened[RUN], left[RUN];
-            for (int i = 0; i < size; i++)
-                x[i] = (first + i - c.cx) * per_pixel, vouched[i] = trust[start + i] * usable[start + i];
+            const float y = (v - c.cy) / c.fy, per_pixel = 1 / c.fx, wz = m.E[2][3];
+            /* All lies on the epipolar line: h(d) − h(z) = (d − z)·zoom(d)·zoom(z)·c, with one c for the ray. */
+            float depth[RUN], cc[RUN], zooms[RUN], weights[RUN], widened[RUN], left[RUN], near[RUN], ways[RUN];
+            for (int i = 0; i < size; i++) {
+                const float x = (first + i - c.cx) * per_pixel;
+                float q[3];
+                for (int k = 0; k < 3; k++) q[k] = m.E[k][0] * x + (m.E[k][1] * y + m.E[k][2]);
+                const float cx = m.E[0][3] * q[2] - q[0] * wz, cy = m.E[1][3] * q[2] - q[1] * wz;
+                depth[i] = q[2], cc[i] = cx * cx + cy * cy, weights[i] = trust[start + i] * usable[start + i];
+            }
             for (int i = 0, at = start; i < size; i++, at++) {
-                const float z = found[at], prior = old_d[at], larger = MAX(z, prior),
-                            slope = 4 * larger * (1 - larger);
-                const Projection h = project(&m, x[i], y, z);
-                const float reach = h.ax * h.ax + h.ay * h.ay + 1e-12f;
-                const float spread = 1 / (information[at] + 1e-3f) + n.best_share * n.best_share * z * z;
-                weights[i] =
-                    vouched[i] / (reach * spread + n.least_variance) * reach / (reach + n.near_epipole) +
-                    1 / (n.filled * n.filled * z * z * (reach + 1e-8f));
-                const float way = logarithm(z * (1 - prior) / (prior * (1 - z))) / 4,
-                            gap = n.doubts * way * way;
-                const float excess = gap / 4 - old_p[at] - 1 / (weights[i] * reach * slope * slope + 1e-6f);
-                hx[i] = h.hx, hy[i] = h.hy, left[i] = trust[at] * MAX(excess, 0);
+                const float z = found[at], zoom = zooms[i] = zoom_at(&m, depth[i], z);
+                const float reach = cc[i] * squared(squared(zoom)) + 1e-12f;
+                const float spread = 1 / (information[at] + 1e-3f) + squared(n.best_share * z);
+                weights[i] = weights[i] * reach / ((reach * spread + n.least_variance) * (reach + n.near_epipole)) +
+                             1 / (squared(n.filled * z) * (reach + 1e-8f));
+                const float larger = MAX(z, old_d[at]), slope = 4 * larger * (1 - larger);
+                left[i] = old_p[at] + 1 / (weights[i] * reach * slope * slope + 1e-6f);
+            }
+            for (int i = 0, at = start; i < size; i++, at++) ways[i] = way(old_d[at], found[at]);
+            for (int i = 0, at = start; i < size; i++, at++) {
+                const float gap = n.doubts * squared(ways[i]), excess = gap / 4 - left[i];
                 widened[i] = MIN(old_p[at] + trust[at] * n.noise + 1.5f * gap, c.unknown);
+                const float edge = range[at] / (16 * found[at] * (1 - found[at])), luck = 2 * around[at] - 0.55f;
+                const float worse = MAX(mismatch[at], luck), unmatched = 0.3f * MAX(worse - n.usual_mismatch, 0);
+                left[i] = trust[at] * MAX(excess, 0) + n.doubts * (edge * edge + unmatched * unmatched);
+                weights[i] *= cc[i];
             }
             for (int i = 0, at = start; i < size; i++, at++) {
-                const float edge = range[at] / (16 * found[at] * (1 - found[at])),
-                            luck = 2 * around[at] - 0.55f;
-                const float worse = MAX(mismatch[at], luck),
-                            unmatched = 0.3f * MAX(worse - n.usual_mismatch, 0);
-                left[i] += n.doubts * (edge * edge + unmatched * unmatched);
+                const float prior = between(old_d[at], m.least_d, m.most_d), zoom = zoom_at(&m, depth[i], prior);
+                const float gain = widened[i] * weights[i] * squared(4 * prior * (1 - prior) * zoom) * zoom;
+                const float step = gain * zooms[i] * (found[at] - prior) / (1 + gain * zoom);
+                near[i] = between(prior + step, m.least_d, m.most_d);
             }
-            for (int i = 0; i < size; i++)
-                near[i] = foreseen(&m, x[i], y, hx[i], hy[i], weights[i], old_d[start + i], widened[i]);
-            for (int i = 0; i < size; i++)
-                weights[i] *= robustness(&m, project(&m, x[i], y, near[i]), hx[i], hy[i], weights[i]);
+            float residuals[RUN];
             for (int i = 0, at = start; i < size; i++, at++) {
-                const Projection b = project(&m, x[i], y, near[i]);
-                const Corrected r =
-                    corrected(&m, b, near[i], hx[i], hy[i], weights[i], old_d[at], widened[i]);
-                d[at] = r.d, p[at] = MIN(widened[i] * r.kept + left[i], c.unknown);
+                const float zoom = zoom_at(&m, depth[i], near[i]);
+                residuals[i] = (found[at] - near[i]) * zoom * zooms[i], zooms[i] = zoom;
+                ways[i] = logarithm(1 + weights[i] * squared(residuals[i]) * (0.5f / m.nu));
+            }
+            for (int i = 0; i < size; i++) weights[i] *= exponential((m.beta - 1) * ways[i]);
+            for (int i = 0, at = start; i < size; i++, at++) {
+                const float a = 4 * near[i] * (1 - near[i]) * squared(zooms[i]), gain = widened[i] * weights[i] * a;
+                const float kept = 1 / (1 + gain * a);
+                ways[i] = between((way(old_d[at], near[i]) - gain * residuals[i]) * kept, -m.max_step, m.max_step);
+                p[at] = MIN(widened[i] * kept + left[i], c.unknown);
+            }
+            for (int i = 0, at = start; i < size; i++, at++) {
+                const float moved = near[i] * exponential(-4 * ways[i]);
+                d[at] = between(moved / (1 - near[i] + moved), m.least_d, m.most_d);
             }
         }
 }

@@ -16,8 +16,7 @@ static inline void innovate(Landmark *landmark, const double *step, Residual *re
     for (int a = 0; a < 2; a++) {
         const double *A = h->A[a];
         h->J[a][FRAME] = h->r[a] += A[0] * step[0] + A[1] * step[1] + A[2] * step[2];
-        B[a][0] = A[0] * inverse[0], B[a][1] = (A[1] - L[1] * B[a][0]) * inverse[1];
-        B[a][2] = (A[2] - L[3] * B[a][0] - L[4] * B[a][1]) * inverse[2];
+        whiten(L, inverse, A, B[a]);
     }
     for (int k = 0; k < 3; k++)
         S[0] += B[0][k] * B[0][k], S[1] += B[0][k] * B[1][k], S[2] += B[1][k] * B[1][k];
@@ -37,7 +36,8 @@ static inline void linearise(int count, Landmark *landmarks, const double *pose,
                              const Constants *c, double *pulls, double *sum) {
     Point x[FEW];
     Residual h[FEW];
-    double e[FEW][2][3], steps[FEW][3], Q[FEW][3], QJ[2][WIDE];
+    double e[FEW][2][3], steps[FEW][3], Q[FEW][3];
+    quad QJ[2][WIDE / 4];
     float misfits[FEW], slopes[FEW], energy;
     int seen[FEW];
     for (int n = 0; n < count; n++) {
@@ -92,7 +92,7 @@ KERNEL void correct_newest(int count, Landmark *landmarks, double *pose, double 
         for (int i = 0; i < FRAME; i++) {
             step[i] = sum[i][FRAME];
             for (int k = 0; k < FRAME; k++)
-                Z[i][k] = prior_Z[i][k] + sum[i][k], step[i] -= prior_Z[i][k] * offset[k];
+                Z[i][k] = prior_Z[i][k] + sum[MIN(i, k)][MAX(i, k)], step[i] -= prior_Z[i][k] * offset[k];
         }
         if (pass == steps) memcpy(prior_Z, Z, sizeof Z), *solved = 1;
         if (pass == steps || !solve(Z, step)) return;

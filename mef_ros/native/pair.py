@@ -6,6 +6,10 @@ import numpy as np
 
 from mef_ros.native import kernels
 
+# For blocks of 2×2.
+TO_PIXELS = np.array([[2, 0, 0.5, 0], [0, 2, 0.5, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+FROM_PIXELS = np.array([[0.5], [0.5], [1]])
+
 
 @dataclass(frozen=True, eq=False)
 class Pair:
@@ -23,8 +27,6 @@ class Pair:
         """Five planes of half the size; residuals.c names them."""
         return kernels.residual_sums(*self.arguments(), d, outlier)
 
-    def best_claims(self, d: np.ndarray, cost: np.ndarray, block: int = 1) -> np.ndarray:
+    def best_claims(self, d: np.ndarray, cost: np.ndarray) -> np.ndarray:
         """For each block, the flat index of the cheapest that lands on its spot of the reference."""
-        middle = (block - 1) / 2
-        to_pixels = np.array([[block, 0, middle, 0], [0, block, middle, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
-        return kernels.best_claims(d, cost, self.M @ to_pixels / [[block], [block], [1]])
+        return kernels.best_claims(d, cost, FROM_PIXELS * self.M @ TO_PIXELS)

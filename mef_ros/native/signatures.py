@@ -11,6 +11,10 @@ A `brief` kernel takes microseconds. It keeps the interpreter's lock, as getting
 """
 
 SIGNATURES = """
+# bands.c
+brief row_slopes(size columns, size rows, const float thumbnail[rows, columns], float floor,
+    scratch float steps[columns, rows], out float means[rows - 1] = 0, out float ranges[rows - 1])
+
 # blocks.c
 brief halve(size width, size height, const float plane[height, width],
     out float blocks[height // 2, width // 2])
@@ -28,15 +32,19 @@ brief summits(size width, size height, const int8_t votes[height, width], scratc
 brief summits_of_alike(size width, size height, const float q[height, width], const float own[width],
     float share, const int32_t lowest[width], scratch int32_t sums[width], scratch int32_t highest[width],
     out int32_t rows[width] = 0)
-brief descents(size width, size height, const float gains[height, width], scratch float sums[width] = 0,
-    out float highest[width] = 0, out int32_t rows[width] = 0)
+brief lowest_rows(size width, size height, const bool mask[height, width], out int16_t rows[width])
 brief contrast(size width, size height, const float image[height, width], scratch float scratch[width + 8],
     scratch float detail[height, width], out float out[height, width])
+brief descents(size width, size height, const Odds odds, const float still[height, width],
+    const float upright[height, width], const float detail[height, width], const float floor[height, width],
+    const float own[width], scratch float scratch[4 * width + FRINGE] = 0, out float highest[width] = 0,
+    out int32_t rows[width] = 0)
 brief blank_stretches(int width, int height, const uint8_t grey[height + 2, width + 2 * thin], int thin,
     int step, const int16_t horizon[width], out uint8_t allowed[height, width], out int16_t tops[width] = 0,
     out int16_t feet[width] = 0)
-brief running_median(int count, int reach, const int16_t padded[count + 2 * reach],
-    scratch int16_t below[count], out int16_t out[count])
+brief running_median(size count, int reach, const ptrdiff_t rows[count],
+    scratch int16_t padded[count + 2 * reach], scratch int16_t below[count], scratch int16_t out[count],
+    out ptrdiff_t medians[count])
 
 # corners.c
 best_corners(size width, const uint8_t grey[height, width], const uint8_t allowed[height, width], float bonus,
@@ -218,13 +226,12 @@ brief stand_strips(size width, const Scene s, const float q[height, width], cons
     out float stood[height, width] = 0)
 
 # sweep.c
-sweep_costs(size L, int block, size width, size height, size offset_rows, const uint8_t image[height, width],
+sweep_costs(size L, size width, size height, size offset_rows, const uint8_t image[height, width],
     const uint8_t reference[2 * height, 2 * width], const float M[3, 4],
     const float offsets[2, offset_rows, width], const float labels[L],
-    const uint8_t leanings[3, (height + block - 1) // block, (width + block - 1) // block],
-    int cap, int unseen, int price,
-    uint8_t phases[2 * height, 2, width + 2 * GROUP], uint8_t scratch[4 * width + 32, 96],
-    uint8_t costs[(height + block - 1) // block, (width + block - 1) // block, L])
+    const uint8_t leanings[3, (height + 1) // 2, (width + 1) // 2], int cap, int unseen, int price,
+    uint8_t phases[2 * height + 2, 2, width + 2 * GROUP, 2], uint8_t scratch[4 * width + 32, 96],
+    uint8_t costs[(height + 1) // 2, (width + 1) // 2, L])
 sweep_paths(size L, size width, size height, int direction, int first, int last, int choosing,
     const uint8_t image[height, width], const uint8_t costs[height, width, L], int small,
     const uint8_t large[256], uint8_t scratch[4 * width + 32, 96], uint8_t means[height, width, L],

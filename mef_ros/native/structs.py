@@ -7,6 +7,7 @@ VIEWS, FRAME, OPTICS, WIDE, PADDED = 12, 9, 7, 20, 12
 SIDE, CUT, PAD = 12, 14, 8  # pixels: of a patch, of one with its rim, and about an image that shows them
 GROUP = 4  # pixels side by side that a sweep matches as one
 RIM = 3  # pixels about a map that is interpolated cubically
+FRINGE = 5  # pixels about an outline in which the map is vague
 NEIGHBOURS = 5  # of a point
 MOST_ROWS = 16  # of a matrix that is applied to planes
 
@@ -47,6 +48,7 @@ STRUCTS = {
     "Map": np.dtype(("f4", 5)),
     "Model": np.dtype(("f4", 18)),
     "Noise": np.dtype(("f4", 7)),
+    "Odds": np.dtype(("f4", 4)),
     "Pinhole": np.dtype(("f8", 7)),
     "Point": np.dtype(("f8", 7)),  # a landmark's origin, ray and d
     "Relief": np.dtype(("f4", 8)),

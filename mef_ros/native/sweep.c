@@ -1,69 +1,85 @@
 /* A search along the epipolar lines over a fixed set of disparities, with semi-global smoothing.
- * Costs are bytes, L to a pixel. L is 32 or 64, and each is compiled apart to get whole vectors. */
+ * Costs are bytes, L to a block of 2×2. L is 32 or 64, and each is compiled apart to get whole vectors. */
 #include "offsets.h"
 
 #define MOST 64
-#define GROUP 4
+#define GROUP 4           /* columns, of two rows */
 #define RUN 4             /* groups that are looked up together */
 #define BAND 4            /* rows whose paths advance together */
 #define AHEAD 16          /* pixels by which memory is asked for early */
 #define PITCH (MOST + 32) /* a path's costs, with a wall between neighbours */
 
-/* The reference by its four phases: each row has its even columns, then its odd ones, each between zeros. */
-static inline void split(int width, int rows, const uint8_t *restrict reference, uint8_t *restrict phases) {
-    for (int v = 0; v < rows; v++, reference += 2 * width, phases += 2 * (width + 2 * GROUP))
-        for (int u = 0; u < width; u++)
-            phases[GROUP + u] = reference[2 * u], phases[width + 3 * GROUP + u] = reference[2 * u + 1];
+typedef uint64_t group __attribute__((aligned(1), may_alias));
+
+/* The reference by its four phases. Each row has its even columns, then its odd ones, each between zeros; and
+ * beside each pixel lies the one that is two rows lower. The first two rows lie above the reference. */
+static inline void split(int width, int rows, const uint8_t *restrict reference, two *restrict phases) {
+    for (int v = -2; v < rows; v++, phases += 2 * (width + 2 * GROUP)) {
+        const two *upper = (const two *)reference + (ptrdiff_t)MAX(v, 0) * width;
+        const two *lower = (const two *)reference + (ptrdiff_t)MIN(v + 2, rows - 1) * width;
+        for (int u = 0; u < width; u++) {
+            phases[GROUP + u] = (upper[u] & 255) | lower[u] << 8;
+            phases[width + 3 * GROUP + u] = upper[u] >> 8 | (lower[u] & 0xff00);
+        }
+    }
 }
 
-/* The mismatch of one row's pixels at each label. A group of them moves as one, and so is read at once.
- * pair.py explains the arguments. */
-static inline void match_row(int L, int width, int v, const uint8_t *restrict image,
-                             const uint8_t *restrict phases, int rows, const float *restrict M,
-                             const float *restrict labels, const float *offset_x, const float *offset_y,
-                             uint8_t cap, uint8_t unseen, uint8_t *restrict costs) {
+/* The mismatch of a group's two cells at each label, from its `own` pixels and those that are `seen`. */
+static inline void compare(int L, const uint8_t *restrict own, const uint8_t *restrict seen, uint8_t cap,
+                           uint8_t unseen, uint8_t *restrict cells) {
+    typedef uint64_t groups __attribute__((vector_size(32)));
+    const groups repeated = (groups){0} + *(const group *)own;
+    uint16_t misses[GROUP * MOST];
+    for (int k = 0; k < 2 * GROUP * L; k += 32)
+        for (int i = 0; i < 32; i++) {
+            const uint8_t value = ((const uint8_t *)&repeated)[i], low = MIN(seen[k + i], value);
+            const uint8_t miss = MAX(seen[k + i], value) - low, hidden = -(low == 0);
+            ((uint8_t *)misses)[k + i] = (MIN(miss, cap) & ~hidden) | (unseen & hidden);
+        }
+    uint8_t pairs[4 * MOST], sums[2 * MOST];
+    for (int k = 0; k < 4 * L; k++) pairs[k] = (uint16_t)(misses[k] + (misses[k] << 8)) >> 8;
+    for (int k = 0; k < 2 * L; k++) sums[k] = pairs[2 * k] + pairs[2 * k + 1];
+    for (int k = 0; k < L; k++) cells[k] = sums[2 * k], cells[L + k] = sums[2 * k + 1];
+}
+
+/* The mismatch at each label of the cells of 2×2 pixels that end in row v, and in the even columns. A group
+ * of two cells moves as one, and so is read at once. pair.py explains the arguments. */
+static inline void match_cells(int L, int width, int height, int v, const uint8_t *restrict image,
+                               const two *restrict phases, const float *restrict M,
+                               const float *restrict labels, const float *offset_x, const float *offset_y,
+                               uint8_t cap, uint8_t unseen, uint8_t *restrict cells) {
     const int pitch = width + 2 * GROUP;
     float m[12];
     memcpy(m, M, sizeof m);
-    for (int start = 0; start < width; start += RUN * GROUP) {
+    uint16_t own[pitch]; /* as in the phases, from column −1 on */
+    memset(own, 0, sizeof own);
+    for (int u = 0; v > 0 && v <= height && u < width; u++) own[u + 1] = image[(v - 1) * width + u];
+    for (int u = 0; v < height && u < width; u++) own[u + 1] |= image[v * width + u] << 8;
+    for (int start = 0; start < width + 2; start += RUN * GROUP) {
         /* In three passes, so that no load waits for the store just before it. */
-        const int count = (MIN(RUN * GROUP, width - start) + GROUP - 1) / GROUP;
-        uint32_t index[RUN * MOST] __attribute__((aligned(64))),
-            groups[RUN * MOST] __attribute__((aligned(64)));
+        const int count = (MIN(RUN * GROUP, width + 2 - start) + GROUP - 1) / GROUP;
+        uint32_t index[RUN * MOST] __attribute__((aligned(64)));
+        uint64_t seen[RUN * MOST] __attribute__((aligned(64)));
         for (int g = 0, first = start; g < count; g++, first += GROUP) {
-            const float u = first + (GROUP - 1) / 2.f;
-            const int middle = MIN(first + GROUP / 2, width - 1);
-            const float right = offset_x[middle] + GROUP + 1, down = offset_y[middle];
-            const float x = m[0] * u + m[1] * v + m[2], y = m[4] * u + m[5] * v + m[6],
-                        z = m[8] * u + m[9] * v + m[10];
+            const float u = first + (GROUP - 3) / 2.f, t = v - 0.5f;
+            const int middle = MIN(first, width - 1);
+            const float right = offset_x[middle] + GROUP + 1, down = offset_y[middle] + 1;
+            const float x = m[0] * u + m[1] * t + m[2], y = m[4] * u + m[5] * t + m[6],
+                        z = m[8] * u + m[9] * t + m[10];
             for (int k = 0; k < L; k++) {
                 const float zoom = 1 / MAX(z + m[11] * labels[k], 0.05f);
                 const int column = between((x + m[3] * labels[k]) * zoom + right, 0, 2 * (width + GROUP));
-                const int row = between((y + m[7] * labels[k]) * zoom + down, 0, rows - 1);
+                const int row = between((y + m[7] * labels[k]) * zoom + down, 0, 2 * height + 1);
                 index[g * L + k] = (2 * row + (column & 1)) * pitch + (column >> 1);
             }
         }
-        typedef uint32_t group __attribute__((aligned(1), may_alias));
-        volatile uint32_t *read = groups; /* one by one beats a vectorised gather */
+        volatile uint64_t *read = seen; /* one by one beats a vectorised gather */
         for (int i = 0; i < count * L; i += 16)
 #pragma GCC unroll 16
             for (int j = 0; j < 16; j++)
                 read[(size_t)i + j] = *(const group *)(phases + index[(size_t)i + j]);
-        for (int g = 0; g < count; g++) {
-            uint8_t *restrict seen = costs + (start + g * GROUP) * L;
-            const uint8_t *bytes = (const uint8_t *)(groups + g * L);
-            for (int k = 0; k < L; k++)
-                for (int i = 0; i < GROUP; i++) seen[i * L + k] = bytes[GROUP * k + i];
-        }
-    }
-    for (int u = 0; u < width; u++, costs += L) {
-        const uint8_t value = image[u];
-        for (int k = 0; k < L; k++) {
-            uint8_t seen = costs[k], low = MIN(seen, value), miss = MAX(seen, value) - low;
-            uint8_t hidden = -(low == 0);
-            miss = MIN(miss, cap);
-            costs[k] = (miss & ~hidden) | (unseen & hidden);
-        }
+        for (int g = 0, first = start; g < count; g++, first += GROUP)
+            compare(L, (uint8_t *)(own + first), (uint8_t *)(seen + g * L), cap, unseen, cells + first / 2 * L);
     }
 }
 
@@ -91,46 +107,30 @@ static inline void remember(int L, int width, const uint8_t *restrict expected,
     }
 }
 
-/* Three times the mean about a block, along one axis. A single pixel's two neighbours count fully, and those
- * of a pair half. */
-static inline uint8_t window(int block, uint8_t before, uint8_t first, uint8_t last, uint8_t after) {
-    return block == 1 ? before + first + after : ((before + after + 1) >> 1) + first + last;
-}
-
-/* The cost volume: for each block of pixels, 9/4 of the mean mismatch in a window about it. */
-static inline void costs_of(int L, int block, int width, int height, int offset_rows, const uint8_t *image,
+/* The cost volume: for each block, 9/4 of the mean mismatch in the four cells that overlap it. */
+static inline void costs_of(int L, int width, int height, int offset_rows, const uint8_t *image,
                             const uint8_t *reference, const float *M, const float *offsets,
                             const float *labels, const uint8_t *leanings, int cap, int unseen, int price,
                             uint8_t *restrict phases, uint8_t *restrict scratch, uint8_t *restrict costs) {
-    const ptrdiff_t used = (ptrdiff_t)width * L, n = used + GROUP * L;
-    const int columns = (width + block - 1) / block, rows = (height + block - 1) / block;
+    const ptrdiff_t columns = (width + 1) / 2, rows = (height + 1) / 2, n = (columns + 2) * L;
     float offset[2 * width];
-    split(width, 2 * height, reference, phases);
-    uint8_t *restrict sums = scratch + 4 * n + L; /* after the last four rows */
-    for (int v = -1; v <= rows * block; v++) {
-        const int row = CLAMP(v, 0, height - 1);
-        offsets_row(width, height, row, offset_rows, offsets, offset);
-        match_row(L, width, row, image + row * width, phases, 2 * height, M, labels, offset, offset + width,
-                  cap, unseen, scratch + (v & 3) * n);
-        if (v <= 0 || v % block) continue;
-        const uint8_t *a = scratch + ((v - block - 1) & 3) * n, *b = scratch + ((v - block) & 3) * n,
-                      *c = scratch + ((v - 1) & 3) * n, *d = scratch + (v & 3) * n;
+    split(width, 2 * height, reference, (two *)phases);
+    for (int v = 0; v <= rows; v++) {
+        const uint8_t *above = scratch + (v + 1) % 2 * n;
+        uint8_t *below = scratch + v % 2 * n;
+        offsets_row(width, height, MIN(2 * v, height - 1), offset_rows, offsets, offset);
+        match_cells(L, width, height, 2 * v, image, (two *)phases, M, labels, offset, offset + width, cap,
+                    unseen, below);
+        if (!v) continue;
 #pragma GCC ivdep
-        for (ptrdiff_t i = 0; i < used; i++) sums[i] = window(block, a[i], b[i], c[i], d[i]);
-        memcpy(sums - L, sums, L);
-        memcpy(sums + used, sums + used - L, L), memcpy(sums + used + L, sums + used - L, L);
-        const ptrdiff_t first = (ptrdiff_t)(v / block - 1) * columns;
-        uint8_t *restrict out = costs + first * L;
-        for (ptrdiff_t u = 0; u < columns; u++) {
-            const uint8_t *s = sums + u * block * L;
-#pragma GCC ivdep
-            for (int k = 0; k < L; k++)
-                out[u * L + k] =
-                    (uint8_t)(window(block, s[k - L], s[k], s[k + L], s[k + block * L]) + 2) >> 2;
+        for (ptrdiff_t i = 0; i < columns * L; i++) {
+            const uint8_t upper = above[i] + above[i + L], lower = below[i] + below[i + L];
+            const uint8_t half = (upper + lower + 1) >> 1;
+            costs[i] = (uint8_t)(half + (half >> 3) + 2) >> 2;
         }
-        const uint8_t *favoured = leanings + first, *expected = favoured + columns * rows;
-        lean(L, columns, favoured, price, out);
-        remember(L, columns, expected, expected + columns * rows, out);
+        lean(L, columns, leanings, price, costs);
+        remember(L, columns, leanings + columns * rows, leanings + 2 * columns * rows, costs);
+        costs += columns * L, leanings += columns;
     }
 }
 
@@ -220,11 +220,11 @@ static inline void paths_of(int L, int width, int height, int direction, int fir
 
 #define FOR_L(function, ...) (L == MOST ? function(MOST, __VA_ARGS__) : function(MOST / 2, __VA_ARGS__))
 
-KERNEL void sweep_costs(int L, int block, int width, int height, int offset_rows, const uint8_t *image,
+KERNEL void sweep_costs(int L, int width, int height, int offset_rows, const uint8_t *image,
                         const uint8_t *reference, const float *M, const float *offsets, const float *labels,
                         const uint8_t *leanings, int cap, int unseen, int price, uint8_t *phases,
                         uint8_t *scratch, uint8_t *costs) {
-    FOR_L(costs_of, block == 1 ? 1 : 2, width, height, offset_rows, image, reference, M, offsets, labels,
+    FOR_L(costs_of, width, height, offset_rows, image, reference, M, offsets, labels,
           leanings, cap, unseen, price, phases, scratch, costs);
 }
 

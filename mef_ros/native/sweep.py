@@ -22,9 +22,9 @@ class Prices:
     cap: int = 20  # the most that one pixel's mismatch counts
     unseen: int = 9  # what a pixel counts that falls outside the reference
     lean: int = 3  # for leaving a favoured label
-    step: int = 22  # for a neighbour one label away
-    jump: int = 140  # the further price of any other label, where the image is even
-    edge: int = 35  # the step in brightness that halves it
+    step: int = 12  # for a neighbour one label away
+    jump: int = 70  # the further price of any other label, where the image is even
+    edge: int = 45  # the step in brightness that halves it
     memory: int = 14  # for leaving a label that is known from earlier views
 
     def smoothing(self, share: float) -> Prices:
@@ -35,19 +35,19 @@ class Prices:
 class Sweeper:
     """Keeps its two volumes, since fresh memory would cost more than the matching.
 
-    It gives one label to each `block` of pixels, 1×1 or 2×2. All planes but a pair's have that size.
+    It gives one label to each block of 2×2 pixels. All planes but a pair's have that size.
     """
 
-    def __init__(self, shape: tuple[int, int], fine: bool, cores: Cores, block: int = 1) -> None:
+    def __init__(self, shape: tuple[int, int], fine: bool, cores: Cores) -> None:
         self.labels, self._cores = 64 if fine else 32, cores
-        self.block, self._shape, self._blocks = block, shape, tuple(-(-side // block) for side in shape)
+        self._shape, self._blocks = shape, tuple((side + 1) // 2 for side in shape)
         self.costs, self._means = _aligned(2, *self._blocks, self.labels)
         self._scratch = _aligned(2, 4 * shape[1] + 32, 96)
-        self._phases = np.zeros((2 * shape[0], 2, shape[1] + 2 * GROUP), np.uint8)
+        self._phases = np.zeros((2 * shape[0] + 2, 2, shape[1] + 2 * GROUP, 2), np.uint8)
 
     def pooled(self, plane: np.ndarray) -> np.ndarray:
         """The mean of each block."""
-        below, beside = (-side % self.block for side in self._shape)
+        below, beside = (side % 2 for side in self._shape)
         whole = (
             cv2.copyMakeBorder(plane, 0, below, 0, beside, cv2.BORDER_REPLICATE) if below or beside else plane
         )
@@ -55,20 +55,20 @@ class Sweeper:
 
     def enlarged(self, plane: np.ndarray) -> np.ndarray:
         """Each pixel with the value of its block."""
-        whole = cv2.merge([plane] * self.block).reshape(len(plane), -1).repeat(self.block, 0)
+        whole = cv2.merge([plane, plane]).reshape(len(plane), -1).repeat(2, 0)
         return whole[: self._shape[0], : self._shape[1]]
 
     def measure(
         self, pair: Pair, d: np.ndarray, favoured: np.ndarray, prices: Prices, past: np.ndarray | None = None
     ) -> None:
-        """Fill `costs` with the mismatch of a window about each block at each disparity in `d`.
+        """Fill `costs` with the mismatch of 4×4 pixels about each block at each disparity in `d`.
 
         `past` has two planes: the label that is expected, and the most that leaving it costs.
         """
         leanings = np.zeros((3, *favoured.shape), np.uint8)
         leanings[0], leanings[1:] = favoured, 0 if past is None else past
         terms = d, leanings, prices.cap, prices.unseen, prices.lean
-        kernels.sweep_costs(self.block, *pair.arguments(), *terms, self._phases, self._scratch[0], self.costs)
+        kernels.sweep_costs(*pair.arguments(), *terms, self._phases, self._scratch[0], self.costs)
 
     def choose(self, grey: np.ndarray, prices: Prices) -> np.ndarray:
         """Three planes: each block's best label along four paths, its lead over the next best, its cost."""

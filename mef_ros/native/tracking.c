@@ -7,6 +7,9 @@
 #define CUT (SIDE + 2) /* a stored patch has a rim, for its gradients */
 #define ROOM 208       /* for its pixels, in whole vectors */
 #define PAD 8
+#define SETTLED 0.003f /* the squared length of a last step, in pixels; a coarse level's may be ten times that */
+#define UNBENT 0.15f   /* a warp up to which a coarse patch is cut upright */
+#define CONFIRMED 0.3f /* pixels that a coarse patch may move for the next level to be passed over */
 #define EACH(i) _Pragma("GCC unroll 2") for (int i = 0; i < AREA / LANES; i++)
 
 typedef struct {
@@ -83,53 +86,57 @@ static inline void sample_upright(Image image, const float *at, int side, float 
     for (int i = 0; i < area; i++) out[i] = rows[i] + y * (rows[i + side] - rows[i]);
 }
 
-/* Under a window of unit length, without the mean. */
-static inline void centre(Patch *values, const Patch *window) {
-    EACH(i) values->v[i] *= window->v[i];
-    const float mean = dot(values, window);
-    EACH(i) values->v[i] -= mean * window->v[i];
-}
-
-/* What a patch is looked for with: the template and its derivatives by the warp, less what gain and offset
- * explain. */
+/* What a patch is looked for with, under a window of unit length: the template without its mean, and its
+ * derivatives by the warp. Of those, offset and gain explain the `mean` and what lies `along` the template. */
 typedef struct {
     Patch T, J[6];
-    float variance;
+    float variance, mean[6], along[6];
 } Template;
 
 static inline void prepare(const float *cut, const Patch *window, const Offsets *o, int count, Template *t) {
     Patch *T = &t->T, *J = t->J;
     for (int v = 0; v < SIDE; v++)
-        for (int u = 0; u < SIDE; u += 4) {
+        for (int u = 0, i = v * SIDE; u < SIDE; u += 4, i += 4) {
             const float *p = cut + (v + 1) * CUT + u + 1;
-            *(four *)(T->at + v * SIDE + u) = *(const four *)p;
-            *(four *)(J[0].at + v * SIDE + u) = (*(const four *)(p + 1) - *(const four *)(p - 1)) / 2;
-            *(four *)(J[1].at + v * SIDE + u) = (*(const four *)(p + CUT) - *(const four *)(p - CUT)) / 2;
+            const four w = *(const four *)(window->at + i);
+            *(four *)(T->at + i) = w * *(const four *)p;
+            *(four *)(J[0].at + i) = w / 2 * (*(const four *)(p + 1) - *(const four *)(p - 1));
+            *(four *)(J[1].at + i) = w / 2 * (*(const four *)(p + CUT) - *(const four *)(p - CUT));
         }
-    for (int k = 2; k < count; k++)
-        EACH(i) J[k].v[i] = J[k / 2 - 1].v[i] * ((const vec *)(k % 2 ? o->v : o->u))[i];
-    centre(T, window);
-    t->variance = dot(T, T) + 1e-3f;
-    for (int k = 0; k < count; k++) {
-        centre(J + k, window);
-        const float along = dot(J + k, T) / t->variance;
-        EACH(i) J[k].v[i] -= along * T->v[i];
+    const float level = dot(T, window);
+    vec square = {0}, mean[6] = {{0}}, along[6] = {{0}};
+    EACH(i) {
+        const vec x = T->v[i] -= level * window->v[i];
+        square += x * x;
+        for (int k = 0; k < count; k++) {
+            if (k > 1) J[k].v[i] = J[k / 2 - 1].v[i] * ((const vec *)(k % 2 ? o->v : o->u))[i];
+            mean[k] += J[k].v[i] * window->v[i], along[k] += J[k].v[i] * x;
+        }
     }
+    t->variance = total(&square) + 1e-3f;
+    for (int k = 0; k < count; k++) t->mean[k] = total(mean + k), t->along[k] = total(along + k) / t->variance;
+}
+
+/* The product of two derivatives, less what gain and offset explain. */
+static inline float product(const Template *t, int a, int b) {
+    const float left = dot(t->J + a, t->J + b) - t->mean[a] * t->mean[b] - t->variance * t->along[a] * t->along[b];
+    return a == b ? MAX(left, 0) : left;
 }
 
 /* The correlation of I with the template, and in b its products with the derivatives, at the same gain. */
 static inline float compare(const Template *t, const Patch *I, const Patch *window, int count, float *b) {
     const float level = I->at[AREA / 2 + SIDE / 2]; /* keeps the squares small */
-    vec mean = {0}, square = {0}, alike = {0}, products[6] = {{0}};
+    vec means = {0}, square = {0}, alikes = {0}, products[6] = {{0}};
     EACH(i) {
         const vec x = (I->v[i] - level) * window->v[i];
-        mean += x * window->v[i], square += x * x, alike += x * t->T.v[i];
+        means += x * window->v[i], square += x * x, alikes += x * t->T.v[i];
         for (int k = 0; k < count; k++) products[k] += x * t->J[k].v[i];
     }
-    const float variance = total(&square) - total(&mean) * total(&mean);
+    const float mean = total(&means), alike = total(&alikes), variance = total(&square) - mean * mean;
     const float gain = sqrtf(t->variance / (MAX(variance, 0) + 1e-3f));
-    for (int k = 0; k < count; k++) b[k] = gain * total(products + k);
-    return gain * total(&alike) / t->variance;
+    for (int k = 0; k < count; k++)
+        b[k] = gain * (total(products + k) - mean * t->mean[k] - alike * t->along[k]);
+    return gain * alike / t->variance;
 }
 
 KERNEL void cut_patches(int width, int height, const uint8_t *pixels, int count, const float *at,
@@ -150,13 +157,13 @@ KERNEL void patch_tensors(const float *weights, int count, const float *cuts, fl
     for (int i = 0; i < count; i++, tensors += 3) {
         Template t;
         prepare(cuts + i * CUT * CUT, &window, NULL, 2, &t);
-        tensors[0] = dot(t.J, t.J), tensors[1] = dot(t.J, t.J + 1), tensors[2] = dot(t.J + 1, t.J + 1);
+        tensors[0] = product(&t, 0, 0), tensors[1] = product(&t, 0, 1), tensors[2] = product(&t, 1, 1);
     }
 }
 
 /* Moves `at` to where the image shows the template, and returns the correlation there. */
-static inline float descend(const Template *t, Image image, const Patch *window, int steps, float *at) {
-    float xx = dot(t->J, t->J), xy = dot(t->J, t->J + 1), yy = dot(t->J + 1, t->J + 1);
+static inline float descend(const Template *t, Image image, const Patch *window, int steps, float settled, float *at) {
+    float xx = product(t, 0, 0), xy = product(t, 0, 1), yy = product(t, 1, 1);
     float damping = 0.02f * (xx + yy) + 0.05f, start[2] = {at[0], at[1]}, first = 0, last = 0, b[2];
     xx += damping, yy += damping;
     const float scale = 1 / (xx * yy - xy * xy);
@@ -167,7 +174,7 @@ static inline float descend(const Template *t, Image image, const Patch *window,
         const float dx = CLAMP(scale * (yy * b[0] - xy * b[1]), -2, 2),
                     dy = CLAMP(scale * (xx * b[1] - xy * b[0]), -2, 2);
         at[0] -= dx, at[1] -= dy;
-        if (dx * dx + dy * dy < 0.003f) break;
+        if (dx * dx + dy * dy < settled) break;
     }
     if (last < first - 0.01f) at[0] = start[0], at[1] = start[1], last = first; /* it ran away */
     return last;
@@ -183,14 +190,22 @@ KERNEL void follow_patches(int levels, const Image *earlier, const Image *later,
         Template t;
         float cut[ROOM], at[2] = {places[0] / (1 << levels), places[1] / (1 << levels)}, correlation = 0;
         prefetch(earlier[0], from), prefetch(later[0], places);
+        const float *A = warps + 4 * i;
+        const float bent = MAX(fabsf(A[0] - 1) + fabsf(A[1]), fabsf(A[2]) + fabsf(A[3] - 1));
         for (int level = levels - 1; level >= 0; level--) {
             const float there[2] = {from[0] / (1 << level), from[1] / (1 << level)};
-            sample(earlier[level], there, warps + 4 * i, &rimmed, ROOM, cut);
+            if (level && bent < UNBENT)
+                sample_upright(earlier[level], there, CUT, cut);
+            else
+                sample(earlier[level], there, A, &rimmed, ROOM, cut);
             prepare(cut, &window, NULL, 2, &t);
-            at[0] *= 2, at[1] *= 2, correlation = descend(&t, later[level], &window, steps, at);
+            const float x = at[0] *= 2, y = at[1] *= 2;
+            correlation = descend(&t, later[level], &window, steps, level ? 10 * SETTLED : SETTLED, at);
+            const float moved = MAX(fabsf(at[0] - x), fabsf(at[1] - y));
+            if (level > 1 && correlation > convincing && moved < CONFIRMED) level--, at[0] *= 2, at[1] *= 2;
         }
         /* A coarse patch goes with whatever fills most of it, so a good guess may know better. */
-        const float direct = correlation < convincing ? descend(&t, later[0], &window, steps, places) : -2;
+        const float direct = correlation < convincing ? descend(&t, later[0], &window, steps, SETTLED, places) : -2;
         if (!(direct > correlation)) places[0] = at[0], places[1] = at[1];
         correlations[i] = MAX(direct, correlation);
     }
@@ -228,7 +243,7 @@ KERNEL void align_warped_patches(int width, int height, const uint8_t *pixels, c
         prepare(cuts + slots[i] * CUT * CUT, &window, &o, 6, &t);
         for (int row = 0; row < 6; row++)
             for (int column = 0; column <= row; column++)
-                JJ[row][column] = JJ[column][row] = dot(t.J + row, t.J + column);
+                JJ[row][column] = JJ[column][row] = product(&t, row, column);
         for (int step = 0; step < steps; step++) {
             sample((Image){pixels, width, height}, at, A, &o, AREA, I.at);
             const float correlation = compare(&t, &I, &window, 6, b);

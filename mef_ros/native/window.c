@@ -12,16 +12,6 @@ typedef struct {
 
 typedef double Square[FRAME][PADDED];
 
-/* In place, L⁻¹ times three rows. */
-static inline void whiten(const double *L, int columns, double *restrict rows) {
-    const double a = 1 / L[0], b = 1 / L[2], d = 1 / L[5], ba = L[1], da = L[3], db = L[4];
-    double *restrict first = rows, *restrict second = first + columns, *restrict third = second + columns;
-    for (int k = 0; k < columns; k++) {
-        first[k] *= a, second[k] = (second[k] - ba * first[k]) * b;
-        third[k] = (third[k] - da * first[k] - db * second[k]) * d;
-    }
-}
-
 /* The views of a few landmarks. Each step is a long chain, and a processor overlaps those of one short loop.
  */
 typedef struct {
@@ -81,8 +71,9 @@ static inline double own_blocks(int count, Landmark *landmarks, const Batch *res
         L[5] = sqrt(MAX(V[2][2] - L[3] * L[3] - L[4] * L[4], 1 / landmarks[n].prior_p));
     }
     for (int n = 0; n < count; n++) {
-        landmarks[n].p = 1 / (landmarks[n].L[5] * landmarks[n].L[5]);
-        whiten(landmarks[n].L, 1, pulls + 3 * n);
+        const double *L = landmarks[n].L, inverse[3] = {1 / L[0], 1 / L[2], 1 / L[5]};
+        landmarks[n].p = inverse[2] * inverse[2];
+        whiten(L, inverse, pulls + 3 * n, pulls + 3 * n);
     }
     return energy;
 }
@@ -91,39 +82,45 @@ static inline double own_blocks(int count, Landmark *landmarks, const Batch *res
 static inline Coupling *couple(const Batch *restrict batch, int n, const double *L, const double *pull,
                                const int32_t *blocks, int free, int optics, double *sums,
                                Coupling *restrict out) {
-    const int columns = FRAME + optics, wide = ROW(columns);
-    double all[3][WIDE] = {{0}};
+    const int columns = FRAME + optics, quads = ROW(columns) / 4;
+    const double inverse[3] = {1 / L[0], 1 / L[2], 1 / L[5]};
+    quad all[3][WIDE / 4] = {{{0}}};
     for (int i = n ? batch->ends[n - 1] : 0; i < batch->ends[n]; i++) {
         const Residual *h = batch->h + i;
         const float *W = batch->views[i]->weight;
         const int block = blocks[batch->views[i]->frame];
         if (block < 0 && !optics) continue;
         const double slope = batch->slopes[i], Q[3] = {slope * W[0], slope * W[1], slope * W[2]};
-        double QJ[2][WIDE], rows[3][WIDE];
+        quad QJ[2][WIDE / 4];
         if (block < 0) accumulate(h, Q, FRAME, columns, QJ, sums + free * LOCAL * WIDE);
         if (block >= 0) accumulate(h, Q, 0, columns, QJ, sums + block * LOCAL * WIDE);
-        for (int j = 0; j < 3; j++) {
-#pragma GCC unroll 1
-            for (int k = 0; k < wide; k++)
-                rows[j][k] = h->A[0][j] * QJ[0][k] + h->A[1][j] * QJ[1][k], all[j][k] += rows[j][k];
-            memcpy(out->rows[j], rows[j], sizeof out->rows[j]);
-        }
-        if (block >= 0) whiten(L, PADDED, out->rows[0]), out++->block = block;
+        double B[2][3];
+        whiten(L, inverse, h->A[0], B[0]), whiten(L, inverse, h->A[1], B[1]);
+        for (int j = 0; j < 3; j++)
+#pragma GCC unroll 5
+            for (int k = 0; k < quads; k++) {
+                const quad row = B[0][j] * QJ[0][k] + B[1][j] * QJ[1][k];
+                if (k < PADDED / 4) QUADS(out->rows[j])[k] = row;
+                if (k >= FRAME / 4 && optics) all[j][k] += row;
+            }
+        if (block >= 0) out++->block = block;
     }
-    if (optics) whiten(L, WIDE, all[0]);
-    *out = (Coupling){.block = free};
+    out->block = free;
     for (int j = 0; j < 3; j++)
-        memcpy(out->rows[j], all[j] + FRAME, optics * sizeof(double)), out->rows[j][optics] = pull[j];
+        for (int k = 0; k < PADDED; k++)
+            out->rows[j][k] = k < optics ? ((double *)all[j])[FRAME + k] : k == optics ? pull[j] : 0;
     return out + 1;
 }
 
-/* Adds the first `rows` of aᵀ·b. */
-static inline void add_product(int rows, const Coupling *restrict a, const Coupling *restrict b,
-                               double *restrict sum) {
-    for (int i = 0; i < rows; i++, sum += PADDED)
-        for (int k = 0; k < PADDED; k++)
-            sum[k] +=
-                a->rows[0][i] * b->rows[0][k] + a->rows[1][i] * b->rows[1][k] + a->rows[2][i] * b->rows[2][k];
+/* Adds the first `rows` of aᵀ·b; if a is b, nothing is complete below the diagonal. */
+static inline void add_product(int rows, int same, const Coupling *a, const Coupling *b, double *restrict sum) {
+#pragma GCC unroll 9
+    for (int i = 0; i < rows; i++) {
+        const double x = a->rows[0][i], y = a->rows[1][i], z = a->rows[2][i];
+        quad *row = QUADS(sum + i * PADDED);
+        for (int k = same * i / 4; k < PADDED / 4; k++)
+            row[k] = row[k] + x * QUADS(b->rows[0])[k] + y * QUADS(b->rows[1])[k] + z * QUADS(b->rows[2])[k];
+    }
 }
 
 /* The Schur complement [H, -G]. Of two different couplings, `products` has only one order. */
@@ -131,7 +128,7 @@ static inline void assemble(int free, int optics, const double *sums, const Squa
                             double *system) {
     const int shared = FRAME * free, size = shared + optics, columns = FRAME + optics;
     for (int i = 0; i < size; i++)
-        for (int k = 0; k <= size; k++) {
+        for (int k = i; k <= size; k++) {
             const int a = i / FRAME, b = k / FRAME;
             system[i * (size + 1) + k] = -products[a * (free + 1) + b][i % FRAME][k % FRAME] -
                                          (a == b ? 0 : products[b * (free + 1) + a][k % FRAME][i % FRAME]);
@@ -139,12 +136,14 @@ static inline void assemble(int free, int optics, const double *sums, const Squa
     for (int block = 0; block <= free; block++, sums += LOCAL * WIDE) {
         const int first = block < free ? 0 : FRAME;
         for (int i = first; i < columns; i++)
-            for (int k = first; k <= columns; k++) {
+            for (int k = i; k <= columns; k++) {
                 const int row = i < FRAME ? FRAME * block + i : shared + i - FRAME;
                 const int column = k < FRAME ? FRAME * block + k : shared + k - FRAME;
                 system[row * (size + 1) + column] += sums[i * WIDE + k];
             }
     }
+    for (int i = 0; i < size; i++)
+        for (int k = 0; k < i; k++) system[i * (size + 1) + k] = system[k * (size + 1) + i];
 }
 
 static inline void eliminate(int count, Landmark *landmarks, const double *poses, const double *rates,
@@ -161,7 +160,12 @@ static inline void eliminate(int count, Landmark *landmarks, const double *poses
             for (const Coupling *first = couplings; couplings < end; couplings++)
                 for (const Coupling *other = first; other <= couplings; other++) {
                     double *sum = products[couplings->block * (free + 1) + other->block][0];
-                    add_product(couplings->block == free ? optics + 1 : FRAME, couplings, other, sum);
+                    if (couplings->block == free)
+                        add_product(optics + 1, 0, couplings, other, sum);
+                    else if (other == couplings)
+                        add_product(FRAME, 1, other, other, sum);
+                    else
+                        add_product(FRAME, 0, couplings, other, sum);
                 }
         }
     }

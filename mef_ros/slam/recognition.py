@@ -59,7 +59,7 @@ def recognised(number: int, place: Place, glimpse: Glimpse) -> Sighting | None:
 def measured(number: int, place: Place, glimpse: Glimpse, pose: np.ndarray) -> Sighting | None:
     """From a rough pose of the frame in the place."""
     grey = place.image()
-    old, marks = GreyFrame(grey, np.ones((1, 1), bool)), place.marks
+    old, marks = GreyFrame(grey), place.marks
     cuts = patches.cut(old, marks["pixel"])
     for coarse in True, False:
         sought, guess, warps = _expected(place, glimpse, pose)

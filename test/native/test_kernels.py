@@ -9,10 +9,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mef_ros import native
 from mef_ros.frontend.frame import GreyFrame
+from mef_ros.native.bands import row_slopes
 from mef_ros.native.columns import (
+    Odds,
     blank_stretches,
     contrast,
-    descents,
+    lowest_rows,
     running_median,
     summits,
     summits_of_alike,
@@ -22,10 +24,11 @@ from mef_ros.native.outlines import like_quantiles
 from mef_ros.native.pair import Pair
 from mef_ros.native.ranks import soft_ranks
 from mef_ros.native.spreading import spread
-from mef_ros.native.structs import GROUP
+from mef_ros.native.structs import FRINGE, GROUP
 from mef_ros.native.sweep import Prices, Sweeper
 
 SHAPE = HEIGHT, WIDTH = 35, 53  # no multiple of any block
+BLOCKS = (HEIGHT + 1) // 2, (WIDTH + 1) // 2
 V, U = np.indices(SHAPE)
 M = np.array([[2.02, 0.03, 1.3, 31], [-0.02, 1.98, 0.6, -9], [1e-4, -2e-4, 1, 0.2]])
 PRICES = Prices()
@@ -48,8 +51,8 @@ def pair(rng):
     return Pair(image, reference, M, np.zeros((2, *SHAPE)) + [[[0.7]], [[-0.4]]])
 
 
-def project(d, u=U):
-    q = np.tensordot(M, np.stack(np.broadcast_arrays(u, V, 1, d)), 1)
+def project(d, u=U, v=V):
+    q = np.tensordot(M, np.stack(np.broadcast_arrays(u, v, 1, d)), 1)
     return q[:2] / q[2], q[2]
 
 
@@ -65,36 +68,28 @@ def test_matrices_at_every_pixel(rng):
 @pytest.mark.parametrize("fine", [False, True])
 def test_sweep_costs(pair, rng, fine):
     sweeper = Sweeper(SHAPE, fine, Cores(2))
-    labels, favoured = np.linspace(0, 0.5, sweeper.labels), rng.integers(0, 9, SHAPE).astype(np.uint8)
-    past = rng.integers(0, [[[sweeper.labels]], [[PRICES.memory + 1]]], (2, *SHAPE))
+    labels, favoured = np.linspace(0, 0.5, sweeper.labels), rng.integers(0, 9, BLOCKS).astype(np.uint8)
+    past = rng.integers(0, [[[sweeper.labels]], [[PRICES.memory + 1]]], (2, *BLOCKS))
     sweeper.measure(pair, labels, favoured, PRICES, past)
+    image = np.pad(pair.image, ((1, 2), (1, 2)))  # what lies outside is unseen
+    v, u = np.indices(image.shape)
+    aside, below = u % GROUP - (GROUP - 1) / 2, v % 2 - 0.5  # each group of pixels moves as its middle does
     for k, d in enumerate(labels):
-        # Each group of pixels moves as its middle does.
-        aside = U % GROUP - (GROUP - 1) / 2
-        x, y = np.floor(project(d, U - aside)[0] + pair.offsets + [2 * aside, 0 * V]).astype(int)
+        middle = project(d, u - 1 - aside, v - 1 - below)[0] + pair.offsets[:, :1, :1]
+        x, y = np.floor(middle + [2 * aside, 2 * below]).astype(int)
         seen = pair.reference[y.clip(0, 2 * HEIGHT - 1), x.clip(0, 2 * WIDTH - 1)].astype(int)
-        miss = np.where(seen * pair.image, np.minimum(np.abs(seen - pair.image), PRICES.cap), PRICES.unseen)
-        window = cv2.boxFilter(
-            miss.astype(float), -1, (3, 3), normalize=False, borderType=cv2.BORDER_REPLICATE
-        )
+        miss = np.where(seen * image, np.minimum(np.abs(seen - image), PRICES.cap), PRICES.unseen)
+        window = np.lib.stride_tricks.sliding_window_view(miss, (4, 4))[::2, ::2].sum((2, 3))
         lean = PRICES.lean * (favoured > 0) * (1 * (k != favoured) + (k < favoured.astype(int) - 2))
         lean += np.minimum(2 * np.abs(k - past[0]), past[1])
-        assert np.mean(sweeper.costs[..., k] == (window + 2) // 4 + lean) > 0.98
-        assert np.abs(sweeper.costs[..., k] - window / 4 - lean).mean() < 0.5
+        assert np.mean(sweeper.costs[..., k] == (9 * ((window + 1) // 2) // 8 + 2) // 4 + lean) > 0.98
+        assert np.abs(sweeper.costs[..., k] - 9 / 4 * window / 16 - lean).mean() < 0.5
 
 
-@pytest.mark.parametrize("fine", [False, True])
-def test_the_costs_of_a_block_are_the_mean_of_its_pixels(pair, rng, fine):
-    single, blocks = (Sweeper(SHAPE, fine, Cores(1), block) for block in (1, 2))
-    labels, shape = np.linspace(0, 0.5, single.labels), blocks.costs.shape[:2]
-    leanings = rng.integers(0, 9, (3, *shape)).astype(np.uint8)
-    blocks.measure(pair, labels, leanings[0], PRICES, leanings[1:])
-    leanings = np.array([blocks.enlarged(plane) for plane in leanings])
-    assert_array_equal(blocks.pooled(leanings[0]), leanings[0, ::2, ::2])
-    single.measure(pair, labels, leanings[0], PRICES, leanings[1:])
-    means = single.costs[:-1, :-1].reshape(HEIGHT // 2, 2, WIDTH // 2, 2, -1).mean((1, 3))
-    assert_allclose(blocks.costs[:-1, :-1], means, atol=1.75)  # each rounds in its own way
-    assert np.abs(blocks.costs[-1, -1] - single.costs[-1, -1].astype(int)).mean() < 4
+def test_a_block_gives_its_value_to_its_pixels_and_takes_their_mean(rng):
+    sweeper, plane = Sweeper(SHAPE, False, Cores(1)), rng.integers(0, 9, BLOCKS).astype(np.uint8)
+    assert_array_equal(sweeper.enlarged(plane), plane[V // 2, U // 2])
+    assert_array_equal(sweeper.pooled(sweeper.enlarged(plane)), plane)
 
 
 def path_down(costs, grey):
@@ -112,8 +107,8 @@ def path_down(costs, grey):
 
 @pytest.mark.parametrize("fine", [False, True])
 def test_semi_global_matching(rng, fine):
-    sweeper, grey = Sweeper(SHAPE, fine, Cores(2)), texture(rng, SHAPE) // 32 * 32
-    wanted = np.where(U < 25, 3 + V // 4, 28)[..., None]
+    sweeper, grey = Sweeper(SHAPE, fine, Cores(2)), texture(rng, BLOCKS) // 32 * 32
+    wanted = np.where(U < 25, 3 + V // 4, 28)[::2, ::2, None]
     worst = 9 * PRICES.cap // 4 + 2 * PRICES.lean + 1
     noisy = 30 * np.abs(np.arange(sweeper.labels) - wanted) + rng.integers(0, 40, sweeper.costs.shape)
     costs = sweeper.costs[:] = np.minimum(noisy, worst)
@@ -130,27 +125,17 @@ def test_semi_global_matching(rng, fine):
     assert_array_equal(cost, np.take_along_axis(costs, best, 2)[..., 0])
 
 
-def test_the_best_claim_on_each_spot(pair, rng):
-    d, cost = rng.uniform(0, 0.5, SHAPE), rng.uniform(size=SHAPE)
-    x, y = np.floor(project(d)[0] / 2).astype(int).reshape(2, -1)
-    inside = (x >= 0) & (x < WIDTH) & (y >= 0) & (y < HEIGHT)
-    expected = np.arange(U.size)
+def test_the_best_claim_of_the_blocks_on_each_spot(pair, rng):
+    d, cost = rng.uniform(0, 0.5, BLOCKS), rng.uniform(size=BLOCKS)
+    v, u = 2 * np.indices(BLOCKS) + 0.5
+    x, y = np.floor(project(d, u, v)[0] / 4).astype(int).reshape(2, -1)
+    inside = (x >= 0) & (x < BLOCKS[1]) & (y >= 0) & (y < BLOCKS[0])
+    expected = np.arange(d.size)
     for i in np.flatnonzero(inside):
         rivals = np.flatnonzero((x == x[i]) & (y == y[i]))
         expected[i] = rivals[cost.take(rivals).argmin()]
-    assert np.mean(expected != np.arange(U.size)) > 0.1
+    assert np.mean(expected != np.arange(d.size)) > 0.1
     assert_array_equal(pair.best_claims(d, cost).ravel(), expected)
-
-
-def test_blocks_claim_spots_of_their_own_size(pair, rng):
-    d, cost = np.zeros((2, HEIGHT // 2, WIDTH // 2))
-    d[:], cost[:] = rng.uniform(0, 0.5, d.shape), rng.uniform(size=d.shape)
-    v, u = 2 * np.indices(d.shape) + 0.5
-    q = np.tensordot(M, np.array([u, v, 1 + 0 * u, d]), 1)
-    x, y = np.floor(q[:2] / q[2] / 4).reshape(2, -1)
-    best, inside = pair.best_claims(d, cost, 2).ravel(), (x < d.shape[1]) & (y >= 0) & (y < d.shape[0])
-    lowest = [cost.ravel()[(x == x[i]) & (y == y[i])].min() for i in np.flatnonzero(inside)]
-    assert_array_equal(cost.take(best)[inside], lowest)
 
 
 @pytest.mark.parametrize("share", [0.25, 0.5])
@@ -248,12 +233,30 @@ def test_pixels_that_are_like_a_columns_own_vote_for_its_summit(rng):
     assert_array_equal(summits_of_alike(values, own, 0.2, lowest), summits(votes))
 
 
-def test_a_descent_ends_where_the_gains_from_above_are_highest(rng):
-    gains = np.float32(rng.normal(-0.2, 1, SHAPE))
-    sums, (highest, rows) = gains.cumsum(0), descents(gains)
-    assert_array_equal(highest, sums.max(0).clip(0))
+def test_a_descent_ends_where_the_odds_from_above_are_highest(rng):
+    (still, upright, detail, floor), own = (
+        np.float32(rng.uniform(0, 9, (4, *SHAPE))),
+        rng.uniform(0, 4, WIDTH),
+    )
+    neither, noise = 0.9 * detail + 0.7, 0.7 + 0.1 * detail
+    odds = (np.log((np.minimum(still, neither) + noise) / (upright + noise)) + 0.2) * (floor > own)
+    sums = cv2.blur(odds, (FRINGE, 1)).cumsum(0)
+    highest, rows = Odds(0.9, 0.7, 0.1, -0.2).descents(still, upright, detail, floor=floor, own=own)
+    assert_allclose(highest, sums.max(0).clip(0), atol=1e-4)
     assert_array_equal(rows, sums.argmax(0) * (highest > 0))
     assert 0 < np.count_nonzero(highest) < WIDTH
+
+
+def test_the_lowest_row_of_a_mask(rng):
+    mask = rng.random(SHAPE) < 0.03
+    assert_array_equal(lowest_rows(mask), np.where(mask, V, -1).max(0))
+    assert not mask.any(0).all()
+
+
+def test_the_slopes_of_rows_leave_out_the_extreme_columns(rng):
+    thumbnail = rng.uniform(0, 255, (40, 25))
+    middle = np.sort(np.diff(np.log(thumbnail + 3), axis=0))[:, 6:-6]
+    assert_allclose(row_slopes(thumbnail, 3), [middle.mean(1), np.ptp(middle, axis=1)], atol=1e-5)
 
 
 def test_a_blank_stretch_ends_at_the_edges_about_the_horizon(rng):
@@ -294,6 +297,6 @@ def test_offsets_with_few_rows_are_stretched(pair, rng):
     )
     assert_allclose(*(each.residual_sums(0.1 + 0 * V, 8) for each in pairs), rtol=2e-3, atol=0.1)
     for each in [*pairs, pair]:
-        sweeper.measure(each, np.linspace(0, 0.3, 32), np.zeros(SHAPE, np.uint8), PRICES)
+        sweeper.measure(each, np.linspace(0, 0.3, 32), np.zeros(BLOCKS, np.uint8), PRICES)
         costs.append(sweeper.costs.copy())
     assert (costs[0] == costs[1]).mean() > 0.999 and (costs[0] == costs[2]).mean() < 0.5

@@ -47,7 +47,7 @@ class Consensus:
         Without depths, any translation fits if the scene goes to infinity. It must earn that freedom.
         """
         window = self._from_afar(found, prediction)
-        if prediction.travels and np.mean(self._store.known(found.slots)) < 0.5:
+        if prediction.travels and np.count_nonzero(self._store.known(found.slots)) < len(found) / 2:
             staying = prediction.turning_only(self._store.window.poses[self._store.newest(1)[0]])
             stayed = self._from_afar(found, staying)
             if noise_of(stayed) < np.clip(EARNED * noise_of(window), LEAST_NOISE, 1):

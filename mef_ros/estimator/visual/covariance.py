@@ -8,7 +8,7 @@ from mef_ros.estimator.visual.local_map import LocalMap
 from mef_ros.estimator.visual.locator import Fix
 from mef_ros.estimator.visual.motion_model import MotionModel
 from mef_ros.filter.optics import lens_error
-from mef_ros.filter.small import block_diagonal
+from mef_ros.filter.small import block_diagonal, by_halves
 from mef_ros.filter.window import FEWEST, GATE
 from mef_ros.frontend.patches import UNNOTICED
 
@@ -27,13 +27,11 @@ def of_fix(fix: Fix, local_map: LocalMap, rate: np.ndarray, interval: float) -> 
     stretch = block_diagonal(np.outer(way, way), np.outer(turn, turn))
     drift = interval * (stretch + np.outer(initializer.doubt, initializer.doubt) / initializer.span**2)
     if not initializer.initialized:  # a translation may go unnoticed
-        jitter = jitter + np.diag(np.repeat([1 / typical, 1], 3) * (initializer.parallax + 1e-5)) ** 2
+        jitter = jitter + np.diag(by_halves(1 / typical, 1) * (initializer.parallax + 1e-5)) ** 2
     if np.count_nonzero(local_map.store.known(fix.matches.slots[fix.inliers])) < FEWEST:
         drift[:3, :3] += interval * np.outer(rate[:3], rate[:3])  # guessed depths give a guessed length
     if fix.held:
-        jitter = (
-            jitter + np.diag(np.repeat([1 / typical, 1], 3) * UNNOTICED / local_map.store.grid.focal) ** 2
-        )
+        jitter = jitter + np.diag(by_halves(1 / typical, 1) * UNNOTICED / local_map.store.grid.focal) ** 2
     return jitter, drift
 
 

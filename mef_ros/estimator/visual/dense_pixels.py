@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from mef_ros.estimator.outputs import DenseTerm
@@ -26,7 +24,7 @@ class DensePixels:
         pixels["views"]["frame"] = UNSEEN
         for view, (frame, points, weights) in enumerate(zip(frames.tolist(), term.points, term.weights)):
             store.set_views(pixels, view, frame, points, weights / (SHARED * max(store.noise, 1)))
-        window = replace(store.window, landmarks=store.without_depth(pixels, store.window, term.d))
+        window = store.window.holding(store.without_depth(pixels, store.window, term.d))
         self.write(triangulate(window, Charbonnier(1, 1), 3).joined(self._pixels).landmarks)
 
     def seen_by(self, frames: np.ndarray) -> np.ndarray:

@@ -195,9 +195,7 @@ class Initializer:
         """All depths that the loser gave are taken back."""
         store = self._store
         stale = np.flatnonzero(store.alive & (store.seen >= store.keyframe_ids[baseline.frames[0]]))
-        windows = [
-            replace(winner, landmarks=part.landmarks).copy() for part in (store.window.of(stale), fix.window)
-        ]
+        windows = [winner.holding(part.landmarks).copy() for part in (store.window.of(stale), fix.window)]
         for i, window in enumerate(windows):
             store.without_depth(window.landmarks, window, store.typical)
             for width in (1e4, 20):
@@ -221,10 +219,11 @@ def _weighed(rivals: list[Rival], phi: Charbonnier) -> list[Rival]:
     seen = rivals[0].window.landmarks["views"]
     views, places = np.count_nonzero(seen["frame"] != UNSEEN, axis=1), seen["y"][:, NOW]
     noise = max(min(median(rival.misfits.sum(1) / (views - 1.5)) for rival in rivals), QUIETEST)
+    whole = _extent(places, np.ones(len(places)))
 
     def energy(rival: Rival) -> float:
         misfits = np.minimum(rival.misfits / noise, GATE)
-        narrow = max(_extent(places, np.ones(len(places))) / _extent(places, misfits.max(1) < GATE), 1)
+        narrow = max(whole / _extent(places, misfits.max(1) < GATE), 1)
         return (float(phi(misfits).sum()) + rival.energy / max(noise, 1)) * narrow
 
     return [replace(rival, energy=energy(rival)) for rival in rivals]

@@ -65,7 +65,7 @@ def adjust(
         prior = prior.joined(theirs, sensed.poses, sensed.Z, store.window)
     window = replace(store.window.of(slots), optics=optics).joined(pixels.seen_by(frames))
     result = correct(window, prior, Charbonnier(settings.beta, settings.nu), ITERATIONS)
-    store.write(slots, result.window.of(np.arange(len(slots))))
+    store.write(slots, result.window.holding(result.window.landmarks[: len(slots)]))
     pixels.write(result.window.landmarks[len(slots) :])
     views, outliers = store.drop_views(slots, 2 * GATE if store.proven else np.inf)
     store.remove(slots[3 * outliers >= views])

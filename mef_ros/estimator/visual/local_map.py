@@ -19,6 +19,7 @@ from mef_ros.estimator.visual.relocalizer import Relocalizer
 from mef_ros.estimator.visual.self_calibration import SelfCalibration
 from mef_ros.estimator.visual.store import KEYFRAMES, KNOWN_DEPTH, MapStore
 from mef_ros.filter.energy import Charbonnier
+from mef_ros.filter.small import length
 from mef_ros.filter.window import FEWEST, GATE, NOW, Window, parallax
 from mef_ros.frontend import corners
 from mef_ros.frontend.flow import Flow
@@ -195,7 +196,7 @@ class LocalMap:
 
     def _as_keyframe(self, capture: Capture, matches: Matches) -> Keyframe:
         store = self.store
-        turn = store.mean_rate()[3:] * np.ptp(store.stamps[store.newest(2)]) if store.count > 1 else 0
+        turn = length(store.last_step()[3:]) if store.count > 1 else 0.0
         seen = store.landmark_ids[matches.slots], store.grid.normalise(matches.points.T).T
-        placed = capture.stamp, self.last.pose, float(np.linalg.norm(turn))
+        placed = capture.stamp, self.last.pose, turn
         return Keyframe(store.newest_id, self.id, self.unit, *placed, *seen, *store.births(matches.slots))

@@ -9,6 +9,7 @@ import numpy as np
 from mef_ros.filter import se3, so3
 from mef_ros.filter.dense.prediction import HORIZON
 from mef_ros.filter.optics import Optics
+from mef_ros.filter.small import by_halves, length
 from mef_ros.filter.window import GATE, NOW, Prior, Window
 from mef_ros.frontend.clock import Tick
 from mef_ros.sensors.dead_reckoning import DeadReckoning
@@ -77,16 +78,16 @@ class MotionModel:
     @property
     def cruising(self) -> float:
         """The speed that a vehicle has kept up, and is likely still to have. 0 if there is none."""
-        return float(np.linalg.norm(self._velocity)) if self._steady > max(STEADY, self.unseen / 4) else 0.0
+        return length(self._velocity) if self._steady > max(STEADY, self.unseen / 4) else 0.0
 
     @property
     def speed(self) -> float:
         """No more than has lasted: the jitter of one pose is no travel."""
-        return float(min(np.linalg.norm(self.rate[:3]), np.linalg.norm(self._velocity)))
+        return float(min(length(self.rate[:3]), length(self._velocity)))
 
     def flow(self, typical: float) -> float:
         """Radians per second, roughly."""
-        return float(np.linalg.norm(self.rate * np.repeat([typical, 1], 3)))
+        return length(self.rate * by_halves(typical, 1))
 
     def take(self, reckoning: DeadReckoning | None) -> None:
         if reckoning and reckoning.known[3:].all():
@@ -99,13 +100,13 @@ class MotionModel:
     def may_have_turned(self, attitude: np.ndarray, start: np.ndarray, pose: np.ndarray) -> bool:
         """From the `start` at which it had that attitude, to this pose. Walls and streets look alike."""
         felt = start[:3, :3] @ so3.exp(attitude[:3]).T @ so3.exp(self.attitude[:3])
-        return bool(np.linalg.norm(so3.log(pose[:3, :3].T @ felt)) < ASTRAY + self.attitude[3] - attitude[3])
+        return bool(length(so3.log(pose[:3, :3].T @ felt)) < ASTRAY + self.attitude[3] - attitude[3])
 
     def predictions(
         self, start: np.ndarray, seconds: float, tick: Tick, typical: float, settings: Settings
     ) -> list[PosePrediction]:
         """The likeliest first. `start` is the last pose that was seen, `seconds` ago."""
-        noise = np.repeat([settings.speed_noise / typical, settings.turn_noise], 3)
+        noise = by_halves(settings.speed_noise / typical, settings.turn_noise)
         sigma = 2 * min(seconds, HORIZON) ** 1.5 * noise
         likeliest = PosePrediction(
             self.pose @ se3.exp(tick.interval * self.rate), sigma, self.rate, start, seconds
@@ -114,7 +115,7 @@ class MotionModel:
         if (reckoning := self.reckoning) and reckoning.known.any():
             step = np.where(reckoning.known, reckoning.twist, reckoning.seconds * self.rate)
             sigma = np.minimum(
-                sigma, AIDED[0] * reckoning.sigma * seconds + AIDED[1] * np.repeat([1 / typical, 1], 3)
+                sigma, AIDED[0] * reckoning.sigma * seconds + AIDED[1] * by_halves(1 / typical, 1)
             )
             aided = [
                 PosePrediction(self.pose @ se3.exp(step), sigma, step / reckoning.seconds, start, seconds)
@@ -131,7 +132,7 @@ class MotionModel:
         self.pose, self.unseen, self._reliable = pose, 0.0, reliable
         if not tick.regular and self.rate[:3].any():
             return
-        steady = np.linalg.norm(rate[:3] - self._velocity) < 0.25 * np.linalg.norm(rate[:3])
+        steady = length(rate[:3] - self._velocity) < 0.25 * length(rate[:3])
         self._velocity += min(tick.interval / 0.2, 1) * (rate[:3] - self._velocity)
         self.rate, self._steady = rate, self._steady + tick.interval if steady else 0.0
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -70,9 +69,13 @@ class MapStore:
 
     def mean_rate(self) -> np.ndarray:
         """The twist per second between the last two keyframes."""
-        slots = self.newest(2)
-        earlier, later = self.window.poses[slots]
-        return se3.log(se3.inverse(earlier) @ later) / np.ptp(self.stamps[slots])
+        earlier, later = self.stamps[self.newest(2)]
+        return self.last_step() / (later - earlier)
+
+    def last_step(self) -> np.ndarray:
+        """The twist from the keyframe before the newest to that."""
+        earlier, later = self.window.poses[self.newest(2)]
+        return se3.log(se3.inverse(earlier) @ later)
 
     def centre_rate(self, slot: int, following: Window) -> None:
         """A keyframe's rate is known better once the next frame has been seen; the first one's only then."""
@@ -122,7 +125,7 @@ class MapStore:
         """Take over a corrected part of the window."""
         self.window.landmarks.view(RECORD)[slots] = window.landmarks.view(RECORD)
         self.window.landmarks["views"]["frame"][slots, NOW] = UNSEEN
-        self.window = replace(window, landmarks=self.window.landmarks)
+        self.window = window.holding(self.window.landmarks)
 
     def parallax(self, slots: np.ndarray, pose: np.ndarray) -> np.ndarray:
         """The angle between this view of each landmark and the one that its patch was cut from."""
@@ -150,17 +153,18 @@ class MapStore:
 
     def add_landmarks(self, slot: int, matches: Matches, patches: np.ndarray, d: np.ndarray) -> Matches:
         """New ones, first seen in this keyframe at about these `d`. Returns them with their slots."""
-        slots = np.argsort(self.seen * self.alive, kind="stable")[: len(matches)]
+        capacity = len(self.alive)  # the stalest slots; sorting numbers is much quicker than an argsort
+        slots = np.sort(self.seen * self.alive * capacity + np.arange(capacity))[: len(matches)] % capacity
         landmarks, pose = np.zeros(len(slots), LANDMARK), self.window.poses[slot]
         landmarks["views"]["frame"] = UNSEEN
         self.set_views(landmarks, VIEWS - 1, slot, matches.points, matches.weights)
-        window = replace(self.window, landmarks=self.without_depth(landmarks, self.window, d))
+        window = self.window.holding(self.without_depth(landmarks, self.window, d))
         self.write(slots, triangulate(window, Charbonnier(1, 1), 1))
         self.alive[slots], self.landmark_ids[slots] = True, self._ids.take(len(slots))
         self.born[slots] = self.seen[slots] = self.newest_id
         self.misses[slots] = self.confirmed[slots] = self.moving[slots] = self.disguised[slots] = 0
         self.set_patches(slots, patches, pose)
-        return replace(matches, slots=slots)
+        return Matches(slots, matches.points, matches.warps, matches.weights, matches.correlations)
 
     def without_depth(self, landmarks: np.ndarray, window: Window, d: np.ndarray | float) -> np.ndarray:
         """Put these landmarks back on the rays of their first views, at a d that is a mere guess."""

@@ -20,6 +20,7 @@ from mef_ros.estimator.visual.store import MapStore
 from mef_ros.filter import se3
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.optics import Optics
+from mef_ros.filter.small import length
 from mef_ros.filter.window import FEWEST, NOW
 from mef_ros.frontend.clock import Tick
 from mef_ros.frontend.intake import Capture
@@ -129,10 +130,10 @@ class Tracker:
         """
         if not self._map.initializer.proven:
             return True
-        reached = any(each.reaches(fix.pose, fix.P) for each in predictions)
+        reached = (each.reaches(fix.pose, fix.P) for each in predictions)
         if self._map.fits_as_usual(fix):
-            return reached or fix.support >= AFTER_A_JUMP
-        return reached and not stood
+            return fix.support >= AFTER_A_JUMP or any(reached)
+        return not stood and any(reached)
 
     def _update(
         self, capture: Capture, local_map: LocalMap, fix: Fix, priors: Mapping[int, KeyframePrior]
@@ -197,9 +198,9 @@ class Tracker:
 
     def _state(self) -> State:
         initializer = self._map.initializer
-        speed, turning = self._model.speed, np.linalg.norm(self._model.rate[3:])
+        speed, turning = self._model.speed, length(self._model.rate[3:])
         if self.typical * speed > max(RESTING, turning / 20):
-            return State.INITIALIZING if np.linalg.norm(initializer.doubt[3:]) > AMBIGUOUS else State.TRACKING
+            return State.INITIALIZING if length(initializer.doubt[3:]) > AMBIGUOUS else State.TRACKING
         if turning > RESTING:
             return State.ROTATING
         undecided = not initializer.initialized and initializer.parallax * self._grid.focal >= UNNOTICED
