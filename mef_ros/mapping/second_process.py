@@ -54,13 +54,13 @@ class SecondProcess:
 
     def _result(self, request: MapRequest, answer: Callable[[], Any]) -> MapResult:
         try:
-            findings, way, floor, *view = answer()
+            findings, way, floor, view, changed = answer()
         except ChildProcessError:
             raise ChildProcessError(
                 "the process that makes the maps has ended; try --set threads=1"
             ) from None
-        if view:
-            self._view = view[0]
+        if changed:
+            self._view = view
         return MapResult(request, findings, way, self._view, floor)
 
 
@@ -74,7 +74,7 @@ class _Server:
         """The view is left out while it stays the same, so that it is also finished only once."""
         if request.first:
             self._worker = MappingWorker(Cores(1))
-        result, last = self._worker.map(request), self._view
-        view = self._view = result.view
-        lean = view and replace(view, reference=None, flow=None)
-        return result.findings, result.way, result.floor, *[lean] * (view is not last)
+        result = self._worker.map(request)
+        changed, self._view = result.view is not self._view, result.view
+        lean = replace(result.view, reference=None, flow=None) if changed and result.view else None
+        return result.findings, result.way, result.floor, lean, changed

@@ -262,7 +262,7 @@ KERNEL void align_warped_patches(int width, int height, const uint8_t *pixels, c
             out[0] = H[0][0], out[1] = H[0][1], out[2] = H[1][1], out[3] = residual, out[4] = correlation;
             float moved = b[0] * b[0] + b[1] * b[1];
             for (int k = 2; k < 6; k++) moved += 4 * b[k] * b[k];
-            if (moved < 0.001f) break;
+            if (moved < SETTLED) break;
         }
     }
 }

@@ -6,7 +6,7 @@ import itertools
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import cv2
@@ -49,6 +49,7 @@ class MapProcess:
 
     def __init__(self) -> None:
         self._remote = Remote(MapServer)
+        self._calls: Callable[[], object] = lambda: None
         try:
             warm_up()  # our own, meanwhile
             self._remote.ready()
@@ -71,10 +72,16 @@ class MapProcess:
         self._remote.gives_way = hurried
 
     def send(self, request: MapRequest) -> tuple[Callable[[], MapFindings], Callable[[], Maps | None]]:
-        found, finished = self._remote.call("map", request), self._remote.call("finish")
-        return partial(_unless_ended, found, MapFindings(request.frame)), partial(
-            _unless_ended, finished, None
+        """It begins at `flush`, unless its answer is wanted before. Till then the pose has the processor."""
+        calls = self._calls = cache(lambda: (self._remote.call("map", request), self._remote.call("finish")))
+        return (
+            lambda: _unless_ended(calls()[0], MapFindings(request.frame)),
+            lambda: _unless_ended(calls()[1], None),
         )
+
+    def flush(self) -> None:
+        """Due after each frame, and before another thread asks for its map."""
+        self._calls()
 
     def order(self, order: MapOrder, odometry: Odometry) -> Callable[[], Parcel]:
         """Of the frame that was sent last."""

@@ -112,12 +112,14 @@ class MapPublisher:
 
     @contextmanager
     def held_back(self) -> Iterator[None]:
-        """While a pose is made: sending takes the interpreter's lock."""
+        """While a pose is made. Sending maps takes the interpreter's lock, and making them the processor."""
         self._idle.clear()
         try:
             yield
         finally:
             self._idle.set()
+            if self.process:
+                self.process.flush()
 
     def publish(self, frame: Posed, timing: Timing) -> None:
         """On another thread, if the odometer has one."""
@@ -146,13 +148,21 @@ class MapPublisher:
             estimate = frame.tracked.mapped()
             frame.gate.grounded = estimate.ground is not None
             messages, seconds = parcel() if parcel else (order.messages(frame.outputs, estimate), 0.0)
-            self._idle.wait()
-            begun = time.monotonic()
-            self._send(messages)
+            sending = self._send_between_poses(messages)
             self._remark(estimate, frame)
-            self._account(estimate, timing, None if seconds is None else seconds + time.monotonic() - begun)
+            self._account(estimate, timing, None if seconds is None else seconds + sending)
         except Exception as error:
             self._health.fault(error)
+
+    def _send_between_poses(self, messages: Iterable[tuple[str, Any]]) -> float:
+        """Returns the seconds that this took, but for the waiting."""
+        begun, waited = time.monotonic(), 0.0
+        for message in messages:
+            ready = time.monotonic()
+            self._idle.wait()
+            waited += time.monotonic() - ready
+            self._send([message])
+        return time.monotonic() - begun - waited
 
     def _account(self, estimate: Estimate, timing: Timing, seconds: float | None) -> None:
         """`seconds` were spent on its maps' outputs, if it had any."""

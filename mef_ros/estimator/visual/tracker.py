@@ -45,6 +45,7 @@ class Tracker:
         self._blur = Blur(grid.focal)
         self._map: LocalMap
         self._lost: list[LocalMap] = []
+        self._findings: list[MapFindings] = []
         self.last: TrackedFrame | None = None
         self._time = self._began = 0.0
         self._under_way = False  # before its first frame
@@ -81,12 +82,17 @@ class Tracker:
         return self.last.state is State.STILL or not self._moves(self.last.unseen)
 
     def learn(self, findings: MapFindings) -> None:
-        if self.last and findings.term and self._map.unit == findings.term.unit:
-            self._map.pixels.add(findings.term)
-        if self.last and findings.movers is not None and len(findings.movers):
-            self._map.store.dismiss(findings.movers)
+        """At `catch_up`, as this frame's pose has no use for it."""
+        if self.last:
+            self._findings.append(findings)
 
     def catch_up(self) -> None:
+        while self._findings:
+            findings = self._findings.pop(0)
+            if findings.term and self._map.unit == findings.term.unit:
+                self._map.pixels.add(findings.term)
+            if findings.movers is not None and len(findings.movers):
+                self._map.store.dismiss(findings.movers)
         if self.last and self.last.support:
             self._map.catch_up()
             self._optics, self.typical = self._map.store.optics, self._map.store.typical
