@@ -8,7 +8,6 @@
 #define ROOM 208       /* for its pixels, in whole vectors */
 #define PAD 8
 #define SETTLED 0.003f /* the squared length of a last step, in pixels; a coarse level's may be ten times that */
-#define UNBENT 0.15f   /* a warp up to which a coarse patch is cut upright */
 #define CONFIRMED 0.3f /* pixels that a coarse patch may move for the next level to be passed over */
 #define EACH(i) _Pragma("GCC unroll 2") for (int i = 0; i < AREA / LANES; i++)
 
@@ -190,14 +189,9 @@ KERNEL void follow_patches(int levels, const Image *earlier, const Image *later,
         Template t;
         float cut[ROOM], at[2] = {places[0] / (1 << levels), places[1] / (1 << levels)}, correlation = 0;
         prefetch(earlier[0], from), prefetch(later[0], places);
-        const float *A = warps + 4 * i;
-        const float bent = MAX(fabsf(A[0] - 1) + fabsf(A[1]), fabsf(A[2]) + fabsf(A[3] - 1));
         for (int level = levels - 1; level >= 0; level--) {
             const float there[2] = {from[0] / (1 << level), from[1] / (1 << level)};
-            if (level && bent < UNBENT)
-                sample_upright(earlier[level], there, CUT, cut);
-            else
-                sample(earlier[level], there, A, &rimmed, ROOM, cut);
+            sample(earlier[level], there, warps + 4 * i, &rimmed, ROOM, cut);
             prepare(cut, &window, NULL, 2, &t);
             const float x = at[0] *= 2, y = at[1] *= 2;
             correlation = descend(&t, later[level], &window, steps, level ? 10 * SETTLED : SETTLED, at);

@@ -21,7 +21,7 @@ from mef_ros.frontend import corners, patches
 from mef_ros.frontend.features import paired
 from mef_ros.frontend.frame import GreyFrame
 from mef_ros.native.matches import distortion, usable_about
-from mef_ros.native.structs import LANDMARK, OPTICS, VIEW
+from mef_ros.native.structs import LANDMARK, VIEW
 from mef_ros.slam.graph import METRES
 from mef_ros.slam.likeness import likeness
 from mef_ros.slam.link import Link, diagonal, separation
@@ -146,8 +146,8 @@ def _fitted(
     landmarks["views"][:, NOW] = views
     optics, rate = glimpse.frame.local_map.optics, glimpse.frame.rate * np.repeat([0, 1, 1], 3)
     window = Window(pose[None].copy(), rate[None], optics, landmarks)
-    loose = np.diag(np.repeat([typical, 1, 1 / RAY, 1], [3, 3, 3, OPTICS]) ** 2.0)
-    Z, _ = correct_newest(window, Prior(np.array([NOW]), pose[None], optics, loose), PHI, [100, 30, 10, 3, 1])
+    loose = np.diag(np.repeat([typical, 1, 1 / RAY], 3) ** 2.0)
+    Z, _ = correct_newest(window, Prior(np.array([NOW]), pose[None], None, loose), PHI, [100, 30, 10, 3, 1])
     return window.poses[NOW], np.linalg.inv(Z)[:6, :6], landmarks["views"]["misfit"][:, NOW] < GATE
 
 

@@ -85,5 +85,5 @@ class Structure:
         skew = Optics(optics, 1e12 * np.eye(OPTICS)).skew_sigma(rate)
         sigmas = np.repeat([0.02 * scale / entry.point.typical, 0.02, skew], 3)
         window = Window(pose.copy(), rate[None], optics, records)
-        correct_newest(window, Prior(np.array([NOW]), pose, optics, np.diag(sigmas**-2)), phi, [30, 3, 1])
+        correct_newest(window, Prior(np.array([NOW]), pose, None, np.diag(sigmas**-2)), phi, [30, 3, 1])
         return sim3.with_scale(window.poses[NOW], scale)
