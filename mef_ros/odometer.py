@@ -98,11 +98,12 @@ class Odometer:
         """As `process`, and with the same results, but it returns as soon as the pose is known.
 
         In a `hurry` it does not wait for the last map; if that is still under way, this frame may get none.
+        A keyframe's pose then also comes before the window's correction, which shows in the next one.
         With `threads=1`, a frame that is `late` gets one only if later maps need that.
         """
         capture = self._prepare(image, stamp, speed, flow)
         prediction = self._estimator.predict(capture)
-        frame = self._estimator.track(capture, prediction)  # a keyframe? then it corrects the window
+        frame = self._estimator.track(capture, prediction, hurry)  # at a keyframe, it corrects the window
         pending, frame, ground = self._submit(capture, frame, hurry or late, late)
         odometry = self._estimator.update(capture, frame, ground)
         return Tracked(odometry, pending, self._frontend.rectifier, capture.fine)

@@ -39,9 +39,9 @@ class Estimator:
         """The motion since the last frame, by the IMU and the wheels."""
         return self._smoother.predict(capture.stamp, capture.tick, capture.speed)
 
-    def track(self, capture: Capture, prediction: DeadReckoning | None) -> TrackedFrame:
-        """Find the landmarks and correct the pose; at a keyframe, the whole window."""
-        frame = self._tracker.track(capture, prediction, self._smoother.priors)
+    def track(self, capture: Capture, prediction: DeadReckoning | None, hurry: bool = False) -> TrackedFrame:
+        """Find the landmarks and correct the pose; at a keyframe the whole window, unless in a `hurry`."""
+        frame = self._tracker.track(capture, prediction, self._smoother.priors, hurry)
         self._calibration.follow(frame)
         return frame
 

@@ -39,9 +39,9 @@ from mef_ros.vision.camera import Camera
 if TYPE_CHECKING:
     from mef_ros.ros.localization import Localization
 
-# Frames for which maps give way to poses, once an image has had to wait. A sender that waits for each
-# answer never causes that, and so gets every map, and the numbers of `mef run`.
-HURRIED = 300
+# Once an image has had to wait, poses are hurried. A sender that waits for each answer never causes that,
+# and so gets every map, and the numbers of `mef run`.
+GIVING_WAY = 300  # frames for which the maps then have a low priority
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Processor:
         localization: Localization | None,
     ):
         """`behind` tells whether images come faster than they are answered."""
-        self._behind, self._hurried, self._faulted = behind, 0, False
+        self._behind, self._faulted = behind, False
         self._parameters, self._health, self._sensors = parameters, health, sensors
         self._options, self._tree, self._localization = parameters.options, tree, localization
         self._view_frame = frame_name(f"{node.get_fully_qualified_name()}_view")
@@ -112,8 +112,9 @@ class Processor:
                 raise InputError(f"its frame_id is {camera_frame}, as is {name}; set camera_frame")
         image = images.decode(arrival.message)
         odometer = self._odometer_for(camera, arrival.resets)
-        self._hurried = HURRIED if self._maps.mend() else self._hurried
-        self._maps.give_way(self._hurried > 0)
+        self._hurry_if(self._maps.mend())
+        self._giving_way -= 1
+        self._maps.give_way(self._giving_way >= 0)
         child = options.base_frame or camera_frame
         mounting = None if child == camera_frame else self._tree.mounting(child, camera_frame, stamp / 10**9)
         odometer.set_mounting(mounting)
@@ -124,8 +125,8 @@ class Processor:
         if placeable and self._localization:
             self._localization.take_hint(arrival.resets, mounting)
         late = self._behind()
-        tracked = odometer.track(image, stamp / 10**9, hurry=self._hurried > 0, late=late)
-        self._hurried = HURRIED if late or self._behind() else self._hurried - 1
+        tracked = odometer.track(image, stamp / 10**9, hurry=self._hurried, late=late)
+        self._hurry_if(late or self._behind())
         estimate = (
             self._way.follow(tracked.odometry, mounting) if options.require_metric else tracked.estimate
         )
@@ -145,6 +146,10 @@ class Processor:
                 self._publish(self._outputs.view(stamp, child, mounting))
         self._remark(estimate, stamp)
         return frame, Timing(arrival.time, begun, sent, time.monotonic() - estimated)
+
+    def _hurry_if(self, pressed: bool) -> None:
+        if pressed:
+            self._hurried, self._giving_way = True, GIVING_WAY
 
     def _wanted(self, tracked: Tracked) -> set[str]:
         topics = {
@@ -196,7 +201,7 @@ class Processor:
         self._outputs = outputs()
         self._maps.begin(outputs)
         self._gate, self._way = Gate(options.require_metric), MetricWay()
-        self._pose, self._hurried = np.eye(4), 0
+        self._pose, self._hurried, self._giving_way = np.eye(4), False, 0
 
     def _publish(self, messages: Iterable[tuple[str, Any]]) -> None:
         for topic, message in messages:

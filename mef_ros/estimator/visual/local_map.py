@@ -39,7 +39,7 @@ class LocalMap:
         self.store, self.time = store, time  # of the last frame that was located
         self.initializer, self._relocalizer = Initializer(store), Relocalizer(store)
         self.pixels, self._calibration = DensePixels(store), SelfCalibration(store)
-        self._left: Callable[[], None] | None = None
+        self._left: list[Callable[[], None]] = []
         none = self._movers = Matches.none()
         self._slot = store.add_keyframe(none.slots, store.observed(none, pose, np.zeros(FRAME)), time)
         self.id = self.unit = store.newest_id
@@ -114,8 +114,8 @@ class LocalMap:
             return True
         return self.initializer.initialized and parallax(fix.points, fix.pose, there) >= enough
 
-    def add_keyframe(self, capture: Capture, fix: Fix, sensed: KeyframePrior | None) -> Fix:
-        """Returns the frame's fix once the window has been corrected."""
+    def add_keyframe(self, capture: Capture, fix: Fix, sensed: KeyframePrior | None, hurry: bool) -> Fix:
+        """Returns the frame's fix once the window is corrected. A `hurry` may leave that to `catch_up`."""
         store, kept = self.store, self._kept(fix)
         matches = fix.matches[kept]
         self._slot = store.add_keyframe(matches.slots, fix.window.of(kept), self.time)
@@ -124,22 +124,23 @@ class LocalMap:
             self._calibration.optics = store.window.optics
         travels = self.initializer.initialized and not fix.held
         sensed = sensed if sensed and sensed.unit == self.unit else None
-        keyframes.adjust(store, self.pixels, self._calibration.optics, sensed, capture.settings, travels)
-        self._remember(capture, store.window, self._slot, matches)
-        fix = replace(fix, window=store.observed(fix.matches, self.last.pose, self.last.rate))
-        matches = matches[store.alive[matches.slots]]
-        self.keyframe = self._as_keyframe(capture, matches)
         noise = fix.noise if self.initializer.initialized and not fix.reinitialized else 1.0
-        self._left = partial(self._finish, capture, matches, noise, travels)
+        self._left = [
+            partial(self._correct, capture, matches, sensed, travels),
+            partial(self._finish, capture, matches, noise, travels),
+        ]
+        if not (hurry and self.initializer.proven) or fix.contested:
+            self._left.pop(0)()
+            fix = replace(fix, window=store.observed(fix.matches, self.last.pose, self.last.rate))
+        self.keyframe = self._as_keyframe(capture, matches[store.alive[matches.slots]])
         if fix.reinitialized:  # the map needs the depth of the scene in the new unit
             self.catch_up()
         return fix
 
     def catch_up(self) -> None:
         """What a keyframe has left to do, as its pose need not wait for it. Due before the next frame."""
-        left, self._left = self._left, None
-        if left:
-            left()
+        while self._left:
+            self._left.pop(0)()
 
     def _guesses(
         self, frame: GreyFrame, predictions: list[PosePrediction], follow: bool, search: bool
@@ -158,11 +159,17 @@ class LocalMap:
         """Under an explanation that may be wrong, an outlier may be the very landmark that refutes it."""
         return fix.inliers | (not (self.initializer.proven or fix.held))
 
+    def _correct(
+        self, capture: Capture, matches: Matches, sensed: KeyframePrior | None, travels: bool
+    ) -> None:
+        keyframes.adjust(self.store, self.pixels, self._calibration.optics, sensed, capture.settings, travels)
+        self._remember(capture, self.store.window, self._slot, matches)
+
     def _finish(self, capture: Capture, matches: Matches, noise: float, travels: bool) -> None:
         if self.initializer.initialized:
             phi = Charbonnier(capture.settings.beta, capture.settings.nu)
             self._calibration.step(phi, travels, bool(self.initializer.doubt.any()))
-        self._replenish(capture, matches, noise)
+        self._replenish(capture, matches[self.store.alive[matches.slots]], noise)
 
     def _replenish(self, capture: Capture, matches: Matches, noise: float) -> None:
         """Where landmarks have crowded together, all but the oldest rest until there is room again."""

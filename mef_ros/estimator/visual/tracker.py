@@ -57,7 +57,11 @@ class Tracker:
         return tracker
 
     def track(
-        self, capture: Capture, reckoning: DeadReckoning | None, priors: Mapping[int, KeyframePrior]
+        self,
+        capture: Capture,
+        reckoning: DeadReckoning | None,
+        priors: Mapping[int, KeyframePrior],
+        hurry: bool = False,
     ) -> TrackedFrame:
         """`priors` are the other sensors' on the keyframes of each local map."""
         self.catch_up()
@@ -69,7 +73,7 @@ class Tracker:
         elif repeated and self._should_have_moved(self.last, capture.tick):
             self.last = self._repeat(self.last, capture.tick)
         elif found := self._locate(capture, self.last):
-            self.last = self._update(capture, *found, priors)
+            self.last = self._update(capture, *found, priors, hurry)
         else:
             self.last = self._lose(capture)
         return self.last
@@ -142,18 +146,23 @@ class Tracker:
         return not stood and any(reached)
 
     def _update(
-        self, capture: Capture, local_map: LocalMap, fix: Fix, priors: Mapping[int, KeyframePrior]
+        self,
+        capture: Capture,
+        local_map: LocalMap,
+        fix: Fix,
+        priors: Mapping[int, KeyframePrior],
+        hurry: bool,
     ) -> TrackedFrame:
         if local_map in self._lost:
             del self._lost[self._lost.index(local_map) :]
         seconds, first_depth = self._time - local_map.time, not local_map.initializer.initialized
-        rate = se3.log(se3.inverse(local_map.last.pose) @ fix.pose) / seconds
+        step = se3.inverse(local_map.last.pose) @ fix.pose
+        rate, located = se3.log(step) / seconds, self._model.pose @ step
 
         local_map.store.attitudes[NOW] = self._model.attitude
         fix = local_map.update(capture, fix, self._time)
-        located = fix.pose.copy()
         if is_keyframe := local_map.needs_keyframe(fix, capture.settings):
-            fix = local_map.add_keyframe(capture, fix, priors.get(local_map.id))
+            fix = local_map.add_keyframe(capture, fix, priors.get(local_map.id), hurry)
         else:
             local_map.store.confirm(fix.matches.slots[fix.inliers], seconds)
         self._map, self.typical = local_map, local_map.store.typical
@@ -171,7 +180,7 @@ class Tracker:
     ) -> TrackedFrame:
         """The motion to a located frame. `rate` is the mean since the last one, `seconds` ago.
 
-        `located` is its pose before the window has corrected it.
+        `located` is its pose without the window's corrections since the last frame's was given out.
         """
         if fix.reinitialized:  # its translation has gathered since the keyframe before
             rate[:3] = self._map.store.mean_rate()[:3]
@@ -185,7 +194,7 @@ class Tracker:
         jitter, drift = covariance.of_fix(fix, self._map, self._model.rate, tick.interval)
         if fix.reinitialized and first_depth:  # the way since the first keyframe arrives in one step
             gathered = se3.log(motion) - tick.interval * rate
-        elif is_keyframe and correction is None:
+        elif correction is None and (is_keyframe or (self.last and self.last.keyframe)):
             gathered = covariance.surprising(se3.log(se3.inverse(located) @ fix.pose), jitter)
         if gathered is not None:
             jitter = jitter + np.outer(gathered, gathered) / 2
