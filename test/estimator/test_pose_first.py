@@ -209,6 +209,21 @@ def test_in_a_hurry_poses_go_on_while_the_second_core_is_held_up():
     assert np.nanmedian(np.abs(last.depth / expected.depth - 1)) < 0.02
 
 
+def test_in_a_hurry_the_windows_correction_of_a_keyframe_comes_with_the_next_frame():
+    calm, hurried = (Odometer(DRIVE.camera, Settings.named("pose")) for _ in range(2))
+    for frame in frames()[:10]:
+        calm.track(*frame), hurried.track(*frame)
+    first, *later = (
+        (calm.track(*frame).odometry, hurried.track(*frame, hurry=i == 0).odometry)
+        for i, frame in enumerate(frames()[10:14])
+    )
+    corrected, located = (each.frame for each in first)
+    assert located.keyframe and 0 < np.abs(located.pose - corrected.pose).max() < 0.01
+    for ours, theirs in later:
+        np.testing.assert_allclose(ours.frame.local_map.poses, theirs.frame.local_map.poses, atol=1e-4)
+        np.testing.assert_allclose(ours.estimate.pose, theirs.estimate.pose, atol=1e-4)
+
+
 def test_on_one_core_late_frames_get_a_map_only_as_keyframes_and_lose_no_metres():
     slow = simulation.street(30, DRIVE.camera, speed=2)
     odometer = Odometer(slow.camera, HEIGHT.replace(threads=1))
