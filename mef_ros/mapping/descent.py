@@ -18,9 +18,23 @@ from mef_ros.native.columns import Odds, contrast, running_median
 ODDS = Odds(UNMATCHED, noise=0.7, share=0.1, toll=0.1)
 
 
-def descend(columns: Columns, own: np.ndarray, view: View) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest row of a surface whose q is `own` in each column, and whether that is beneath the ground."""
-    gains, feet = _descents(columns, own, view)
+class Descent:
+    """A faint thing shows under some baselines only, so a find also holds for the next map."""
+
+    def __init__(self) -> None:
+        self._feet, self._found = np.zeros(0, int), np.zeros(0, bool)
+
+    def __call__(self, columns: Columns, own: np.ndarray, view: View) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest row of each column's surface, whose q is `own`, and whether it is beneath the ground."""
+        last_feet, last = self._feet, self._found
+        self._feet, self._found = feet, found = _descend(columns, own, view)
+        if len(last) != len(found):  # the camera has rolled on its side
+            return feet, found
+        return np.where(last & ~found, last_feet, feet), found | last
+
+
+def _descend(columns: Columns, own: np.ndarray, view: View) -> tuple[np.ndarray, np.ndarray]:
+    gains, feet = _gains(columns, own, view)
     feet = running_median(feet, FRINGE)
     at_foot = columns.footing(feet, np.arange(len(feet)))[0]
     beneath = (gains > 0) & (at_foot > np.maximum(own * (1 + ON_GROUND), 1 / FARTHEST))
@@ -30,7 +44,7 @@ def descend(columns: Columns, own: np.ndarray, view: View) -> tuple[np.ndarray, 
     return feet, beneath & significant[things]
 
 
-def _descents(columns: Columns, own: np.ndarray, view: View) -> tuple[np.ndarray, np.ndarray]:
+def _gains(columns: Columns, own: np.ndarray, view: View) -> tuple[np.ndarray, np.ndarray]:
     """From the horizon down: the log-odds that each column gains, and the row up to which it does."""
     if view.widest is None:
         return np.zeros(len(own)), np.full(len(own), len(columns.q) - 1)

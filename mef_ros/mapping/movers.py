@@ -13,6 +13,7 @@ from mef_ros.filter.small import length
 from mef_ros.frontend.frame import GreyFrame
 from mef_ros.mapping.columns import ON_GROUND
 from mef_ros.mapping.crossing import Crossing
+from mef_ros.mapping.descent import Descent
 from mef_ros.mapping.mover_cues import MoverCues, suspect
 from mef_ros.mapping.passing import LAGS, LONGEST, Passing
 from mef_ros.mapping.plane import FARTHEST
@@ -26,6 +27,7 @@ class Movers:
     def __init__(self, grid: Grid) -> None:
         self._grid, self._half = grid, grid.halved
         self._passing, self._crossing = Passing(self._half), Crossing(self._half)
+        self._descent = Descent()
         self._past: deque[tuple[GreyFrame, np.ndarray]] = deque(maxlen=LONGEST + 1)
         self._fruitless = 0  # suspect frames since a mover was found
         self._travel: np.ndarray | None = None  # its last direction stays while we stand
@@ -51,8 +53,10 @@ class Movers:
         if floor is not None:
             d, sigma = self._grounded(d, sigma, refuted, view, floor * view.unit)
             _mask(d, sigma, view)
-        elif expected is not None:
-            sigma = doubted_beneath(d, sigma, view, expected * view.unit, self._grid)
+        else:
+            self._descent = Descent()
+            if expected is not None:
+                sigma = doubted_beneath(d, sigma, view, expected * view.unit, self._grid)
         self._last = view, known, (d, sigma)
         return d, sigma
 
@@ -69,7 +73,7 @@ class Movers:
             if found.any():
                 found, share = self._enlarged(found), self._enlarged(share)
                 d, sigma = np.where(found > 0, found, d), np.where(found > 0, found * share, sigma)
-        return stand_up(d, sigma, view, n, self._grid, refuted, movers, moving)
+        return stand_up(d, sigma, view, n, self._grid, self._descent, refuted, movers, moving)
 
     def _due(self) -> bool:
         """Foliage and near poles look suspect too. Once all lags have found nothing, it looks less often."""

@@ -22,6 +22,7 @@ LAGS, LONGEST = (3, 1, 8), 12  # frames between them: tried by turns until one i
 SHAPED = 3.0  # pixels of parallax from which its shape is sure
 TOUCHING = 40  # the percentile of its feet that lies on the ground: the matching window swells an outline
 SIGMA, VAGUE = 0.09, 0.25  # as shares
+PRICES = Prices(step=22, jump=140, edge=35)  # a vehicle is smoother than a scene
 CLEAR = 0.15  # the mismatch up to which a pixel is sure
 
 
@@ -51,7 +52,7 @@ class Passing:
         """As if we had moved `away`. Also gives the parallax in pixels."""
         (now, before, motion), grid = cues.pair(lag), self._grid
         E, ideal = se3.compose(motion[:3, :3], away), np.zeros((2, 1, grid.width), np.float32)
-        match = EpipolarSearch(now, before, grid, E, ideal).sweep(self._sweeper, FASTEST, None, Prices())
+        match = EpipolarSearch(now, before, grid, E, ideal).sweep(self._sweeper, FASTEST, None, PRICES)
         return match, grid.focal * match.d * np.hypot(*(away[:2, None, None] - away[2] * grid.rays[:2]))
 
     def _next_lag(self, lag: int, gains: np.ndarray) -> int:

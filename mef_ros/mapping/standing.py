@@ -11,7 +11,7 @@ from mef_ros.estimate import OTHER, SURE
 from mef_ros.filter.grid import Grid
 from mef_ros.filter.small import median
 from mef_ros.mapping.columns import FRINGE, ON_GROUND, Columns, Strips, looks_down, turned_back, upright
-from mef_ros.mapping.descent import descend
+from mef_ros.mapping.descent import Descent
 from mef_ros.mapping.plane import AROUND, FARTHEST
 from mef_ros.mapping.view import View
 from mef_ros.native.blocks import halved
@@ -30,6 +30,7 @@ def stand_up(
     view: View,
     n: np.ndarray,
     grid: Grid,
+    descend: Descent,
     refuted: np.ndarray,
     movers: np.ndarray | None = None,
     moving: np.ndarray | None = None,
@@ -121,13 +122,11 @@ def _going(columns: Columns, own: np.ndarray, feet: np.ndarray, found: np.ndarra
     seeming = columns.horizon + (feet - columns.horizon) * own / np.maximum(at_foot, own)
     seeming = np.clip(seeming, 0, feet).astype(int)
     tops = summits_of_alike(columns.q, own, ON_GROUND, seeming)
-    far = _far_behind(own, at_foot)
-    vague = far & ~columns.sure.take(columns.index((tops + seeming) // 2, u))
-    tops = _smoothed(np.where(vague, np.clip(np.rint(columns.horizon), 0, tops), tops))
-    found = found & grounded & (tops < feet)
     beside = columns.ground.sum(1, np.uint16)[feet - FRINGE]
-    no_crest = beside > PARTLY * len(u)  # the ground goes on there
-    found &= no_crest | far
+    no_crest = (beside > PARTLY * len(u)) | _far_behind(own, at_foot)  # beside it, the ground goes on
+    vague = ~columns.sure.take(columns.index((tops + seeming) // 2, u))
+    tops = _smoothed(np.where(vague & no_crest, np.clip(np.rint(columns.horizon), 0, tops), tops))
+    found = found & grounded & no_crest & (tops < feet)
     return Strips(u, tops, feet)[found & (running_median(found, FRINGE // 2) > 0)]
 
 
