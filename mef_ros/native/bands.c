@@ -8,7 +8,8 @@ KERNEL void row_slopes(int columns, int rows, const float *restrict thumbnail, f
     const int count = rows - 1, trimmed = columns / 4;
     for (int u = 0; u < columns; u++)
         for (int v = 0; v < count; v++)
-            steps[u * count + v] = (thumbnail[(v + 1) * columns + u] + floor) / (thumbnail[v * columns + u] + floor);
+            steps[u * count + v] =
+                (thumbnail[(v + 1) * columns + u] + floor) / (thumbnail[v * columns + u] + floor);
     for (int i = 0; i < columns * count; i++) steps[i] = logarithm(steps[i]);
     for (int pass = 0; pass < columns; pass++)
         for (int u = pass % 2; u + 1 < columns; u += 2) {
@@ -20,5 +21,6 @@ KERNEL void row_slopes(int columns, int rows, const float *restrict thumbnail, f
         }
     for (int u = trimmed; u < columns - trimmed; u++)
         for (int v = 0; v < count; v++) means[v] += steps[u * count + v] * (1.f / (columns - 2 * trimmed));
-    for (int v = 0; v < count; v++) ranges[v] = steps[(columns - 1 - trimmed) * count + v] - steps[trimmed * count + v];
+    for (int v = 0; v < count; v++)
+        ranges[v] = steps[(columns - 1 - trimmed) * count + v] - steps[trimmed * count + v];
 }

@@ -68,11 +68,12 @@ KERNEL void contrast(int width, int height, const float *image, float *scratch, 
     for (ptrdiff_t v = 0; v < height; v++) mean_row(width, height, v, 3, 3, detail, scratch, out + v * width);
 }
 
-/* As `summits`, but from the top and for the log-odds that columns.py explains. `highest` comes as zeros, and stays so
- * where they never add up to more. `scratch` has room for four rows and FRINGE more, all zeros. */
+/* As `summits`, but from the top and for the log-odds that columns.py explains. `highest` comes as zeros, and
+ * stays so where they never add up to more. `scratch` has room for four rows and FRINGE more, all zeros. */
 KERNEL void descents(int width, int height, const Odds *odds, const float *restrict still,
                      const float *restrict upright, const float *restrict detail, const float *restrict floor,
-                     const float *restrict own, float *scratch, float *restrict highest, int32_t *restrict rows) {
+                     const float *restrict own, float *scratch, float *restrict highest,
+                     int32_t *restrict rows) {
     const Odds o = *odds;
     float *restrict sums = scratch, *restrict gains = sums + width, *means = gains + width;
     for (int v = 0; v < height; v++) {

@@ -2,7 +2,7 @@
  * WRAPPER for each kernel. Whatever is unusual about an argument is left to arguments.py. */
 #include <Python.h>
 
-#define MOST_ARRAYS 24 /* of a kernel */
+#define MOST_ARRAYS 24                        /* of a kernel */
 #define STEP __attribute__((noinline)) static /* or the wrappers would be large, and slow to compile */
 
 /* As NumPy's ABI has it, so the build needs no NumPy and serves all of its versions. */
@@ -106,7 +106,8 @@ STEP PyObject *finish(Call *call) {
     return result;
 }
 
-#define WRAPPER(name) static PyObject *call_##name(PyObject *_module, PyObject *const *_given, Py_ssize_t _count)
+#define WRAPPER(name) \
+    static PyObject *call_##name(PyObject *_module, PyObject *const *_given, Py_ssize_t _count)
 #define DECLARE_WRAPPER(name) WRAPPER(name);
 #define METHOD(name) {#name, (PyCFunction)(void (*)(void))call_##name, METH_FASTCALL},
 KERNELS(DECLARE_WRAPPER)
@@ -115,8 +116,9 @@ static PyMethodDef methods[] = {KERNELS(METHOD){0}};
 /* Parses what a function of arguments.py says of a name. The answer is kept for good. */
 #define ASK(function, name, ...) \
     ((answer = PyObject_CallMethod(arguments, function, "s", name)) && PyArg_Parse(answer, __VA_ARGS__))
-#define ASK_KIND(name) \
-    ASK("kind", #name, "(Oinn)", &name##_kind.dtype, &name##_kind.ndim, name##_kind.row, name##_kind.row + 1) &&
+#define ASK_KIND(name)                                                                   \
+    ASK("kind", #name, "(Oinn)", &name##_kind.dtype, &name##_kind.ndim, name##_kind.row, \
+        name##_kind.row + 1) &&
 #define ASK_CONSTANT(name) ASK("constant", #name, "n", &name) &&
 
 PyMODINIT_FUNC PyInit__kernels(void) {

@@ -1,4 +1,5 @@
-/* Gauss's elimination of a sparse symmetric system, in blocks of a frame's size. elimination.py has the layout. */
+/* Gauss's elimination of a sparse symmetric system, in blocks of a frame's size. elimination.py has the
+ * layout. */
 #include "window.h"
 
 typedef double Block[FRAME][FRAME];
@@ -44,7 +45,8 @@ KERNEL void solve_blocks(int count, double (*x)[FRAME], const ptrdiff_t *starts,
     for (int k = count - 1; k >= 0; k--)
         for (int c = FRAME - 1; c >= 0; c--) {
             for (ptrdiff_t n = starts[k]; n < starts[k + 1]; n++)
-                for (int r = n > starts[k] ? 0 : c + 1; r < FRAME; r++) x[k][c] -= blocks[n][r][c] * x[rows[n]][r];
+                for (int r = n > starts[k] ? 0 : c + 1; r < FRAME; r++)
+                    x[k][c] -= blocks[n][r][c] * x[rows[n]][r];
             x[k][c] /= blocks[starts[k]][c][c];
         }
 }

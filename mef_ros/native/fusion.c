@@ -85,8 +85,10 @@ KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, 
         for (int first = 0; first < width; first += RUN) {
             const int size = MIN(RUN, width - first), start = v * width + first;
             const float y = (v - c.cy) / c.fy, per_pixel = 1 / c.fx, wz = m.E[2][3];
-            /* All lies on the epipolar line: h(d) − h(z) = (d − z)·zoom(d)·zoom(z)·c, with one c for the ray. */
-            float depth[RUN], cc[RUN], zooms[RUN], weights[RUN], widened[RUN], left[RUN], near[RUN], ways[RUN];
+            /* All lies on the epipolar line: h(d) − h(z) = (d − z)·zoom(d)·zoom(z)·c, with one c for the ray.
+             */
+            float depth[RUN], cc[RUN], zooms[RUN], weights[RUN], widened[RUN], left[RUN], near[RUN],
+                ways[RUN];
             for (int i = 0; i < size; i++) {
                 const float x = (first + i - c.cx) * per_pixel;
                 float q[3];
@@ -98,8 +100,9 @@ KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, 
                 const float z = found[at], zoom = zooms[i] = zoom_at(&m, depth[i], z);
                 const float reach = cc[i] * squared(squared(zoom)) + 1e-12f;
                 const float spread = 1 / (information[at] + 1e-3f) + squared(n.best_share * z);
-                weights[i] = weights[i] * reach / ((reach * spread + n.least_variance) * (reach + n.near_epipole)) +
-                             1 / (squared(n.filled * z) * (reach + 1e-8f));
+                weights[i] =
+                    weights[i] * reach / ((reach * spread + n.least_variance) * (reach + n.near_epipole)) +
+                    1 / (squared(n.filled * z) * (reach + 1e-8f));
                 const float larger = MAX(z, old_d[at]), slope = 4 * larger * (1 - larger);
                 left[i] = old_p[at] + 1 / (weights[i] * reach * slope * slope + 1e-6f);
             }
@@ -107,13 +110,16 @@ KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, 
             for (int i = 0, at = start; i < size; i++, at++) {
                 const float gap = n.doubts * squared(ways[i]), excess = gap / 4 - left[i];
                 widened[i] = MIN(old_p[at] + trust[at] * n.noise + 1.5f * gap, c.unknown);
-                const float edge = range[at] / (16 * found[at] * (1 - found[at])), luck = 2 * around[at] - 0.55f;
-                const float worse = MAX(mismatch[at], luck), unmatched = 0.3f * MAX(worse - n.usual_mismatch, 0);
+                const float edge = range[at] / (16 * found[at] * (1 - found[at])),
+                            luck = 2 * around[at] - 0.55f;
+                const float worse = MAX(mismatch[at], luck),
+                            unmatched = 0.3f * MAX(worse - n.usual_mismatch, 0);
                 left[i] = trust[at] * MAX(excess, 0) + n.doubts * (edge * edge + unmatched * unmatched);
                 weights[i] *= cc[i];
             }
             for (int i = 0, at = start; i < size; i++, at++) {
-                const float prior = between(old_d[at], m.least_d, m.most_d), zoom = zoom_at(&m, depth[i], prior);
+                const float prior = between(old_d[at], m.least_d, m.most_d),
+                            zoom = zoom_at(&m, depth[i], prior);
                 const float gain = widened[i] * weights[i] * squared(4 * prior * (1 - prior) * zoom) * zoom;
                 const float step = gain * zooms[i] * (found[at] - prior) / (1 + gain * zoom);
                 near[i] = between(prior + step, m.least_d, m.most_d);
@@ -126,9 +132,11 @@ KERNEL void fuse_map(int width, int height, const Model *model, const Map *map, 
             }
             for (int i = 0; i < size; i++) weights[i] *= exponential((m.beta - 1) * ways[i]);
             for (int i = 0, at = start; i < size; i++, at++) {
-                const float a = 4 * near[i] * (1 - near[i]) * squared(zooms[i]), gain = widened[i] * weights[i] * a;
+                const float a = 4 * near[i] * (1 - near[i]) * squared(zooms[i]),
+                            gain = widened[i] * weights[i] * a;
                 const float kept = 1 / (1 + gain * a);
-                ways[i] = between((way(old_d[at], near[i]) - gain * residuals[i]) * kept, -m.max_step, m.max_step);
+                ways[i] =
+                    between((way(old_d[at], near[i]) - gain * residuals[i]) * kept, -m.max_step, m.max_step);
                 p[at] = MIN(widened[i] * kept + left[i], c.unknown);
             }
             for (int i = 0, at = start; i < size; i++, at++) {

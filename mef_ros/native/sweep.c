@@ -24,9 +24,9 @@ static inline void split(int width, int rows, const uint8_t *restrict reference,
     }
 }
 
-/* The mismatch of a group's two cells at each label, from its `own` pixels and those that are `seen`. */
+/* The mismatch of a group's columns at each label, from its `own` pixels and those that are `seen`. */
 static inline void compare(int L, const uint8_t *restrict own, const uint8_t *restrict seen, uint8_t cap,
-                           uint8_t unseen, uint8_t *restrict cells) {
+                           uint8_t unseen, uint8_t *restrict columns) {
     typedef uint64_t groups __attribute__((vector_size(32)));
     const groups repeated = (groups){0} + *(const group *)own;
     uint16_t misses[GROUP * MOST];
@@ -36,18 +36,18 @@ static inline void compare(int L, const uint8_t *restrict own, const uint8_t *re
             const uint8_t miss = MAX(seen[k + i], value) - low, hidden = -(low == 0);
             ((uint8_t *)misses)[k + i] = (MIN(miss, cap) & ~hidden) | (unseen & hidden);
         }
-    uint8_t pairs[4 * MOST], sums[2 * MOST];
+    uint8_t pairs[4 * MOST];
     for (int k = 0; k < 4 * L; k++) pairs[k] = (uint16_t)(misses[k] + (misses[k] << 8)) >> 8;
-    for (int k = 0; k < 2 * L; k++) sums[k] = pairs[2 * k] + pairs[2 * k + 1];
-    for (int k = 0; k < L; k++) cells[k] = sums[2 * k], cells[L + k] = sums[2 * k + 1];
+    for (int k = 0; k < L; k++)
+        for (int i = 0; i < GROUP; i++) columns[i * L + k] = pairs[GROUP * k + i];
 }
 
-/* The mismatch at each label of the cells of 2×2 pixels that end in row v, and in the even columns. A group
- * of two cells moves as one, and so is read at once. pair.py explains the arguments. */
-static inline void match_cells(int L, int width, int height, int v, const uint8_t *restrict image,
-                               const two *restrict phases, const float *restrict M,
-                               const float *restrict labels, const float *offset_x, const float *offset_y,
-                               uint8_t cap, uint8_t unseen, uint8_t *restrict cells) {
+/* The mismatch at each label of row v and the one above it together, from column −1 on. A group of pixels
+ * moves as one, and so is read at once. pair.py explains the arguments. */
+static inline void match_rows(int L, int width, int height, int v, const uint8_t *restrict image,
+                              const two *restrict phases, const float *restrict M,
+                              const float *restrict labels, const float *offset_x, const float *offset_y,
+                              uint8_t cap, uint8_t unseen, uint8_t *restrict columns) {
     const int pitch = width + 2 * GROUP;
     float m[12];
     memcpy(m, M, sizeof m);
@@ -79,7 +79,7 @@ static inline void match_cells(int L, int width, int height, int v, const uint8_
             for (int j = 0; j < 16; j++)
                 read[(size_t)i + j] = *(const group *)(phases + index[(size_t)i + j]);
         for (int g = 0, first = start; g < count; g++, first += GROUP)
-            compare(L, (uint8_t *)(own + first), (uint8_t *)(seen + g * L), cap, unseen, cells + first / 2 * L);
+            compare(L, (uint8_t *)(own + first), (uint8_t *)(seen + g * L), cap, unseen, columns + first * L);
     }
 }
 
@@ -107,26 +107,31 @@ static inline void remember(int L, int width, const uint8_t *restrict expected,
     }
 }
 
-/* The cost volume: for each block, 9/4 of the mean mismatch in the four cells that overlap it. */
+/* The cost volume: for each block, 9/4 of the mean mismatch in 4×4 pixels about it. The outer columns
+ * count half. */
 static inline void costs_of(int L, int width, int height, int offset_rows, const uint8_t *image,
                             const uint8_t *reference, const float *M, const float *offsets,
                             const float *labels, const uint8_t *leanings, int cap, int unseen, int price,
                             uint8_t *restrict phases, uint8_t *restrict scratch, uint8_t *restrict costs) {
-    const ptrdiff_t columns = (width + 1) / 2, rows = (height + 1) / 2, n = (columns + 2) * L;
+    const ptrdiff_t columns = (width + 1) / 2, rows = (height + 1) / 2, n = (width + 2 * GROUP) * L;
     float offset[2 * width];
     split(width, 2 * height, reference, (two *)phases);
     for (int v = 0; v <= rows; v++) {
         const uint8_t *above = scratch + (v + 1) % 2 * n;
         uint8_t *below = scratch + v % 2 * n;
         offsets_row(width, height, MIN(2 * v, height - 1), offset_rows, offsets, offset);
-        match_cells(L, width, height, 2 * v, image, (two *)phases, M, labels, offset, offset + width, cap,
-                    unseen, below);
+        match_rows(L, width, height, 2 * v, image, (two *)phases, M, labels, offset, offset + width, cap,
+                   unseen, below);
         if (!v) continue;
+        for (ptrdiff_t u = 0; u < columns; u++) {
+            const uint8_t *a = above + 2 * u * L, *b = below + 2 * u * L;
 #pragma GCC ivdep
-        for (ptrdiff_t i = 0; i < columns * L; i++) {
-            const uint8_t upper = above[i] + above[i + L], lower = below[i] + below[i + L];
-            const uint8_t half = (upper + lower + 1) >> 1;
-            costs[i] = (uint8_t)(half + (half >> 3) + 2) >> 2;
+            for (int k = 0; k < L; k++) {
+                const uint8_t outer = a[k] + b[k] + a[k + 3 * L] + b[k + 3 * L];
+                const uint8_t inner = a[k + L] + b[k + L] + a[k + 2 * L] + b[k + 2 * L];
+                const uint8_t sixfold = (inner + (outer >> 1) + 1) >> 1;
+                costs[u * L + k] = (uint8_t)(sixfold + (sixfold >> 1) + 2) >> 2;
+            }
         }
         lean(L, columns, leanings, price, costs);
         remember(L, columns, leanings + columns * rows, leanings + 2 * columns * rows, costs);
@@ -224,8 +229,8 @@ KERNEL void sweep_costs(int L, int width, int height, int offset_rows, const uin
                         const uint8_t *reference, const float *M, const float *offsets, const float *labels,
                         const uint8_t *leanings, int cap, int unseen, int price, uint8_t *phases,
                         uint8_t *scratch, uint8_t *costs) {
-    FOR_L(costs_of, width, height, offset_rows, image, reference, M, offsets, labels,
-          leanings, cap, unseen, price, phases, scratch, costs);
+    FOR_L(costs_of, width, height, offset_rows, image, reference, M, offsets, labels, leanings, cap, unseen,
+          price, phases, scratch, costs);
 }
 
 KERNEL void sweep_paths(int L, int width, int height, int direction, int first, int last, int choosing,

@@ -7,7 +7,8 @@
 #define CUT (SIDE + 2) /* a stored patch has a rim, for its gradients */
 #define ROOM 208       /* for its pixels, in whole vectors */
 #define PAD 8
-#define SETTLED 0.003f /* the squared length of a last step, in pixels; a coarse level's may be ten times that */
+#define SETTLED \
+    0.003f /* the squared length of a last step, in pixels; a coarse level's may be ten times that */
 #define CONFIRMED 0.3f /* pixels that a coarse patch may move for the next level to be passed over */
 #define EACH(i) _Pragma("GCC unroll 2") for (int i = 0; i < AREA / LANES; i++)
 
@@ -86,7 +87,8 @@ static inline void sample_upright(Image image, const float *at, int side, float 
 }
 
 /* What a patch is looked for with, under a window of unit length: the template without its mean, and its
- * derivatives by the warp. Of those, offset and gain explain the `mean` and what lies `along` the template. */
+ * derivatives by the warp. Of those, offset and gain explain the `mean` and what lies `along` the template.
+ */
 typedef struct {
     Patch T, J[6];
     float variance, mean[6], along[6];
@@ -113,12 +115,14 @@ static inline void prepare(const float *cut, const Patch *window, const Offsets 
         }
     }
     t->variance = total(&square) + 1e-3f;
-    for (int k = 0; k < count; k++) t->mean[k] = total(mean + k), t->along[k] = total(along + k) / t->variance;
+    for (int k = 0; k < count; k++)
+        t->mean[k] = total(mean + k), t->along[k] = total(along + k) / t->variance;
 }
 
 /* The product of two derivatives, less what gain and offset explain. */
 static inline float product(const Template *t, int a, int b) {
-    const float left = dot(t->J + a, t->J + b) - t->mean[a] * t->mean[b] - t->variance * t->along[a] * t->along[b];
+    const float left =
+        dot(t->J + a, t->J + b) - t->mean[a] * t->mean[b] - t->variance * t->along[a] * t->along[b];
     return a == b ? MAX(left, 0) : left;
 }
 
@@ -161,7 +165,8 @@ KERNEL void patch_tensors(const float *weights, int count, const float *cuts, fl
 }
 
 /* Moves `at` to where the image shows the template, and returns the correlation there. */
-static inline float descend(const Template *t, Image image, const Patch *window, int steps, float settled, float *at) {
+static inline float descend(const Template *t, Image image, const Patch *window, int steps, float settled,
+                            float *at) {
     float xx = product(t, 0, 0), xy = product(t, 0, 1), yy = product(t, 1, 1);
     float damping = 0.02f * (xx + yy) + 0.05f, start[2] = {at[0], at[1]}, first = 0, last = 0, b[2];
     xx += damping, yy += damping;
@@ -199,7 +204,8 @@ KERNEL void follow_patches(int levels, const Image *earlier, const Image *later,
             if (level > 1 && correlation > convincing && moved < CONFIRMED) level--, at[0] *= 2, at[1] *= 2;
         }
         /* A coarse patch goes with whatever fills most of it, so a good guess may know better. */
-        const float direct = correlation < convincing ? descend(&t, later[0], &window, steps, SETTLED, places) : -2;
+        const float direct =
+            correlation < convincing ? descend(&t, later[0], &window, steps, SETTLED, places) : -2;
         if (!(direct > correlation)) places[0] = at[0], places[1] = at[1];
         correlations[i] = MAX(direct, correlation);
     }

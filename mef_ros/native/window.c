@@ -113,7 +113,8 @@ static inline Coupling *couple(const Batch *restrict batch, int n, const double 
 }
 
 /* Adds the first `rows` of aᵀ·b; if a is b, nothing is complete below the diagonal. */
-static inline void add_product(int rows, int same, const Coupling *a, const Coupling *b, double *restrict sum) {
+static inline void add_product(int rows, int same, const Coupling *a, const Coupling *b,
+                               double *restrict sum) {
 #pragma GCC unroll 9
     for (int i = 0; i < rows; i++) {
         const double x = a->rows[0][i], y = a->rows[1][i], z = a->rows[2][i];

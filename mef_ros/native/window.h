@@ -42,7 +42,9 @@ void move_poses(int count, const ptrdiff_t *frames, int stride, const double *st
 void pose_offsets(int count, const ptrdiff_t *frames, int stride, const double *starts, const double *poses,
                   double *steps);
 
-static inline double inner(const double *a, const double *b) { return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]; }
+static inline double inner(const double *a, const double *b) {
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+}
 
 /* Two unit vectors across a ray, along which it is corrected. */
 static inline void across(const double *r, double e[2][3]) {

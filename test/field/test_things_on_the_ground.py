@@ -8,6 +8,7 @@ from halls import POSTER, SCENES, driven, hall
 from trial import run
 
 from mef_ros import Settings
+from mef_ros.mapping import movers
 from mef_ros.simulation import mounted
 from mef_ros.simulation.scene import Paint
 from mef_ros.simulation.textures import Tile
@@ -38,6 +39,13 @@ def test_what_no_disparity_matches_is_placed_by_the_ground(name, frames):
     for index in frames:
         right, wrong = shares(driven(name), index)
         assert right > 0.5 and wrong < 0.06, (index, right, wrong)
+
+
+def test_it_is_also_found_after_many_searches_that_were_fruitless(monkeypatch):
+    monkeypatch.setattr(movers, "LAGS", ())  # so that it looks as seldom from the start
+    trial = run(driven("vehicle that overtakes").sequence, Settings(camera_height=0.4))
+    right, wrong = np.transpose([shares(trial, index) for index in (23, 27, 31)])
+    assert right.min() > 0.5 and wrong.max() < 0.06, (right, wrong)
 
 
 @pytest.mark.parametrize("seed", range(4))

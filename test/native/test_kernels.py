@@ -79,11 +79,11 @@ def test_sweep_costs(pair, rng, fine):
         x, y = np.floor(middle + [2 * aside, 2 * below]).astype(int)
         seen = pair.reference[y.clip(0, 2 * HEIGHT - 1), x.clip(0, 2 * WIDTH - 1)].astype(int)
         miss = np.where(seen * image, np.minimum(np.abs(seen - image), PRICES.cap), PRICES.unseen)
-        window = np.lib.stride_tricks.sliding_window_view(miss, (4, 4))[::2, ::2].sum((2, 3))
+        window = np.lib.stride_tricks.sliding_window_view(miss, (4, 4))[::2, ::2].sum(2) @ [0.5, 1, 1, 0.5]
         lean = PRICES.lean * (favoured > 0) * (1 * (k != favoured) + (k < favoured.astype(int) - 2))
         lean += np.minimum(2 * np.abs(k - past[0]), past[1])
-        assert np.mean(sweeper.costs[..., k] == (9 * ((window + 1) // 2) // 8 + 2) // 4 + lean) > 0.98
-        assert np.abs(sweeper.costs[..., k] - 9 / 4 * window / 16 - lean).mean() < 0.5
+        assert np.mean(sweeper.costs[..., k] == (3 * ((window + 1) // 2) // 2 + 2) // 4 + lean) > 0.98
+        assert np.abs(sweeper.costs[..., k] - 9 / 4 * window / 12 - lean).mean() < 0.5
 
 
 def test_a_block_gives_its_value_to_its_pixels_and_takes_their_mean(rng):
