@@ -28,7 +28,8 @@ class Crossing:
         feet = [cues.floor[body].max() for body in cues.regions(unmatched) if _slender(body, cues)]
         if not feet:
             return found
-        now, before, E = cues.pair(1)
+        *frames, E = cues.pair(1)
+        now, before = (frame.halved for frame in frames)
         where = self._flow.rough(now, before)
         a, b = (
             each.astype(np.float32) - 128 for each in (now.texture, self._grid.sample(before.texture, where))

@@ -29,7 +29,7 @@ def suspect(mismatch: np.ndarray, floor: np.ndarray, grid: Grid) -> bool:
 @dataclass(frozen=True, eq=False)
 class MoverCues:
     grid: Grid
-    past: Sequence[tuple[GreyFrame, np.ndarray]]  # this frame and the ones before it, with their poses
+    past: Sequence[tuple[GreyFrame, np.ndarray]]  # this frame and those before it, at full size, with poses
     unit: float  # the map's, in that of the poses
     mismatch: np.ndarray  # with the reference, under the map
     sure: np.ndarray

@@ -26,7 +26,7 @@ PATIENCE = 3  # suspect frames from one search to the next
 class Movers:
     def __init__(self, grid: Grid) -> None:
         self._grid, self._half = grid, grid.halved
-        self._passing, self._crossing = Passing(self._half), Crossing(self._half)
+        self._passing, self._crossing = Passing(grid), Crossing(self._half)
         self._descent = Descent()
         self._past: deque[tuple[GreyFrame, np.ndarray]] = deque(maxlen=LONGEST + 1)
         self._fruitless = 0  # suspect frames since a mover was found
@@ -43,7 +43,7 @@ class Movers:
         known = expected is not None  # metres may come while the camera stands, and its view is the same
         if self._last and self._last[:2] == (view, known):
             return self._last[2]
-        self._past.appendleft((view.frame.halved, pose))
+        self._past.appendleft((view.frame, pose))
         if view.measured is not None and (travel := view.belief.motion.E[:3, 3]).any():
             self._travel = travel / length(travel)
         d, sigma = view.belief.pixels.d, view.belief.sigma().copy()

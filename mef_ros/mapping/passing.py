@@ -22,7 +22,6 @@ LAGS, LONGEST = (3, 1, 8), 12  # frames between them: tried by turns until one i
 SHAPED = 3.0  # pixels of parallax from which its shape is sure
 TOUCHING = 40  # the percentile of its feet that lies on the ground: the matching window swells an outline
 SIGMA, VAGUE = 0.09, 0.25  # as shares
-PRICES = Prices(step=22, jump=140, edge=35)  # a vehicle is smoother than a scene
 CLEAR = 0.15  # the mismatch up to which a pixel is sure
 
 
@@ -38,7 +37,7 @@ class Passing:
         moving = (backwards < np.minimum(forwards + 0.05, UNMATCHED)) & (parallax > UNNOTICED)
         clear = match.measured & (match.mismatch < CLEAR) & (parallax > SHAPED)
 
-        found, share = np.zeros((2, *self._grid.shape), np.float32)
+        found, share = np.zeros((2, *cues.grid.shape), np.float32)
         for body in cues.bodies(moving & (match.d < 0.95 * FASTEST), match.mismatch):
             core = body & _hull(body & (forwards > UNMATCHED))  # the rest may match by chance
             scale, standing = _scale(core, match, cues)
@@ -49,11 +48,14 @@ class Passing:
         return found, share
 
     def _search(self, cues: MoverCues, lag: int, away: np.ndarray) -> tuple[Match, np.ndarray]:
-        """As if we had moved `away`. Also gives the parallax in pixels."""
+        """As if we had moved `away`. Searched at full size, and given with its parallax at half size."""
         (now, before, motion), grid = cues.pair(lag), self._grid
         E, ideal = se3.compose(motion[:3, :3], away), np.zeros((2, 1, grid.width), np.float32)
-        match = EpipolarSearch(now, before, grid, E, ideal).sweep(self._sweeper, FASTEST, None, PRICES)
-        return match, grid.focal * match.d * np.hypot(*(away[:2, None, None] - away[2] * grid.rays[:2]))
+        match = EpipolarSearch(now, before, grid, E, ideal).sweep(self._sweeper, FASTEST, None, Prices())
+        half, (*planes, measured) = cues.grid, vars(match).values()
+        match = Match(*map(half.resample, planes), half.resample(measured.view(np.uint8)).view(bool))
+        x, y = (away[k] - away[2] * half.axes[k] for k in (0, 1))
+        return match, half.focal * match.d * np.sqrt(x * x + y * y)
 
     def _next_lag(self, lag: int, gains: np.ndarray) -> int:
         if len(gains):

@@ -23,8 +23,8 @@ typedef struct {
     float d, kept, hx, hy, ax, ay, zoom, at_d, Q;
 } Corrected;
 
-/* The correction comes in three stages. Each is a long chain of divisions, so a loop over one stage at a time
- * keeps a processor busier. d / (1 − d) = e^(4s), so the group's product is the product of these odds. */
+/* The correction comes in three stages. d / (1 − d) = e^(4s), so the group's product is the product of these
+ * odds. */
 
 /* Where to linearise: the d that a plain Kalman step would give. */
 static inline float foreseen(const Model *m, float x, float y, float yx, float yy, float weight, float prior,

@@ -8,7 +8,7 @@ from halls import POSTER, SCENES, driven, hall
 from trial import run
 
 from mef_ros import Settings
-from mef_ros.mapping import movers
+from mef_ros.mapping.movers import Movers
 from mef_ros.simulation import mounted
 from mef_ros.simulation.scene import Paint
 from mef_ros.simulation.textures import Tile
@@ -42,7 +42,12 @@ def test_what_no_disparity_matches_is_placed_by_the_ground(name, frames):
 
 
 def test_it_is_also_found_after_many_searches_that_were_fruitless(monkeypatch):
-    monkeypatch.setattr(movers, "LAGS", ())  # so that it looks as seldom from the start
+    class Patient(Movers):
+        def __init__(self, grid):
+            super().__init__(grid)
+            self._fruitless = 100
+
+    monkeypatch.setattr("mef_ros.mapping.worker.Movers", Patient)
     trial = run(driven("vehicle that overtakes").sequence, Settings(camera_height=0.4))
     right, wrong = np.transpose([shares(trial, index) for index in (23, 27, 31)])
     assert right.min() > 0.5 and wrong.max() < 0.06, (right, wrong)
