@@ -29,6 +29,10 @@ class GreyFrame:
         self.grey, self.mask = grey, usable  # None if all pixels are usable
         self.usable = _everywhere(grey.shape) if usable is None else usable
 
+    def bare(self) -> GreyFrame:
+        """Without what is derived, for whoever keeps many."""
+        return GreyFrame(self.grey, self.mask)
+
     def __reduce__(self) -> tuple[type, tuple[np.ndarray, np.ndarray | None]]:
         """Without what is derived."""
         return GreyFrame, (self.grey, self.mask)

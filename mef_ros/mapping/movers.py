@@ -43,6 +43,8 @@ class Movers:
         known = expected is not None  # metres may come while the camera stands, and its view is the same
         if self._last and self._last[:2] == (view, known):
             return self._last[2]
+        if self._past:
+            self._past[0] = self._past[0][0].bare(), self._past[0][1]
         self._past.appendleft((view.frame, pose))
         if view.measured is not None and (travel := view.belief.motion.E[:3, 3]).any():
             self._travel = travel / length(travel)

@@ -33,7 +33,7 @@ class Relocalizer:
         shown[keyframe.slots] = True
         shared = (np.count_nonzero(shown[self._valid(place)]) for place in reversed(self._places))
         if all(count < NOVEL * len(keyframe.slots) for count in shared):
-            self._places.append(replace(keyframe, frame=GreyFrame(keyframe.frame.grey, keyframe.frame.mask)))
+            self._places.append(replace(keyframe, frame=keyframe.frame.bare()))
 
     def turned(self, last: Snapshot, frame: GreyFrame) -> np.ndarray:
         """The pose if the camera had only turned."""
