@@ -52,8 +52,11 @@ class Passing:
         (now, before, motion), grid = cues.pair(lag), self._grid
         E, ideal = se3.compose(motion[:3, :3], away), np.zeros((2, 1, grid.width), np.float32)
         match = EpipolarSearch(now, before, grid, E, ideal).sweep(self._sweeper, FASTEST, None, Prices())
-        half, (*planes, measured) = cues.grid, vars(match).values()
-        match = Match(*map(half.resample, planes), half.resample(measured.view(np.uint8)).view(bool))
+        half, small = cues.grid, cues.grid.resample
+        measured = small(match.measured.view(np.uint8)).view(bool)
+        match = Match(
+            small(match.d), small(match.information), small(match.trust), small(match.mismatch), measured
+        )
         x, y = (away[k] - away[2] * half.axes[k] for k in (0, 1))
         return match, half.focal * match.d * np.sqrt(x * x + y * y)
 
