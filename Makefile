@@ -39,7 +39,7 @@ generate: setup
 # The install has compiled the kernels; this does so again only if they are gone, or a C file has changed.
 setup: $(VENV)/.package
 	@kernels=mef_ros/native/_kernels$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_config_var("EXT_SUFFIX"))'); \
-	test -e $$kernels && test -z "$$(find mef_ros/native \( -name '*.[ch]' -o -name signatures.py \) -newer $$kernels)" || \
+	test -e $$kernels && test -z "$$(find mef_ros/native \( -name '*.[ch]' -o -name signatures.py -o -name wrappers.py \) -newer $$kernels)" || \
 	$(BIN)/python setup.py --quiet build_ext --inplace --force
 
 venv: $(VENV)/.dependencies

@@ -15,6 +15,7 @@ from mef_ros.estimator.calibration_monitor import NOISE
 from mef_ros.estimator.outputs import TrackedFrame
 from mef_ros.filter import se3
 from mef_ros.filter.scale import GATE, Scale
+from mef_ros.filter.small import by_halves
 from mef_ros.sensors.wheels import ALONG, ASKEW, LASTING, LEVER
 from mef_ros.sensors.witnesses import Surges, Witnesses
 
@@ -56,7 +57,7 @@ class Arbiter:
             self.verdict, self._frames = self.verdict or ANEW, 0
         elif frame.support and frame.correction is None:
             self._hear(frame, frame.support.noise, seen, scale, witnesses)
-        (twist, sigmas), units = witnesses.together(), np.repeat([scale.metres, 1], 3)
+        (twist, sigmas), units = witnesses.together(), by_halves(scale.metres, 1)
         rolled, gap = se3.exp(seconds * twist), seconds * (seen - twist) / units
         if not self.verdict:
             self._measured |= metric

@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 
 from mef_ros.estimator.outputs import TrackedFrame
 from mef_ros.filter import se3
+from mef_ros.filter.small import by_halves
 from mef_ros.sensors.mounting import T_BODY_OPTICAL
 
 STEEPEST = 0.1  # the share of the recent motion that may leave the plane
@@ -27,7 +28,7 @@ class Planar:
     def flattened(self, frame: TrackedFrame, mounting: np.ndarray | None) -> TrackedFrame:
         up = (T_BODY_OPTICAL if mounting is None else mounting)[2, :3]
         keep = block_diag(np.eye(3) - np.outer(up, up), np.outer(up, up))
-        twist, as_angles = se3.log(frame.motion), np.repeat([frame.local_map.typical, 1], 3)
+        twist, as_angles = se3.log(frame.motion), by_halves(frame.local_map.typical, 1)
         self._dropped *= np.exp(-np.linalg.norm(keep @ twist * as_angles) / RECENT * 2)
         self._dropped += (twist - keep @ twist) * as_angles
         return replace(

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from mef_ros.filter.grid import Grid
+from mef_ros.filter.small import length
 
 READOUT, FOCAL, RADIAL = 0, 1, slice(2, 5)  # seconds per unit of y; an error as a share; k₁, k₂ and k₃
 # Then follows the principal point's error, as the tilt that is left of it once a turn has taken up the shift.
@@ -72,7 +73,7 @@ class Optics:
     def skew_sigma(self, rate: np.ndarray) -> float:
         """Of the turn during a readout that the mean rate between frames leaves unexplained."""
         readout = math.sqrt(self.mean[READOUT] ** 2 + 1 / self.Z[READOUT, READOUT])
-        return readout * (TREMOR[0] + TREMOR[1] * math.hypot(*rate[3:6].tolist()))
+        return readout * (TREMOR[0] + TREMOR[1] * length(rate[3:6]))
 
     def learnt(self, at: np.ndarray, H: np.ndarray, descent: np.ndarray) -> Optics:
         """With one more quadratic energy, which has this H and −G at those optics."""

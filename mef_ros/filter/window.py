@@ -169,7 +169,7 @@ def correct_newest(
 
     There is one iteration for each of `widths`, a factor on ν. Returns Z, and the pulls for `move_landmarks`.
     """
-    return window.energy(phi).correct_frame(NOW, prior.poses[0], prior.Z[:FRAME, :FRAME], widths)
+    return window.energy(phi).correct_frame(NOW, prior.poses[0], prior.Z, widths)
 
 
 def triangulate(window: Window, phi: Charbonnier, iterations: int) -> Window:

@@ -40,8 +40,9 @@ class Intake:
         self.camera = self.rectify.camera
         self.grid, self.fine_grid = self.camera.grid(), self.rectify.fine_camera.grid()
         usable = usable_pixels(self.rectify, settings)
-        fine = self.fine_grid.resample(255 * usable.view(np.uint8)) == 255
-        self._masks = (None, None) if usable.all() else (usable, fine)
+        self._masks: tuple[np.ndarray | None, np.ndarray | None] = None, None
+        if not usable.all():
+            self._masks = usable, self.fine_grid.resample(255 * usable.view(np.uint8)) == 255
 
     def frames(self, image: np.ndarray) -> tuple[GreyFrame, GreyFrame]:
         """For the map, and finer for the landmarks."""

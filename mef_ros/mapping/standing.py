@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
 import cv2
 import numpy as np
 
 from mef_ros.estimate import OTHER, SURE
 from mef_ros.filter.grid import Grid
-from mef_ros.filter.small import median
+from mef_ros.filter.small import length, median
 from mef_ros.mapping.columns import FRINGE, ON_GROUND, Columns, Strips, looks_down, turned_back, upright
 from mef_ros.mapping.descent import Descent
 from mef_ros.mapping.plane import AROUND, FARTHEST
@@ -79,7 +77,7 @@ def going_our_way(view: View, n: np.ndarray, half: Grid) -> np.ndarray:
     if looks_down(n):
         return np.zeros(half.shape, bool)
     n, d, sigma = n * view.unit, halved(view.belief.pixels.d), halved(view.belief.sigma())
-    far = math.hypot(*n) / FARTHEST
+    far = length(n) / FARTHEST
     columns = Columns(np.maximum(d, far / 2), sigma, view.frame.coarse, n / OTHER, half)
     own = _sunken(columns, columns.near & upright(sigma < SURE * np.maximum(d, far), n))[0]
     own *= THIN < np.count_nonzero(own) < (1 - PARTLY) * len(own)  # a slim one has no weight

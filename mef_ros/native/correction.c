@@ -1,8 +1,54 @@
-/* The correction of a whole map with its K, in one pass. */
-#include "correction.h"
+/* The correction of a whole map with its K, in one pass. The formula is Corrector.given in
+ * filter/dense/correction.py. */
+#include "observation.h"
 
 #define BLOCK 128
 #define ROWS 12
+
+/* The corrected d, the share of p that is kept, and the last linearisation: its place, d and weight. */
+typedef struct {
+    float d, kept, hx, hy, ax, ay, zoom, at_d, Q;
+} Corrected;
+
+/* The correction comes in three stages. d / (1 − d) = e^(4s), so the group's product is the product of these
+ * odds. */
+
+/* Where to linearise: the d that a plain Kalman step would give. */
+static inline float foreseen(const Model *m, float x, float y, float yx, float yy, float weight, float prior,
+                             float p) {
+    const float d = between(prior, m->least_d, m->most_d), slope = 4 * d * (1 - d);
+    const Projection a = project(m, x, y, d);
+    const float gain = p * slope * slope * weight;
+    const float step =
+        gain * (a.ax * (yx - a.hx) + a.ay * (yy - a.hy)) / (1 + gain * (a.ax * a.ax + a.ay * a.ay));
+    return between(d + step, m->least_d, m->most_d);
+}
+
+/* φ′ of the misfit at that d. */
+static inline float robustness(const Model *m, Projection b, float yx, float yy, float weight) {
+    const float rx = yx - b.hx, ry = yy - b.hy, misfit = weight * (rx * rx + ry * ry) / 2;
+    return exponential((m->beta - 1) * logarithm(1 + misfit * (1 / m->nu)));
+}
+
+/* `weight` includes the robustness. */
+static inline Corrected corrected(const Model *m, Projection b, float d, float yx, float yy, float weight,
+                                  float prior, float p) {
+    const float slope = 4 * d * (1 - d), Q = weight * slope,
+                step = logarithm(d * (1 - prior) / ((1 - d) * prior)) / 4;
+    const float G = -Q * (b.ax * (yx - b.hx) + b.ay * (yy - b.hy)),
+                kept = 1 / (1 + p * Q * slope * (b.ax * b.ax + b.ay * b.ay));
+    const float moved = d * exponential(-4 * between((step + p * G) * kept, -m->max_step, m->max_step));
+    const float new_d = between(moved / (1 - d + moved), m->least_d, m->most_d);
+    return (Corrected){new_d, kept, b.hx, b.hy, b.ax, b.ay, b.zoom, d, Q};
+}
+
+static inline Corrected correct(const Model *m, float x, float y, float yx, float yy, float weight,
+                                float prior_odds, float p) {
+    const float prior = between(prior_odds / (1 + prior_odds), 1e-20f, 1 - 1e-7f);
+    const float d = foreseen(m, x, y, yx, yy, weight, prior, p);
+    const Projection b = project(m, x, y, d);
+    return corrected(m, b, d, yx, yy, weight * robustness(m, b, yx, yy, weight), prior, p);
+}
 
 typedef struct {
     float E[3][4], offset[ROWS], transport[6][6], beta, nu, least_d, most_d, max_step, least_ratio;

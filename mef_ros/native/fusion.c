@@ -1,6 +1,6 @@
 /* A map without K from one frame to the next, each half in one pass. The formulas are `propagate` in
  * filter/dense/propagation.py, and `observe_match` and `fuse` in mapping/fusion.py. */
-#include "correction.h"
+#include "observation.h"
 
 #define RUN 256
 #define RIM 3 /* of the old map, for the cubic's reach */

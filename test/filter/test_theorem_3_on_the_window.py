@@ -180,7 +180,9 @@ def test_the_newest_frame_alone_is_corrected_as_by_all_views():
 
     start.landmarks["views"]["frame"][:, NOW] = UNSEEN
     ours = triangulate(start, QUADRATIC, 0)
-    Z, _ = correct_newest(ours, prior, QUADRATIC, (1, 1, 1))
+    Z, _ = correct_newest(
+        ours, Prior(FREE[:1], POSES[:1], None, Z0[:FRAME, :FRAME].copy()), QUADRATIC, (1, 1, 1)
+    )
     moved = np.linalg.norm(expected.window.poses - POSES)
     assert np.linalg.norm(ours.poses - expected.window.poses) < 0.01 * moved
     assert np.linalg.norm(Z - expected.Z[:FRAME, :FRAME]) < 0.01 * np.linalg.norm(Z)

@@ -125,13 +125,12 @@ class LocalMap:
         travels = self.initializer.initialized and not fix.held
         sensed = sensed if sensed and sensed.unit == self.unit else None
         noise = fix.noise if self.initializer.initialized and not fix.reinitialized else 1.0
-        self._left = [
-            partial(self._correct, capture, matches, sensed, travels),
-            partial(self._finish, capture, matches, noise, travels),
-        ]
-        if not (hurry and self.initializer.proven) or fix.contested:
-            self._left.pop(0)()
+        if hurry and self.initializer.proven and not fix.contested:
+            self._left.append(partial(self._correct, capture, matches, sensed, travels))
+        else:
+            self._correct(capture, matches, sensed, travels)
             fix = replace(fix, window=store.observed(fix.matches, self.last.pose, self.last.rate))
+        self._left.append(partial(self._finish, capture, matches, noise, travels))
         self.keyframe = self._as_keyframe(capture, matches[store.alive[matches.slots]])
         if fix.reinitialized:  # the map needs the depth of the scene in the new unit
             self.catch_up()
