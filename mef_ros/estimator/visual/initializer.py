@@ -51,7 +51,7 @@ class Initializer:
     def __init__(self, store: MapStore) -> None:
         self._store = store
         self.initialized = False  # there is a translation, and depth
-        self.unrivalled = self.proven = False  # in the last contest; and with ample parallax
+        self.unrivalled = False  # in the last contest
         self._adrift = False  # it has turned away from all that carried the unit
         self.since = 0  # the id of the keyframe at which the present explanation begins
         self.doubt = np.zeros(6)  # how far off the pose is if a rival is right that fits about as well,
@@ -62,10 +62,10 @@ class Initializer:
     def review(self, fix: Fix, stamp: float, settings: Settings) -> Fix:
         """The fix under the best explanation."""
         known = self._store.known(fix.matches.slots)[fix.inliers]
-        if self.proven and np.count_nonzero(known) < FEWEST:
-            self.unrivalled, self.proven, self._contested = False, False, 0.0
+        if self._store.proven and np.count_nonzero(known) < FEWEST:
+            self.unrivalled, self._store.proven, self._contested = False, False, 0.0
         self._adrift = bool(known.sum() < FEWEST) if fix.held else self._adrift
-        if self.proven or fix.held or (baseline := self._baseline(fix)) is None:
+        if self._store.proven or fix.held or (baseline := self._baseline(fix)) is None:
             return fix
         self.parallax, turn = baseline.parallax, np.linalg.norm(se3.log(baseline.rotation))
         noticeable = UNNOTICED / self._store.grid.focal + START_TURN * turn
@@ -138,7 +138,7 @@ class Initializer:
         self.doubt = max(offsets, key=lambda offset: np.linalg.norm(offset[3:]), default=np.zeros(6))
         self.span = min(self._store.stamps[NOW] - self._store.stamps[baseline.frames[0]], 1)
         self.unrivalled = self.initialized and best is present and not others
-        self.proven = self.unrivalled and baseline.parallax > DECISIVE
+        self._store.proven = self.unrivalled and baseline.parallax > DECISIVE
         return None if best is present else best.window
 
     def _bridge_unfelt_turn(self, baseline: Baseline) -> None:

@@ -48,7 +48,7 @@ class LocalMap:
     def state(self) -> LocalMapState:
         store, initializer = self.store, self.initializer
         slots, window = store.newest(KEYFRAMES // 2), store.window  # these never have to make room
-        progress = initializer.since, store.typical, initializer.initialized, initializer.proven
+        progress = initializer.since, store.typical, initializer.initialized, store.proven
         recent = store.keyframe_ids[slots], window.poses[slots], window.rates[slots]
         return LocalMapState(self.id, self.unit, *progress, window.optics, *recent)
 
@@ -98,7 +98,7 @@ class LocalMap:
         fix = movers.set_apart(fix, self.last, store, self.initializer.unrivalled or fix.held)
         self._movers, self.time, store.noise = fix.movers, time, min(fix.noise, 1.1 * store.noise)
         fix = self.initializer.review(fix, time, capture.settings)
-        matches, store.proven = fix.matches[self._kept(fix)], self.initializer.proven
+        matches = fix.matches[self._kept(fix)]
         store.count_misses(fix.sought, matches.slots, fix.pose)
         stopped = store.alive & store.moving
         stopped[fix.movers.slots] = False
@@ -125,7 +125,7 @@ class LocalMap:
         travels = self.initializer.initialized and not fix.held
         sensed = sensed if sensed and sensed.unit == self.unit else None
         noise = fix.noise if self.initializer.initialized and not fix.reinitialized else 1.0
-        if hurry and self.initializer.proven and not fix.contested:
+        if hurry and store.proven and not fix.contested:
             self._left.append(partial(self._correct, capture, matches, sensed, travels))
         else:
             self._correct(capture, matches, sensed, travels)
@@ -156,7 +156,7 @@ class LocalMap:
 
     def _kept(self, fix: Fix) -> np.ndarray:
         """Under an explanation that may be wrong, an outlier may be the very landmark that refutes it."""
-        return fix.inliers | (not (self.initializer.proven or fix.held))
+        return fix.inliers | (not (self.store.proven or fix.held))
 
     def _correct(
         self, capture: Capture, matches: Matches, sensed: KeyframePrior | None, travels: bool

@@ -43,7 +43,8 @@ class MapStore:
         )
         self.grid, self.typical = grid, typical  # the median d in view
         self.noise = math.inf  # of its frames of late; it is slow to rise
-        self.optics, self._ids, self.proven = optics, ids, False
+        self.optics, self._ids = optics, ids
+        self.proven = False  # the initializer has found no rival to this map, with ample parallax
         self._pinhole = np.r_[grid.K.diagonal()[:2], grid.K[:2, 2], grid.width, grid.height, MIN_DEPTH_RATIO]
         self.count = self.newest_id = 0  # of all keyframes so far
         self.keyframe_ids = np.zeros(KEYFRAMES, np.int64)  # 0 at NOW

@@ -138,7 +138,7 @@ class Tracker:
 
         A camera that `stood` has no blur or parallax to excuse a bad fit: something has come before it.
         """
-        if not self._map.initializer.proven:
+        if not self._map.store.proven:
             return True
         reached = (each.reaches(fix.pose, fix.P) for each in predictions)
         if self._map.fits_as_usual(fix):
