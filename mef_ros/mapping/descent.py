@@ -9,6 +9,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from mef_ros.estimate import OTHER
 from mef_ros.mapping.columns import FRINGE, ON_GROUND, Columns
 from mef_ros.mapping.mover_cues import UNMATCHED
 from mef_ros.mapping.plane import FARTHEST
@@ -19,18 +20,24 @@ ODDS = Odds(UNMATCHED, noise=0.7, share=0.1, toll=0.1)
 
 
 class Descent:
-    """A faint thing shows under some baselines only, so a find also holds for the next map."""
+    """A faint thing shows under some baselines only, so a find also holds for the next map.
+
+    That may come much later, so the column must still show the same surface.
+    """
 
     def __init__(self) -> None:
-        self._feet, self._found = np.zeros(0, int), np.zeros(0, bool)
+        self._feet, self._own = np.zeros(0, int), np.zeros(0)  # of the last map; q is 0 without a find
 
     def __call__(self, columns: Columns, own: np.ndarray, view: View) -> tuple[np.ndarray, np.ndarray]:
         """The lowest row of each column's surface, whose q is `own`, and whether it is beneath the ground."""
-        last_feet, last = self._feet, self._found
-        self._feet, self._found = feet, found = _descend(columns, own, view)
-        if len(last) != len(found):  # the camera has rolled on its side
+        last_feet, last = self._feet, self._own
+        feet, found = _descend(columns, own, view)
+        q = np.maximum(own, 1 / FARTHEST)
+        self._feet, self._own = feet, q * found
+        if len(last) != len(own):  # the camera has rolled on its side
             return feet, found
-        return np.where(last & ~found, last_feet, feet), found | last
+        held = ~found & (q < OTHER * last) & (last < OTHER * q)
+        return np.where(held, last_feet, feet), found | held
 
 
 def _descend(columns: Columns, own: np.ndarray, view: View) -> tuple[np.ndarray, np.ndarray]:

@@ -8,6 +8,7 @@ from halls import POSTER, SCENES, driven, hall
 from trial import run
 
 from mef_ros import Settings
+from mef_ros.mapping.descent import Descent
 from mef_ros.mapping.movers import Movers
 from mef_ros.simulation import mounted
 from mef_ros.simulation.scene import Paint
@@ -51,6 +52,15 @@ def test_it_is_also_found_after_many_searches_that_were_fruitless(monkeypatch):
     trial = run(driven("vehicle that overtakes").sequence, Settings(camera_height=0.4))
     right, wrong = np.transpose([shares(trial, index) for index in (23, 27, 31)])
     assert right.min() > 0.5 and wrong.max() < 0.06, (right, wrong)
+
+
+def test_a_find_holds_for_one_more_map_where_its_surface_is_still_seen(monkeypatch):
+    finds = iter([(np.full(3, foot), np.full(3, foot == 90)) for foot in (90, 70, 60)])
+    monkeypatch.setattr("mef_ros.mapping.descent._descend", lambda *_: next(finds))
+    descend, later = Descent(), np.array([0.21, 0.1, 0.4])
+    descend(None, np.full(3, 0.2), None)
+    assert np.array_equal(descend(None, later, None), [[90, 70, 70], [True, False, False]])
+    assert not descend(None, later, None)[1].any()
 
 
 @pytest.mark.parametrize("seed", range(4))
