@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from rosbags import interfaces as rb
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
@@ -17,6 +19,7 @@ from mef_ros.recording.writers import Step
 
 NODE = "/mef"
 IMAGE_TOPIC = "/image"  # the node's input
+MAPS_LATER = 20_000_000  # ns after the pose, as from the node: RViz drops a cloud whose tf has not come yet
 _NEVER = rb.QosTime(0, 0)
 LATCHED = rb.Qos(
     rb.QosHistory.KEEP_LAST,
@@ -53,15 +56,19 @@ class McapWriter:
             raise InputError(
                 f"a ROS message cannot hold the stamp {format_stamp(stamp)}; leave out --save-bag"
             )
-        for topic, message in chain(
-            self._outputs.poses(step.estimate, stamp, CAMERA_FRAME),
-            self._outputs.view(stamp, CAMERA_FRAME),
+        image = self._messages.image(self._messages.header(stamp, CAMERA_FRAME), colours)
+        poses = self._outputs.poses(step.estimate, stamp, CAMERA_FRAME)
+        self._write(stamp, [(IMAGE_TOPIC, image)], poses, self._outputs.view(stamp, CAMERA_FRAME))
+        self._write(
+            stamp + MAPS_LATER,
             self._outputs.obstacles(step.estimate, stamp, CAMERA_FRAME),
             self._outputs.maps(step.estimate, stamp, CAMERA_FRAME, colours),
-            [(IMAGE_TOPIC, self._messages.image(self._messages.header(stamp, CAMERA_FRAME), colours))],
-        ):
+        )
+
+    def _write(self, time: int, *groups: Iterable[tuple[str, Any]]) -> None:
+        for topic, message in chain(*groups):
             connection = self._connections[topic]
-            self._bag.write(connection, stamp, self._types.serialize_cdr(message, connection.msgtype))
+            self._bag.write(connection, time, self._types.serialize_cdr(message, connection.msgtype))
 
     def close(self) -> None:
         self._bag.close()

@@ -152,8 +152,13 @@ def test_the_bag_holds_the_nodes_topics(out, estimates):
     depth = last["/mef/depth/image"].data.view(np.float32).reshape(estimate.disparity.shape)
     np.testing.assert_allclose(depth[estimate.sure], 1 / estimate.disparity[estimate.sure], rtol=1e-5)
     with (out / "bag" / "bag.mcap").open("rb") as file:
-        messages = mcap.reader.make_reader(file).iter_messages(topics=["/mef/odom"])
-        assert [message.log_time for _, _, message in messages] == [TIMES[n] for n in READABLE]
+        reader = mcap.reader.make_reader(file)
+        poses, clouds = (
+            [message.log_time for _, _, message in reader.iter_messages(topics=[topic])]
+            for topic in ("/mef/odom", "/mef/points")
+        )
+    assert poses == [TIMES[n] for n in READABLE]
+    assert all(0 < cloud - pose < 10**8 for pose, cloud in zip(poses, clouds, strict=True))  # tf comes first
 
 
 def test_a_bag_with_wheel_speed_gives_metres(tmp_path, street, images):
