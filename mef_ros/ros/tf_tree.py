@@ -22,6 +22,7 @@ from mef_ros.ros.sensor_subscriber import FRESH
 from mef_ros.ros.transforms import Transforms
 
 CLAIM = 5.0  # seconds for which a transform on /tf makes its sender the child's parent
+BEHIND = 1.0  # seconds by which a mounting may follow the first image without a warning, as in most bags
 FIXED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 QOS = {"tf_static": FIXED, "tf": QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)}
 
@@ -35,6 +36,7 @@ class TfTree:
         self._elsewhere: dict[str, str] = {}  # frames of a tree in a namespace, and its topic
         self._sent: deque[tuple[Any, ...]] = deque(maxlen=400)  # to know our own when they come back
         self.yielding = False  # whether the last pose was left to another publisher
+        self._first_image = math.inf
         self._fixer: Any = None
         self._fixed: dict[str, Any] = {}
         self._topics: set[str] = set()
@@ -51,7 +53,8 @@ class TfTree:
 
     def mounting(self, base: str, camera: str, stamp: float) -> np.ndarray | None:
         """The optical frame in the base frame at that time, once tf has told it."""
-        T, problem = self.frames.lookup(base, camera, stamp), None
+        T, problem, now = self.frames.lookup(base, camera, stamp), None, time.monotonic()
+        self._first_image = min(self._first_image, now)
         if T is None:
             root = self._ancestors(camera, math.inf)[-1]
             problem = f"waiting for the transform from {base} to {camera}; no pose until then. " + (
@@ -64,7 +67,7 @@ class TfTree:
             problem = (
                 f"the robot's tree is on {topic}, but its pose is sent elsewhere: launch with tf:={topic}"
             )
-        self._health.set("mounting", problem)
+        self._health.set("mounting", problem, quiet=T is None and now < self._first_image + BEHIND)
         return T
 
     def send(self, message: TFMessage) -> None:

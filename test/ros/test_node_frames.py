@@ -1,9 +1,14 @@
 """The node's place in a tf tree."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+
+from mef_ros.node_options import Options
+from mef_ros.ros.diagnostics import Health
+from mef_ros.ros.tf_tree import TfTree
 
 pytest.importorskip("rclpy")
 
@@ -34,6 +39,16 @@ def test_two_cameras_in_namespaces_without_frame_names_each_stand_upright_in_odo
             right, down, ahead, place = pose_of(answers[-1])[:3].T
             assert min(-right[1], -down[2], ahead[0], place[0] / np.linalg.norm(place)) > 0.98
         assert len(one.heard["~/odom"]) == len(other.heard["~/odom"]) == 6
+
+
+def test_a_mounting_may_follow_the_first_image_without_a_warning(monkeypatch, capfd):
+    with Robot() as robot:
+        tree, warned = TfTree(robot.node, Options(), Health(robot.node)), []
+        for now in 50.0, 50.5, 51.5:
+            monkeypatch.setattr("mef_ros.ros.tf_tree.time", SimpleNamespace(monotonic=lambda now=now: now))
+            assert tree.mounting("base_link", FRAME, now) is None
+            warned.append("waiting for the transform" in capfd.readouterr().err)
+    assert warned == [False, False, True]
 
 
 def test_without_its_mounting_there_is_no_pose_and_a_late_one_loses_nothing():
