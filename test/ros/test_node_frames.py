@@ -6,17 +6,16 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from mef_ros.node_options import Options
-from mef_ros.ros.diagnostics import Health
-from mef_ros.ros.tf_tree import TfTree
-
 pytest.importorskip("rclpy")
 
 from harness import EPOCH, FRAME, LATCHED, Robot, pose_of
 from small_street import CAMERA, MOUNTING, STREET, assert_same_poses, direct, images
 
 from mef_ros.filter import se3
+from mef_ros.node_options import Options
 from mef_ros.ros.conversions import MESSAGES, vector
+from mef_ros.ros.diagnostics import Health
+from mef_ros.ros.tf_tree import TfTree
 from mef_ros.simulation import mounted
 
 
