@@ -8,7 +8,8 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from mef_ros.native.remote import SLOTS, Remote, RemoteFault
+from mef_ros.native.remote import Remote, RemoteFault
+from mef_ros.native.slots import SLOTS
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 

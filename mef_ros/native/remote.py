@@ -1,15 +1,11 @@
 """An object in a process of its own, which has its own interpreter's lock. Linux only.
 
-A call and then its answer lie in one slot of shared memory, and only the slot's number goes over the socket.
-The memory has no name, so nothing is left of it after a kill.
+Each call and each answer lies in a slot of shared memory, and only the slot's number goes over the socket.
 """
 
 from __future__ import annotations
 
-import heapq
-import mmap
 import os
-import pickle
 import signal
 import socket
 import subprocess
@@ -24,10 +20,10 @@ from typing import Any
 
 from mef_ros.allocator import keep_freed_memory
 from mef_ros.errors import located
+from mef_ros.native.slots import SLOTS, Slots
 
-SLOTS, SLOT = 64, 1 << 28  # bytes; only those that have been written take memory
 NICER = 8
-KEPT = 6  # slots that keep their memory, as fresh pages are slow
+WAITING = SLOTS - 1  # calls; one more answer may just be being read
 PROGRAM = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; serve(*sys.argv[1:3])"
 
 
@@ -40,11 +36,10 @@ class Remote:
 
     def __init__(self, make: Callable[[], object]) -> None:
         """`make` is pickled. An OSError says that there can be no such process."""
-        self._slots, (self._line, theirs) = _Slots(os.memfd_create("mef_ros")), socket.socketpair()
+        self._slots, (self._line, theirs) = Slots.new(), socket.socketpair()
         with theirs:
-            os.ftruncate(self._slots.file, SLOTS * SLOT)
             self._process = _started(theirs.fileno(), self._slots.file)
-        self._free, self._asked = list(range(SLOTS)), deque[tuple[int, Future[Any]]]()
+        self._asked = deque[Future[Any]]()
         self._reading = threading.Lock()
         self.ready = self._send(make)
         self.gives_way = False  # the calls from now on leave the processor to all others
@@ -67,18 +62,13 @@ class Remote:
             self._line.close()
             self._slots.close()
             while self._asked:
-                self._asked.popleft()[1].set_exception(ChildProcessError())
+                self._asked.popleft().set_exception(ChildProcessError())
 
     def _send(self, message: object) -> Callable[[], Any]:
-        while not self._free:
-            self._read(lambda: bool(self._free))
-        slot, answer = heapq.heappop(self._free), Future[Any]()
-        try:
-            self._slots.write(slot, message)
-        except BaseException:
-            heapq.heappush(self._free, slot)
-            raise
-        self._asked.append((slot, answer))
+        while len(self._asked) >= WAITING:
+            self._read(lambda: len(self._asked) < WAITING)
+        slot, answer = self._slots.write(message), Future[Any]()
+        self._asked.append(answer)
         with suppress(OSError):  # whoever waits for the answer learns that it has ended
             self._line.send(bytes([slot]))
         return partial(self._answer, answer)
@@ -93,49 +83,21 @@ class Remote:
         with self._reading:
             if needless():
                 return
-            slot, answer = self._asked.popleft()
+            answer = self._asked.popleft()
             try:
-                if not _notice(self._line):
+                if not (notice := _notice(self._line)):
                     raise ChildProcessError
-                if isinstance(value := self._slots.read(slot), RemoteFault):
+                if isinstance(value := self._slots.read(notice[0]), RemoteFault):
                     raise value
                 answer.set_result(value)
             except Exception as error:
                 answer.set_exception(error)
-            if slot >= KEPT:
-                self._slots.clear(slot)
-            heapq.heappush(self._free, slot)  # the lowest is used first, which keeps most of them empty
-
-
-class _Slots:
-    def __init__(self, file: int) -> None:
-        self.file, self._mapped = file, dict[int, mmap.mmap]()
-
-    def write(self, slot: int, value: object) -> None:
-        (memory := self._memory(slot)).seek(0)
-        pickle.dump(value, memory, 5)
-
-    def read(self, slot: int) -> Any:
-        return pickle.loads(self._memory(slot))
-
-    def clear(self, slot: int) -> None:
-        self._memory(slot).madvise(mmap.MADV_REMOVE)
-
-    def close(self) -> None:
-        for memory in self._mapped.values():
-            memory.close()
-        os.close(self.file)
-
-    def _memory(self, slot: int) -> mmap.mmap:
-        if slot not in self._mapped:
-            self._mapped[slot] = mmap.mmap(self.file, SLOT, offset=slot * SLOT)
-        return self._mapped[slot]
 
 
 def serve(line_file: str, memory_file: str) -> None:
     """The other process. The socket closes however ours ends."""
     keep_freed_memory()
-    line, slots, target = socket.socket(fileno=int(line_file)), _Slots(int(memory_file)), None
+    line, slots, target = socket.socket(fileno=int(line_file)), Slots(int(memory_file), SLOTS), None
     # A thread cannot raise its priority again, so the low one has a thread of its own.
     nicer = ThreadPoolExecutor(1, initializer=os.nice, initargs=(NICER,))
     while notice := _notice(line):
@@ -146,11 +108,11 @@ def serve(line_file: str, memory_file: str) -> None:
             else:
                 work = partial(getattr(target, message[0]), *message[1])
                 value = nicer.submit(work).result() if message[2] else work()
-            slots.write(notice[0], value)
+            slot = slots.write(value)
         except Exception as error:
-            slots.write(notice[0], RemoteFault(located(error)))
+            slot = slots.write(RemoteFault(located(error)))
         with suppress(OSError):
-            line.send(notice)
+            line.send(bytes([slot]))
 
 
 def _notice(line: socket.socket) -> bytes:
