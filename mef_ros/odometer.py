@@ -194,7 +194,7 @@ class Odometer:
         hurry = hurry and self._queue.dispensable(capture, frame)
         self._take_maps(wait=not hurry)
         unscaled = not self._estimator.scaled_by_height(frame)
-        if hurry and not self._queue.has_room(frame, late):
+        if hurry and not self._queue.has_room(frame, capture.tick.interval, late):
             self._queue.skip(frame)
             return None, frame, None
         pending = self._queue.submit(capture, frame, unscaled, self._estimator.ground(capture, frame))

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from mef_ros.native.remote import Remote, RemoteFault
-from mef_ros.native.slots import SLOTS
+from mef_ros.native.slots import KEPT, SLOTS, Slots
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
@@ -42,3 +42,13 @@ def test_a_fault_is_that_calls_alone_and_an_end_is_told_to_all_that_wait():
             with pytest.raises(ChildProcessError):
                 answer()
     assert remote.ending and len(os.listdir("/proc/self/fd")) == files
+
+
+def test_a_value_takes_the_lowest_vacant_slot_and_only_a_few_keep_their_memory():
+    with closing(ours := Slots.new()), closing(Slots(os.dup(ours.file), SLOTS)) as theirs:
+        calls = [ours.write(bytes([index]) * 2**22) for index in range(3 * KEPT)]
+        for index, call in enumerate(calls):
+            answer = theirs.write(theirs.read(call))
+            assert answer == SLOTS and ours.read(answer) == bytes([index]) * 2**22
+        assert os.fstat(ours.file).st_blocks * 512 / 2**22 < 2 * KEPT
+        assert ours.write(None) == calls[0]

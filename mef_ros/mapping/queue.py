@@ -17,7 +17,8 @@ from mef_ros.mapping.worker import MappingWorker, MapRequest, Maps
 from mef_ros.native.cores import Cores
 
 Pending = tuple[Job[MapFindings], Job[Maps | None]]  # a frame's map, and its finish
-ROOM = 4  # frames that may queue for another process, which then catches up after a few slow ones
+# Frames that may queue for another process, and for how many seconds: it catches up after a few slow ones.
+ROOM, PATIENCE = 8, 0.4
 
 
 class Elsewhere(Protocol):
@@ -50,11 +51,12 @@ class MapQueue:
         ordinary = frame.support and frame.local_map.unit == self._unit and capture.flow is None
         return bool(ordinary) and not method_of(capture.settings).gives_motion
 
-    def has_room(self, frame: TrackedFrame, late: bool) -> bool:
+    def has_room(self, frame: TrackedFrame, interval: float, late: bool) -> bool:
         """Only a keyframe can be the reference, so it may queue. Lateness counts if we have only one core."""
         if late and self._cores.count == 1 and not frame.keyframe:
             return False
-        return len(self._uncollected) <= bool(frame.keyframe) + self._room
+        room = min(self._room, round(PATIENCE / max(interval, PATIENCE / ROOM)))
+        return len(self._uncollected) <= bool(frame.keyframe) + room
 
     def skip(self, frame: TrackedFrame) -> None:
         """Under a lasting overload, a queue would only make the maps late."""

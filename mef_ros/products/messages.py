@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import cv2
@@ -166,19 +167,21 @@ class Messages:
 
     def cloud(self, header: Any, points: np.ndarray) -> Any:
         """From an array of cloud.POINT."""
-        fields = [
-            self._new("sensor_msgs/PointField", name=name, offset=4 * i, datatype=_FLOAT32, count=1)
-            for i, name in enumerate(("x", "y", "z", "rgb"))
-        ]
         return self._new(
             "sensor_msgs/PointCloud2",
             header=header,
             height=1,
             width=len(points),
-            fields=fields,
+            fields=list(_point_fields(self._types("sensor_msgs/msg/PointField"))),
             is_bigendian=False,
             point_step=points.itemsize,
             row_step=points.nbytes,
             data=self._bytes(points),
             is_dense=True,
         )
+
+
+@cache
+def _point_fields(kind: Any) -> list[Any]:
+    names = "x", "y", "z", "rgb"
+    return [kind(name=name, offset=4 * i, datatype=_FLOAT32, count=1) for i, name in enumerate(names)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, TypeVar
 
@@ -47,8 +47,10 @@ class MapOrder:
 class MapProcess:
     """The node's side. If the process dies, its frames get no maps, and nothing else is lost."""
 
-    def __init__(self) -> None:
-        self._remote = Remote(MapServer)
+    def __init__(self, pixels: bool) -> None:
+        """Without `pixels`, only the ground of each map comes back to the node, besides its messages."""
+        self._server = partial(MapServer, pixels)
+        self._remote = Remote(self._server)
         self._calls: Callable[[], object] = lambda: None
         try:
             warm_up()  # our own, meanwhile
@@ -64,7 +66,7 @@ class MapProcess:
     def mend(self) -> str | None:
         """If it has ended, starts another, which must `begin`; and tells how."""
         if ending := self._remote.ending:
-            dead, self._remote = self._remote, Remote(MapServer)
+            dead, self._remote = self._remote, Remote(self._server)
             dead.close()
         return ending
 
@@ -85,7 +87,8 @@ class MapProcess:
 
     def order(self, order: MapOrder, odometry: Odometry) -> Callable[[], Parcel]:
         """Of the frame that was sent last."""
-        return partial(_unless_ended, self._remote.call("messages", order, odometry), ([], None))
+        lean = replace(odometry, estimate=_resized(odometry.estimate, (1, 1)))
+        return partial(_unless_ended, self._remote.call("messages", order, lean), ([], None))
 
     def close(self) -> None:
         self._remote.close()
@@ -94,9 +97,10 @@ class MapProcess:
 class MapServer:
     """The other side. For each frame: `map`, `finish`, `messages`."""
 
-    def __init__(self) -> None:
+    def __init__(self, pixels: bool) -> None:
         cv2.setNumThreads(1)
         warm_up()
+        self._rows = slice(None if pixels else 0)
         self._result: MapResult | None = None
         self._maps: Maps | None = None
 
@@ -110,12 +114,23 @@ class MapServer:
 
     def finish(self) -> Maps | None:
         self._maps = self._worker.finish(self._result) if self._result else None
-        return self._maps
+        if self._maps is None:
+            return None
+        d, sigma, unit, ground = self._maps
+        return d[self._rows], sigma[self._rows], unit, ground
 
     def messages(self, order: MapOrder, odometry: Odometry) -> Parcel:
-        begun, messages = time.monotonic(), order.messages(self._outputs, with_maps(odometry, self._maps))
+        begun, blank = time.monotonic(), odometry.estimate
+        estimate = with_maps(odometry, self._maps) if self._maps else _resized(blank, blank.image.shape)
+        messages = order.messages(self._outputs, estimate)
         packed = [(topic, each if topic == STATIC else serialize_message(each)) for topic, each in messages]
         return packed, time.monotonic() - begun
+
+
+def _resized(blank: Estimate, shape: tuple[int, ...]) -> Estimate:
+    """Before it has its maps, all of an estimate's pixels are the same."""
+    d, sigma = (np.full(shape, each[0, 0]) for each in (blank.disparity, blank.disparity_sigma))
+    return replace(blank, disparity=d, disparity_sigma=sigma)
 
 
 def _unless_ended(answer: Callable[[], Value], instead: Value) -> Value:

@@ -75,7 +75,11 @@ class MapPublisher:
     """For the worker's thread."""
 
     def __init__(
-        self, health: Health, send: Callable[[Iterable[tuple[str, Any]]], None], settings: Settings
+        self,
+        health: Health,
+        send: Callable[[Iterable[tuple[str, Any]]], None],
+        settings: Settings,
+        atlas: bool,
     ) -> None:
         self._health, self._send, self._optical = health, send, OpticalFrame()
         self._dense, self._unpublished, self._idle = (
@@ -87,7 +91,7 @@ class MapPublisher:
         self.process: MapProcess | None = None
         if settings.threads > 1 and sys.platform == "linux":
             try:
-                self.process = MapProcess()
+                self.process = MapProcess(pixels=atlas)
             except (OSError, RemoteFault) as error:
                 health.set("map process", NO_PROCESS.format(error))
 

@@ -80,7 +80,7 @@ class Processor:
         self._camera: Camera | None = None
         self._settings = parameters.settings
         self._resets, self._set_pose = 0, set_pose
-        self._maps = MapPublisher(health, self._publish, self._settings)
+        self._maps = MapPublisher(health, self._publish, self._settings, atlas=localization is not None)
         self._from_the_origin()
         images.bridge()  # loaded now, so that the first frame does not wait for it
         warm_up()

@@ -7,11 +7,13 @@ import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import fields
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from mef_ros import Camera, InputError, Odometer, Settings, State, simulation
+from mef_ros.estimator.outputs import MapFindings
 from mef_ros.mapping.second_process import second_process
 from mef_ros.mapping.worker import MappingWorker
 from mef_ros.native.cores import Cores
@@ -207,6 +209,27 @@ def test_in_a_hurry_poses_go_on_while_the_second_core_is_held_up():
     last, expected = tracked[-1].mapped(), one_by_one()[-1]
     assert last.sure.mean() > 0.9 * expected.sure.mean() > 0.3
     assert np.nanmedian(np.abs(last.depth / expected.depth - 1)) < 0.02
+
+
+@pytest.mark.parametrize(("rate", "room"), [(10, 4), (30, 8)])
+def test_a_faster_camera_may_have_more_frames_waiting_for_another_process(rate, room):
+    odometer, free, tracked = Odometer(DRIVE.camera), threading.Event(), []
+    free.set()
+
+    def send(request):
+        return lambda: free.wait(60) and MapFindings(request.frame), lambda: None
+
+    odometer.map_in(SimpleNamespace(send=send))
+    try:
+        for i, (image, _) in enumerate(frames()):
+            tracked.append(odometer.track(image, i / rate, hurry=i >= 10))
+            if i == 9:
+                tracked[-1].wait()
+                free.clear()
+            tracked[-1].start_map()
+    finally:
+        free.set()
+    assert room < [each.skipped for each in tracked[10:]].index(True) <= room + 2  # a keyframe has one more
 
 
 def test_in_a_hurry_the_windows_correction_of_a_keyframe_comes_with_the_next_frame():

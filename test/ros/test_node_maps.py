@@ -61,6 +61,13 @@ def test_one_process_or_two_give_the_same_maps_and_leave_none_behind_after_a_kil
         robot.until(lambda: not any(map(alive, children)))
 
 
+def test_a_frame_that_has_no_map_gets_a_blank_one_of_the_full_size():
+    with Robot() as robot:
+        robot.start(config="pose", threads=2).connected().send_info(CAMERA)
+        depth = array_of(robot.drive(images(3), answer="~/depth/image")[-1])
+        assert depth.shape == direct(images(1))[0].depth.shape and np.isnan(depth).all()
+
+
 @pytest.mark.parametrize("at_work", [False, True], ids=["idle", "at work"])
 def test_a_process_that_dies_is_replaced_and_costs_no_pose(at_work, tmp_path):
     with Robot() as robot:
