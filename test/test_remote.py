@@ -38,7 +38,7 @@ def test_a_fault_is_that_calls_alone_and_an_end_is_told_to_all_that_wait():
             def __reduce__(self):
                 return os._exit, (3,)
 
-        for answer in [remote.call("append", Exit()), remote.call("copy")]:
+        for answer in [remote.call("append", Exit()), *(remote.call("copy") for _ in range(2 * SLOTS))]:
             with pytest.raises(ChildProcessError):
                 answer()
     assert remote.ending and len(os.listdir("/proc/self/fd")) == files

@@ -28,8 +28,8 @@ class Slots:
         return cls(file, 0)
 
     def write(self, value: object) -> int:
-        """Returns its slot. At most SLOTS values may be unread."""
-        slot = next(slot for slot in self._own if not self._memory(slot)[0])
+        """Returns its slot. If all are unread, as when the other side has ended, the last is overwritten."""
+        slot = next((slot for slot in self._own if not self._memory(slot)[0]), self._own[-1])
         (memory := self._memory(slot)).seek(1)
         pickle.dump(value, memory, 5)
         memory[0] = True
