@@ -55,7 +55,7 @@ class MapQueue:
         """Only a keyframe can be the reference, so it may queue. Lateness counts if we have only one core."""
         if late and self._cores.count == 1 and not frame.keyframe:
             return False
-        room = min(self._room, round(PATIENCE / max(interval, PATIENCE / ROOM)))
+        room = min(self._room, round(PATIENCE / interval))
         return len(self._uncollected) <= bool(frame.keyframe) + room
 
     def skip(self, frame: TrackedFrame) -> None:

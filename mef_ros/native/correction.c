@@ -51,7 +51,8 @@ static inline Corrected correct(const Model *m, float x, float y, float yx, floa
 }
 
 typedef struct {
-    float E[3][4], offset[ROWS], transport[6][6], beta, nu, least_d, most_d, max_step, least_ratio;
+    Model model;
+    float offset[ROWS], transport[6][6];
 } JointModel;
 
 KERNEL void correct_map(int count, const JointModel *constants, const float *restrict rays,
@@ -59,8 +60,7 @@ KERNEL void correct_map(int count, const JointModel *constants, const float *res
                         const float *restrict ps, const float *restrict K, float *restrict new_d,
                         float *restrict new_p, float *restrict new_K) {
     const JointModel c = *constants;
-    Model m = {{{0}}, c.beta, c.nu, c.least_d, c.most_d, c.max_step, c.least_ratio};
-    memcpy(m.E, c.E, sizeof m.E);
+    const Model m = c.model;
     for (int first = 0; first < count; first += BLOCK) {
         const int size = MIN(BLOCK, count - first);
         float shift[BLOCK] = {0}, kept[BLOCK], pull[6][BLOCK];
@@ -77,9 +77,9 @@ KERNEL void correct_map(int count, const JointModel *constants, const float *res
 
             const float d = r.at_d, gain = ps[at] * r.kept * r.Q * r.zoom;
             const float bx = gain * r.ax, by = gain * r.ay, bz = -bx * r.hx - by * r.hy;
-            const float cx = c.E[0][0] * bx + c.E[1][0] * by + c.E[2][0] * bz;
-            const float cy = c.E[0][1] * bx + c.E[1][1] * by + c.E[2][1] * bz;
-            const float cz = c.E[0][2] * bx + c.E[1][2] * by + c.E[2][2] * bz;
+            const float cx = m.E[0][0] * bx + m.E[1][0] * by + m.E[2][0] * bz;
+            const float cy = m.E[0][1] * bx + m.E[1][1] * by + m.E[2][1] * bz;
+            const float cz = m.E[0][2] * bx + m.E[1][2] * by + m.E[2][2] * bz;
             pull[0][i] = d * cx, pull[1][i] = d * cy, pull[2][i] = d * cz;
             pull[3][i] = y * cz - cy, pull[4][i] = cx - x * cz, pull[5][i] = x * cy - y * cx;
         }

@@ -98,7 +98,7 @@ class Corrector:
             return self.given(motion, prior, observation)
         pixels, offset = prior.pixels, prior.motion.offset(motion)
         numbers = self.phi.beta, self.phi.nu, *group.LIMITS, MAX_STEP, MIN_DEPTH_RATIO
-        constants = np.concatenate([motion.E[:3], offset, se3.transport(offset[POSE]), numbers], axis=None)
+        constants = np.concatenate([motion.E[:3], numbers, offset, se3.transport(offset[POSE])], axis=None)
         maps = observation.rays, observation.y, observation.weight, pixels.d, pixels.p, pixels.K
         return Disparities(*corrected(constants, *maps))
 
