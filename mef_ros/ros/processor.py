@@ -220,7 +220,7 @@ class Processor:
         for sensor in self._sensors:
             sensor.remark(estimate.stamp)
         self._health.set("gate", self._gate.reason)
-        self._health.set("imu", self._rig.imu_problem, quiet=estimate.state == State.INITIALIZING)
+        self._health.set("imu", self._rig.imu_problem, quiet=self._tree.early())
         self._health.set("twist", self._rig.twist_problem)
         self._health.set("estimate", "; ".join(estimate.warnings) or None)
         unstamped = (

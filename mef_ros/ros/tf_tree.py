@@ -53,8 +53,7 @@ class TfTree:
 
     def mounting(self, base: str, camera: str, stamp: float) -> np.ndarray | None:
         """The optical frame in the base frame at that time, once tf has told it."""
-        T, problem, now = self.frames.lookup(base, camera, stamp), None, time.monotonic()
-        self._first_image = min(self._first_image, now)
+        T, problem, early = self.frames.lookup(base, camera, stamp), None, self.early()
         if T is None:
             root = self._ancestors(camera, math.inf)[-1]
             problem = f"waiting for the transform from {base} to {camera}; no pose until then. " + (
@@ -67,8 +66,13 @@ class TfTree:
             problem = (
                 f"the robot's tree is on {topic}, but its pose is sent elsewhere: launch with tf:={topic}"
             )
-        self._health.set("mounting", problem, quiet=T is None and now < self._first_image + BEHIND)
+        self._health.set("mounting", problem, quiet=T is None and early)
         return T
+
+    def early(self) -> bool:
+        """Whether the sensors' mountings may still be on their way. Ask at each image."""
+        self._first_image = min(self._first_image, now := time.monotonic())
+        return now < self._first_image + BEHIND
 
     def send(self, message: TFMessage) -> None:
         """Publish our transform, unless that would break the tree."""
