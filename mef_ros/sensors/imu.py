@@ -31,6 +31,7 @@ from mef_ros.native.inertial import integrate
 from mef_ros.sensors import vibration
 from mef_ros.sensors.dead_reckoning import DeadReckoning
 from mef_ros.sensors.imu_calibration import Imu
+from mef_ros.sensors.roughness import at_own_rate, roughness
 from mef_ros.sensors.samples import SampleBuffer
 
 G = 9.81  # m/s²
@@ -94,12 +95,10 @@ class ImuSensor:
 
     def measure_noise(self) -> None:
         """From the calibration, and from how rough the latest samples are."""
-        imu, period, rough = self.imu, self.samples.period, np.zeros(2)
-        recent = self.samples.raw[-max(round(1 / max(period, 1e-3)), 30) :, 1:]
-        if len(recent) > 2:  # the density of a white noise with such second differences
-            rough = np.abs(np.diff(recent, 2, axis=0)).reshape(-1, 2, 3).mean((0, 2)) * np.sqrt(
-                period * np.pi / 12
-            )
+        imu, period = self.imu, self.samples.period
+        recent = self.samples.raw[-max(round(1 / max(period, 1e-3)), 30) :]
+        gyro = roughness(recent[:, 1:4], period), period
+        rough, periods = np.transpose([gyro, at_own_rate(recent[:, 0], recent[:, 4:], period)])
         stated = IN_USE * np.array(
             [imu.gyroscope_noise_density + 1e-5, imu.accelerometer_noise_density + 1e-4]
         )
@@ -107,7 +106,9 @@ class ImuSensor:
         self.samples.shaken = slice(4, 7) if max(slow, stated[1]) < ALIASED[0] * rough[1] else None
         if self.samples.shaken:
             rough[1] = slow
-        self.noise = np.hypot(stated, rough * np.clip(period / ALIASED[1], ALIASED[0], 1))
+        shares = np.clip(periods / ALIASED[1], ALIASED[0], 1)
+        shares[1] = max(shares[1], vibration.folded(slow, rough[1]))
+        self.noise = np.hypot(stated, rough * shares)
         stated = np.array([imu.gyroscope_random_walk, imu.accelerometer_random_walk]) + 1e-5
         self.walks = np.hypot(stated, [0, RECTIFIED * rough[1]])
 

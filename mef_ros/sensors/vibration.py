@@ -25,5 +25,13 @@ def slow_density(values: np.ndarray, period: float) -> float:
     return math.sqrt(np.square(bends).mean() / (alike @ [6, -8, 2]))
 
 
+def folded(slow: float, rough: float) -> float:
+    """The share of the shaking that may pass for motion, as when a rotor turns about once a sample.
+
+    Then the samples are rougher once smoothed than a white noise would be.
+    """
+    return min(math.sqrt((slow / rough) ** 2 - 1), 1) if 0 < rough < slow < math.inf else 0.0
+
+
 def _smoothed(values: np.ndarray, period: float) -> np.ndarray:
     return gaussian_filter1d(values, SMOOTHED / max(period, 1e-4), axis=0)

@@ -80,6 +80,17 @@ def test_propellers_do_not_keep_the_metres_away():
     trial.assert_on_track(trial.first_metric + 20, length=0.06)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_slower_accelerometer_that_shakes_gives_metres_no_sooner_for_being_interpolated(seed):
+    own = imu_samples(FLIGHT, rate=63)
+    own[:, 4:] += np.random.default_rng(seed).normal(0, 0.5, (len(own), 3))
+    forces = (np.interp(TIMES, own[:, 0], axis) for axis in own[:, 4:].T)
+    trial = fly(np.column_stack([SAMPLES[:, :4], *forces]))
+    assert "not used" not in trial.said
+    assert trial.first_metric == pytest.approx(fly(own).first_metric, abs=10)
+    assert trial.path(trial.first_metric + 1)["length_ratio"] == pytest.approx(1, abs=0.12)
+
+
 def shuffled():
     return SAMPLES[np.argsort(TIMES + np.random.default_rng(0).uniform(0, 0.02, len(TIMES)))]
 
