@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -164,6 +164,8 @@ class Smoother:
             reckoning = self._wheels.reckon(chain, *span, scaled)
         if imu := self._imu.believed:
             reckoning = reckoning.improved(imu.reckon(chain, *span, scaled))
+        elif self._imu.used and not self._imu.monitor.fault:
+            reckoning = replace(reckoning, unproven=self._imu.used.reckon(chain, *span, False))
         return reckoning
 
     def update(self, frame: TrackedFrame, mounting: np.ndarray | None) -> None:

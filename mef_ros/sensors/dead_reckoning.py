@@ -12,6 +12,7 @@ class DeadReckoning:
     twist: np.ndarray
     sigma: np.ndarray  # of the rates; infinite where they do not know
     seconds: float
+    unproven: DeadReckoning | None = None  # by an IMU that is too new to be believed
 
     @classmethod
     def none(cls, seconds: float) -> DeadReckoning:

@@ -12,6 +12,7 @@ from mef_ros.simulation.scene import Paint, Scene
 from mef_ros.simulation.textures import Tile
 
 CAMERA = Camera.from_fov(200, 150, 65)
+PAVING, SHINGLES = Paint(Tile.PAVING, size=2), Paint(Tile.SHINGLES, (120, 160, 195), 3)
 
 
 @pytest.mark.parametrize(
@@ -43,9 +44,19 @@ def test_a_camera_that_looks_down_has_metres():
     assert np.median(1 / trial.estimates[-1].disparity) == pytest.approx(1, abs=0.05)
 
 
-def test_a_gyro_tells_a_floor_from_its_twin_after_a_hover():
+@pytest.mark.parametrize(
+    ("floor", "fov", "pitch", "way", "late"),
+    [
+        (PAVING, 73, 90, {"hover": 1}, 0),
+        (PAVING, 50, 90, {"hover": 1, "seed": 160}, 0.3),
+        (SHINGLES, 52, 60, {"seed": 141}, 0),
+    ],
+    ids=["after a hover", "though it starts late", "in flight, before it is believed"],
+)
+def test_a_gyro_tells_a_floor_from_its_twin(floor, fov, pitch, way, late):
     scene = Scene()
-    scene.floor((0, 0, 0), 40, 40, Paint(Tile.PAVING, size=2))
-    over = flight(28, Camera.from_fov(320, 240, 73), rate=10, hover=1)
-    over = replace(over, faces=scene.faces(), mounting=mounted(0, pitch=90))
-    assert run(over, Settings(), imu=IMU, samples=imu_samples(over, seed=1)).error(0, 27)[1] < 0.4
+    scene.floor((0, 0, 0), 40, 40, floor)
+    over = flight(28, Camera.from_fov(320, 240, fov), rate=10, **way)
+    over = replace(over, faces=scene.faces(), mounting=mounted(0, pitch=pitch))
+    samples = imu_samples(over, seed=1)
+    assert run(over, Settings(), imu=IMU, samples=samples[samples[:, 0] >= late]).error(0, 27)[1] < 0.4

@@ -142,7 +142,7 @@ class Initializer:
         return None if best is present else best.window
 
     def _bridge_unfelt_turn(self, baseline: Baseline) -> None:
-        """A gyro is believed only after a moment. Without parallax, the camera tells the turn till then."""
+        """A gyro or wheels may start after the camera. Without parallax, it tells the turn till then."""
         then, now = self._store.attitudes[baseline.frames[0]], self._store.attitudes[NOW]
         if now[3] - then[3] >= UNFELT and not self.initialized:
             then[:] = *so3.log(so3.exp(now[:3]) @ baseline.rotation[:3, :3].T), now[3] - baseline.parallax

@@ -90,9 +90,11 @@ class MotionModel:
         return length(self.rate * by_halves(typical, 1))
 
     def take(self, reckoning: DeadReckoning | None) -> None:
-        if reckoning and reckoning.known[3:].all():
-            turned = so3.log(so3.exp(self.attitude[:3]) @ so3.exp(reckoning.twist[3:]))
-            self.attitude = np.r_[turned, self.attitude[3] + reckoning.sigma[3] * reckoning.seconds]
+        """A start is decided in its first frames, so even an unproven gyro tells the attitude."""
+        felt = reckoning and (reckoning if reckoning.known[3:].all() else reckoning.unproven)
+        if felt and felt.known[3:].all():
+            turned = so3.log(so3.exp(self.attitude[:3]) @ so3.exp(felt.twist[3:]))
+            self.attitude = np.r_[turned, self.attitude[3] + felt.sigma[3] * felt.seconds]
         else:
             self.attitude[3] += UNFELT
         self.reckoning = reckoning
