@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +14,7 @@ from sensor_msgs.msg import Imu
 
 from mef_ros import Camera, simulation
 from mef_ros.ros.conversions import MESSAGES
+from mef_ros.ros.tf_tree import BEHIND
 from mef_ros.simulation import IMU
 
 FLIGHT = simulation.flight(60, Camera.from_fov(240, 180, 70))
@@ -78,6 +80,9 @@ def test_a_missing_mounting_and_a_wrong_unit_reach_the_diagnostics():
         for _ in range(10):
             next(frames)
         robot.status(f"tf does not connect its frame 'imu_link' with {FRAME}")
+        time.sleep(BEHIND)  # till then the mounting may be on its way, and the log is spared
+        next(frames)
+        robot.until(lambda: "tf does not connect" in robot.log)
         for _ in range(20):  # again and again on /tf, as a ZED does
             robot.publish("tf", MESSAGES.tf(MESSAGES.header(EPOCH, FRAME), "imu_link", IMU.T_cam_imu))
             next(frames)
