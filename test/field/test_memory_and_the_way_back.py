@@ -75,3 +75,14 @@ def test_a_cut_to_another_wall_with_the_same_paper_is_a_loss():
     frames = np.r_[60:75, 19]
     cut = replace(lap, times=lap.times[: len(frames)], base_poses=lap.base_poses[frames])
     assert run(cut, Settings()).states[-2:] == ["tracking", "lost"]
+
+
+@pytest.mark.parametrize("pause", [0, 100], ids=["at once", "after a gap"])
+def test_a_known_view_is_believed_only_if_there_was_time_to_turn_to_it(pause):
+    frames, yaws = np.r_[0:30, [29] * 50, 20], -np.radians(np.r_[[0] * 30, 2:102:2, 0])
+    turns = np.array([se3.exp(np.r_[0, 0, 0, 0, 0, yaw]) for yaw in yaws])
+    poses = ROOM.base_poses[frames] @ turns
+    stamps = np.arange(len(frames)) / 60 + np.r_[[0] * 80, pause]
+    trial = run(replace(ROOM, times=ROOM.times[: len(frames)], base_poses=poses), Settings(), stamps=stamps)
+    assert "lost" not in trial.states[:-1]
+    assert (trial.states[-1] == "lost") == (not pause)

@@ -152,7 +152,8 @@ class LocalMap:
             yield self.last, predictions[0].towards(self._relocalizer.turned(self.last, frame)), MATURE
         if search:
             for place, pose in self._relocalizer.recognised(self.last, frame):
-                yield place, predictions[0].towards(pose), MATURE
+                if any(each.may_face(pose) for each in predictions):  # one wall looks like the next
+                    yield place, predictions[0].towards(pose), MATURE
 
     def _kept(self, fix: Fix) -> np.ndarray:
         """Under an explanation that may be wrong, an outlier may be the very landmark that refutes it."""

@@ -29,7 +29,8 @@ class PosePrediction:
     sigma: np.ndarray  # of its six entries
     rate: np.ndarray
     start: np.ndarray  # the last pose that was seen,
-    seconds: float  # and how long ago
+    seconds: float  # and how long ago,
+    jumped: bool = False  # unless the stamps have jumped
 
     @property
     def travels(self) -> bool:
@@ -43,6 +44,11 @@ class PosePrediction:
         """Whether the camera can have got to that place, which is known to P."""
         way = (pose - self.pose)[:3, 3]
         return bool(way @ way / 2 < GATE * (self.sigma[:3] ** 2 + P.diagonal()[:3]).sum())
+
+    def may_face(self, pose: np.ndarray) -> bool:
+        """Whether the camera can have turned that way, even by a jerk."""
+        turn = so3.log(self.pose[:3, :3].T @ pose[:3, :3]) / self.loosened().sigma[3:]
+        return self.jumped or bool(turn @ turn / 2 < GATE)
 
     def towards(self, pose: np.ndarray) -> PosePrediction:
         """Another guess, which the kinematics do not back."""
@@ -111,7 +117,7 @@ class MotionModel:
         noise = by_halves(settings.speed_noise / typical, settings.turn_noise)
         sigma = 2 * min(seconds, HORIZON) ** 1.5 * noise
         likeliest = PosePrediction(
-            self.pose @ se3.exp(tick.interval * self.rate), sigma, self.rate, start, seconds
+            self.pose @ se3.exp(tick.interval * self.rate), sigma, self.rate, start, seconds, tick.jumped
         )
         aided = []
         if (reckoning := self.reckoning) and reckoning.known.any():
